@@ -1,0 +1,91 @@
+"""Understanding channel labels and units, and choosing the signal to analyse."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from brainsong.errors import BrainsongError
+
+# The stager learnt from Fpz-Cz. Frontal sites show slow waves best, central ones spindles, and
+# those above the eyes come last because blinks swamp them.
+_PREFERRED = "fpz fz f4 f3 fcz c4 c3 cz afz af4 af3 fc2 fc1 fc6 fc5 fp2 fp1 af8 af7 f8 f7"
+_RANKS = {site: rank for rank, site in enumerate(_PREFERRED.split())}
+_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+_NOT_EEG = re.compile(
+    r"(?<![a-z])(e[ocmk]g|loc|roc|chin|resp[a-z]*|temp|spo2|sao2|pleth|pulse|annotations?|status"
+    r"|stim?|trig(ger)?|events?|sync|[a-z]*markers?[a-z]*|counter|interpolated?|time(stamp)?"
+    r"|battery[a-z]*|cq|eq|(acc|accel|gyro)[xyz]?|aux)(?![a-z])"
+)
+_MICROVOLTS = {
+    **dict.fromkeys(("uv", "µv", "μv", "microvolt"), 1.0),
+    **dict.fromkeys(("nv", "nanovolt"), 1e-3),
+    **dict.fromkeys(("mv", "millivolt"), 1e3),
+    **dict.fromkeys(("v", "volt"), 1e6),
+}
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A row of a block, less an optional reference row."""
+
+    label: str
+    row: int
+    reference: int | None = None
+
+
+def may_be_eeg(label: str) -> bool:
+    """False for labels that are known to name something else, such as `ECG` or `COUNTER`."""
+    return _NOT_EEG.search(label.lower()) is None
+
+
+def microvolts_per(unit: str) -> float | None:
+    """The size of a unit in µV, or None if it is not a voltage."""
+    return _MICROVOLTS.get(unit.strip().lower().removesuffix("s"))
+
+
+def choose_channel(labels: Sequence[str], wanted: str | None = None) -> Channel:
+    """Find a channel by its label, its number from 1, or as `A-B`; or else pick the best one."""
+    if wanted is None:
+        row = min(range(len(labels)), key=lambda row: _rank(labels[row]))
+        return Channel(labels[row], row)
+    if (found := _find(labels, wanted)) is not None:
+        return Channel(labels[found], found)
+    for dash in re.finditer("-", wanted):
+        first, second = _find(labels, wanted[: dash.start()]), _find(labels, wanted[dash.end() :])
+        if first is None or second is None:
+            continue
+        if first == second:
+            raise BrainsongError(
+                f"'{wanted}' takes a channel from itself, which leaves nothing. "
+                "Give --channel two different channels."
+            )
+        return Channel(f"{labels[first]}-{labels[second]}", first, second)
+    raise BrainsongError(
+        f"There is no channel '{wanted}'. Give --channel one of: {', '.join(labels)}."
+    )
+
+
+def _plain(label: str) -> str:
+    """`EEG Fp1-Ref`, `FP1.` and `fp1` are one electrode."""
+    name = re.sub(r"^eeg[ ._:-]+|[ _-](ref|le|avg)$", "", label.lower().strip(" ."))
+    return "-".join(_OLD_NAMES.get(site, site) for site in re.split(r"\s*[-:]\s*", name))
+
+
+def _rank(label: str) -> int:
+    return _RANKS.get(_plain(label).split("-")[0], len(_RANKS))
+
+
+def _find(labels: Sequence[str], wanted: str) -> int | None:
+    rows = [row for row, label in enumerate(labels) if label == wanted] or [
+        row for row, label in enumerate(labels) if _plain(label) == _plain(wanted)
+    ]
+    if len(rows) > 1:
+        matches = ", ".join(f"{row + 1} ({labels[row]})" for row in rows)
+        raise BrainsongError(
+            f"Several channels are called '{wanted}'. Give --channel a number: {matches}."
+        )
+    if rows:
+        return rows[0]
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(labels):
+        return int(wanted) - 1
+    return None

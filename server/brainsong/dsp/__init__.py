@@ -1,0 +1,1 @@
+"""Causal signal processing. Each stateful part gives the same output however its input is cut."""

@@ -1,0 +1,50 @@
+"""Measures of a short window's power spectrum."""
+
+from functools import cache
+
+import numpy as np
+from scipy import fft, signal
+
+from brainsong.arrays import Floats
+
+# Franco and Värri 2015. Each band holds its lower edge and not its upper.
+BANDS_HZ = {
+    "delta": (0.5, 4.0),
+    "theta": (4.0, 8.0),
+    "alpha": (8.0, 13.0),
+    "sigma": (13.0, 16.0),
+    "beta": (16.0, 30.0),
+    "gamma": (30.0, 45.0),
+}
+
+
+def power_spectrum(windows: Floats, rate_hz: float) -> tuple[Floats, Floats]:
+    """Frequencies, and the power in each bin along the last axis; it sums to the mean square."""
+    size = windows.shape[-1]
+    power = np.abs(fft.rfft(windows * _taper(size))) ** 2
+    power[..., 1 : (size + 1) // 2] *= 2
+    return fft.rfftfreq(size, 1 / rate_hz), power
+
+
+def band_powers(window: Floats, rate_hz: float) -> dict[str, float]:
+    frequencies, power = power_spectrum(window, rate_hz)
+    return {
+        name: float(power[slice(*frequencies.searchsorted(edges))].sum())
+        for name, edges in BANDS_HZ.items()
+    }
+
+
+def instantaneous_frequency(windows: Floats, rate_hz: float) -> Floats:
+    """The power-weighted mean frequency of each window (Jalali et al. 2025a, equation 1).
+
+    This is the first moment of a spectrogram column, not the slope of a Hilbert phase.
+    Silence gives 0.
+    """
+    frequencies, power = power_spectrum(windows, rate_hz)
+    return np.asarray(power @ frequencies / (power.sum(axis=-1) + np.finfo(float).tiny))
+
+
+@cache
+def _taper(size: int) -> Floats:
+    hann = signal.get_window("hann", size)
+    return np.asarray(hann / np.sqrt(size * np.sum(hann**2)))

@@ -1,0 +1,103 @@
+"""Options, checked once, whether they come from flags, a TOML file or Python."""
+
+import codecs
+import difflib
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from platformdirs import user_data_path
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from brainsong.errors import BrainsongError, describe
+from brainsong.music.keys import key_name
+
+
+class Settings(BaseModel):
+    """What decides a pipeline's events."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+    mode: Literal["melody"] = "melody"
+    channel: str | None = None
+    key: str = "C"
+    mains: Literal["both", "50", "60", "off"] = "both"
+    seed: int = Field(default=0, ge=0)
+
+    @field_validator("key")
+    @classmethod
+    def _known_key(cls, key: str) -> str:
+        return key_name(key)
+
+    @field_validator("mode", "mains", mode="before")
+    @classmethod
+    def _as_word(cls, value: object) -> str:
+        return str(value).strip().lower()
+
+    @classmethod
+    def load(cls, flags: Mapping[str, Any], config: Path | None = None) -> Self:
+        """Combine a config file with the flags that were given (not None), which win."""
+        stored = _read_config(config) if config else {}
+        given = {name: value for name, value in flags.items() if value is not None}
+        # One file serves every command, so each takes only the keys that it has.
+        values = {name: stored[name] for name in stored.keys() & cls.model_fields.keys()} | given
+        try:
+            return cls(**values)
+        except ValidationError as error:
+            first = error.errors()[0]
+            name = str(first["loc"][0])
+            where = f"--{name.replace('_', '-')}" if name in given else f"'{name}' in {config}"
+            advice = first["msg"].removeprefix("Value error, ").replace("Input", "It")
+            raise BrainsongError(f"{where} cannot be {first['input']!r}. {advice}.") from None
+
+
+class ServeSettings(Settings):
+    """The same, with where a server's samples come from and its events go."""
+
+    source: str = "demo"
+    board_options: dict[str, str] = {}
+    speed: float = Field(default=1.0, ge=0.1, le=100_000)
+    midi: str = Field(default="virtual", min_length=1)
+    host: str = Field(default="127.0.0.1", min_length=1)
+    port: int = Field(default=8765, ge=0, le=65535)
+    data_dir: Path = Field(default_factory=lambda: user_data_path("brainsong", appauthor=False))
+    record: bool = False
+
+    @field_validator("record")
+    @classmethod
+    def _no_recorder(cls, record: bool) -> bool:
+        if record:
+            raise ValueError(
+                "This version has no recorder. Leave the option out, and record the EEG with "
+                "LabRecorder or the headset's own software"
+            )
+        return record
+
+
+def _read_config(path: Path) -> dict[str, Any]:
+    try:
+        raw = path.read_bytes()
+        # Windows editors and shells add byte-order marks, and some write UTF-16.
+        utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = raw.decode("utf-16" if utf16 else "utf-8-sig")
+        table = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise BrainsongError(f"Cannot read {path}: {describe(error)}. Check --config.") from None
+    except UnicodeDecodeError:
+        raise BrainsongError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise BrainsongError(
+            f'{path} is not valid TOML: {error}. Write each setting as name = "value".'
+        ) from None
+    known = list(ServeSettings.model_fields)
+    values = {name.lower().replace("-", "_"): value for name, value in table.items()}
+    for name in values:
+        if name not in known:
+            choices = difflib.get_close_matches(name, known, n=1) or known
+            raise BrainsongError(
+                f"{path} has an unknown setting '{name}'. Use {', '.join(choices)}."
+            )
+    return values
