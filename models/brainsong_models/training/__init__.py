@@ -1,0 +1,1 @@
+"""`brainsong-train`: the only package that imports torch."""

@@ -1,0 +1,56 @@
+"""Reads a file of scored feature rows (see docs/staging.md)."""
+
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from brainsong.arrays import Floats
+from brainsong.errors import BrainsongError, describe
+from brainsong.staging.features import FEATURE_COUNT
+from brainsong.staging.stages import STAGES
+
+_SHAPE = (
+    f"Give an .npz file with X (rows × {FEATURE_COUNT}), and y (−1 to 4), subject and record "
+    "for each row."
+)
+
+
+@dataclass(frozen=True)
+class Night:
+    subject: str
+    rows: NDArray[np.intp]  # Where its epochs are in the file, in time order.
+    features: Floats
+    stages: NDArray[np.int64]  # Indices into STAGES, and -1 where unscored.
+
+
+def read_nights(path: Path) -> list[Night]:
+    try:
+        with path.open("rb") as file:
+            arrays = dict(np.load(file))
+    except OSError as error:
+        raise BrainsongError(f"Cannot read {path}: {describe(error)}. {_SHAPE}") from None
+    except (ValueError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
+        raise BrainsongError(f"{path} is not an .npz file of plain arrays. {_SHAPE}") from None
+    if missing := [name for name in ("X", "y", "subject", "record") if name not in arrays]:
+        raise BrainsongError(f"{path} has no {', '.join(missing)}. {_SHAPE}")
+
+    x, y = arrays["X"], arrays["y"]
+    if x.shape[1:] != (FEATURE_COUNT,) or x.dtype.kind != "f" or not np.isfinite(x).all():
+        raise BrainsongError(f"X in {path} is not finite numbers of the right shape. {_SHAPE}")
+    epochs = arrays.get("epoch", np.arange(len(x)))
+    if any(a.shape != (len(x),) for a in (y, arrays["subject"], arrays["record"], epochs)):
+        raise BrainsongError(f"The arrays in {path} differ in length. {_SHAPE}")
+    if not len(y) or not np.isin(y, range(-1, len(STAGES))).all():
+        raise BrainsongError(f"y in {path} is empty or has unknown stage codes. {_SHAPE}")
+
+    order = np.lexsort((epochs, arrays["record"], arrays["subject"]))
+    subjects, records = arrays["subject"][order], arrays["record"][order]
+    starts = np.flatnonzero((records[1:] != records[:-1]) | (subjects[1:] != subjects[:-1])) + 1
+    return [
+        Night(str(arrays["subject"][rows[0]]), rows, x[rows].astype(float), y[rows].astype(int))
+        for rows in np.split(order, starts)
+    ]

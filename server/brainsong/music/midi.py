@@ -1,0 +1,51 @@
+"""The few MIDI messages that brainsong sends."""
+
+Message = tuple[int, ...]
+
+NOTE_OFF = 0x80
+NOTE_ON = 0x90
+CONTROL_CHANGE = 0xB0
+PROGRAM_CHANGE = 0xC0
+
+SUSTAIN = 64
+ALL_SOUND_OFF = 120
+ALL_NOTES_OFF = 123
+
+
+def note_on(channel: int, pitch: int, velocity: int) -> Message:
+    return (NOTE_ON | channel, pitch, velocity)
+
+
+def note_off(channel: int, pitch: int) -> Message:
+    return (NOTE_OFF | channel, pitch, 0)
+
+
+def control_change(channel: int, controller: int, value: int) -> Message:
+    return (CONTROL_CHANGE | channel, controller, value)
+
+
+def program_change(channel: int, program: int) -> Message:
+    return (PROGRAM_CHANGE | channel, program)
+
+
+def is_note_on(message: Message) -> bool:
+    return message[0] & 0xF0 == NOTE_ON
+
+
+class SynthState:
+    """What a synth that has heard these messages is doing."""
+
+    def __init__(self) -> None:
+        self.channels: set[int] = set()
+        self.programs: dict[int, int] = {}
+        self.notes: set[tuple[int, int]] = set()
+
+    def hear(self, message: Message) -> None:
+        kind, channel = message[0] & 0xF0, message[0] & 0x0F
+        self.channels.add(channel)
+        if kind == NOTE_ON:
+            self.notes.add((channel, message[1]))
+        elif kind == NOTE_OFF:
+            self.notes.discard((channel, message[1]))
+        elif kind == PROGRAM_CHANGE:
+            self.programs[channel] = message[1]

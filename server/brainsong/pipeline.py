@@ -1,0 +1,100 @@
+"""The one core that both the server and `render` drive."""
+
+import numpy as np
+
+from brainsong.arrays import Floats
+from brainsong.channels import choose_channel
+from brainsong.dsp.bands import BandMeter
+from brainsong.dsp.conditioning import RATE_HZ, TICK_S, Conditioner
+from brainsong.errors import BrainsongError
+from brainsong.events import Event
+from brainsong.music.melody import Melody
+from brainsong.settings import Settings
+from brainsong.staging.stager import Stager
+from brainsong.stream import Block, StreamInfo
+
+MAX_RATE_HZ = 4096
+_PIECE_SAMPLES = 1 << 16
+
+
+class Pipeline:
+    """Turns blocks of EEG into events.
+
+    It is synchronous, causal and seeded, and counts time in samples: the same samples give the
+    same events however they are cut into blocks. Set `bands` to False to skip those events.
+    """
+
+    def __init__(self, info: StreamInfo, settings: Settings | None = None) -> None:
+        self._settings = settings or Settings()
+        self._attach(info)
+        self.bands = True
+        self._ticks = 0
+        self._meter = BandMeter()
+        self._stager = Stager()
+        self._composer = Melody(self._settings.key, self._settings.seed)
+
+    @property
+    def t(self) -> float:
+        """Seconds of EEG analysed so far."""
+        return self._ticks * TICK_S
+
+    @property
+    def channel(self) -> str:
+        """The label of the signal that is analysed."""
+        return self._channel.label
+
+    def push(self, block: Block) -> list[Event]:
+        shape = np.shape(block.samples)
+        if len(shape) != 2 or shape[0] != len(self._info.labels):
+            raise BrainsongError(
+                f"A block is shaped {shape}, but the stream has {len(self._info.labels)} "
+                "channel(s). Pass an array of channels × samples."
+            )
+        lost = max(0, round(block.gap_s * self._info.rate_hz))
+        events = self._analyse(np.broadcast_to(np.nan, lost))
+        samples = self._row(block, self._channel.row)
+        if self._channel.reference is not None:
+            samples -= self._row(block, self._channel.reference)
+        return events + self._analyse(samples)
+
+    def release(self) -> list[Event]:
+        """End every sounding note. Call it when the samples stop; more may be pushed later."""
+        return [*self._composer.release(self.t)]
+
+    def change_stream(self, info: StreamInfo) -> None:
+        """Go on, on the same time axis, with a stream that has other channels or another rate."""
+        if info != self._info:
+            self._attach(info)
+            self._stager.forget()
+
+    def _attach(self, info: StreamInfo) -> None:
+        if not RATE_HZ <= info.rate_hz <= MAX_RATE_HZ:
+            raise BrainsongError(
+                f"{info.name} is sampled at {info.rate_hz:g} Hz, and brainsong needs {RATE_HZ} to "
+                f"{MAX_RATE_HZ} Hz. Record or stream the raw EEG at a rate in that range."
+            )
+        if not info.labels:
+            raise BrainsongError(f"{info.name} has no EEG channels. Choose a source that has.")
+        self._channel = choose_channel(info.labels, self._settings.channel)
+        self._conditioner = Conditioner(info.rate_hz, self._settings.mains)
+        self._info = info
+
+    @staticmethod
+    def _row(block: Block, row: int) -> Floats:
+        # LSL carries single precision, and a file must give what its replay over LSL gives.
+        with np.errstate(over="ignore"):
+            samples: Floats = block.samples[row].astype(np.float32).astype(np.float64)
+        samples[np.isinf(samples)] = np.nan
+        return samples
+
+    def _analyse(self, samples: Floats) -> list[Event]:
+        events: list[Event] = []
+        for start in range(0, len(samples), _PIECE_SAMPLES):
+            for tick in self._conditioner.push(samples[start : start + _PIECE_SAMPLES]):
+                self._ticks += 1
+                events += self._composer.step(tick, self.t)
+                events += self._meter.step(tick, self.t, self.bands)
+                if stage := self._stager.step(tick, self.t):
+                    self._composer.hear(stage)
+                    events.append(stage)
+        return events

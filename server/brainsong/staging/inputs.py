@@ -1,0 +1,81 @@
+"""From feature rows to what the stager's network takes. Nothing here depends on gain.
+
+Training and the live stager share this code. It works on one night or on a batch of them.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from brainsong.arrays import Floats
+from brainsong.staging import features
+
+# D1 (25-50 Hz) is left out: mains and each amplifier's anti-alias filter shape it. The 30-45 Hz
+# band tells of muscle instead.
+_LEVELS = 5
+_SHAPE_COUNT = 16
+_LOUDNESS_COUNT = 8
+INPUT_COUNT = 2 * (_SHAPE_COUNT + _LOUDNESS_COUNT) + 1
+
+# The running statistics weigh all epochs alike for four hours, and then begin to forget.
+_MEMORY_EPOCHS = 480
+# In natural logs of power. It keeps one wild epoch from skewing the rest of the night.
+_MAX_DEVIATION = 6.0
+
+
+def describe(rows: Floats) -> Floats:
+    """The spectrum's shape, which gain cannot change, then log powers, which gain only shifts."""
+    sizes = features.LEVEL_SIZES[:_LEVELS]
+    energies = rows[..., features.WAVELET_VARIANCES][..., :_LEVELS] * sizes
+    bands = rows[..., features.BAND_SHARES]
+    wavelet_shares, band_shares = _log_shares(energies), _log_shares(bands)
+    # How far each level's entropy falls short of an even spread: spindles and blinks raise it.
+    burstiness = np.log(sizes) - rows[..., features.WAVELET_ENTROPIES][..., :_LEVELS]
+    total = np.log(energies.sum(axis=-1, keepdims=True) + 1e-300)
+    parts = [
+        wavelet_shares,
+        band_shares,
+        np.log(np.clip(burstiness, 0.1, 4)),
+        rows[..., [features.SPECTRAL_ENTROPY]],
+        wavelet_shares + total,
+        band_shares[..., 2:] + total,
+    ]
+    return np.concatenate(parts, axis=-1)
+
+
+@dataclass(frozen=True)
+class NightSoFar:
+    """Running statistics: what is loud and what is quiet for this sleeper and amplifier."""
+
+    epochs: int = 0
+    mean: Floats | float = 0.0
+    variance: Floats | float = 0.0
+
+    def step(self, described: Floats) -> tuple[Floats, Self]:
+        """The network's inputs for an epoch, and the statistics once it is counted."""
+        weight = 1 / min(self.epochs + 1, _MEMORY_EPOCHS)
+        before = self.mean if self.epochs else described
+        deviation = np.clip(described - before, -_MAX_DEVIATION, _MAX_DEVIATION)
+        variance = (1 - weight) * (self.variance + weight * deviation**2)
+        inputs = [
+            described[..., :_SHAPE_COUNT],
+            (1 - weight) * deviation,
+            np.sqrt(variance[..., _SHAPE_COUNT:]),
+            np.full_like(described[..., :1], np.sqrt(weight)),  # How little is known so far.
+        ]
+        after = type(self)(self.epochs + 1, before + weight * deviation, variance)
+        return np.concatenate(inputs, axis=-1), after
+
+
+def night_inputs(described: Floats) -> Floats:
+    """The inputs of whole nights, whose epochs run along the last axis but one."""
+    night, inputs = NightSoFar(), []
+    for epoch in np.moveaxis(described, -2, 0):
+        row, night = night.step(epoch)
+        inputs.append(row)
+    return np.stack(inputs, axis=-2)
+
+
+def _log_shares(powers: Floats) -> Floats:
+    return np.asarray(np.log(powers / (powers.sum(axis=-1, keepdims=True) + 1e-300) + 1e-6))

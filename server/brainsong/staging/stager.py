@@ -1,0 +1,88 @@
+"""The live stager: a provisional stage every 5 s, and a final one every 30 s."""
+
+from collections import Counter, deque
+
+import numpy as np
+
+from brainsong.arrays import Floats
+from brainsong.dsp.conditioning import TICK_S, Fault, Tick
+from brainsong.dsp.window import Window
+from brainsong.events import Stage
+from brainsong.inference import load_model
+from brainsong.staging import features
+from brainsong.staging.inputs import NightSoFar, describe
+from brainsong.staging.stages import EPOCH_S, STAGES, UNSCORED, UPDATE_S
+from brainsong_models import WEIGHTS_DIR
+
+_EPOCH_TICKS = round(EPOCH_S / TICK_S)
+_UPDATE_TICKS = round(UPDATE_S / TICK_S)
+_MAX_FAULTY_S = 6
+# After ten minutes without signal, neither the sleeper nor the electrodes are as they were.
+_UNSCORED_EPOCHS_TO_FORGET = 20
+_TYPICAL_RMS_V = 25e-6
+
+_ADVICE: dict[Fault, str] = {
+    "missing": "Check the headset's connection.",
+    "flat": "Check the electrode, or choose another channel.",
+}
+
+
+class Stager:
+    def __init__(self) -> None:
+        self._model = load_model(WEIGHTS_DIR / "staging.onnx")
+        self._ticks = 0
+        self._faults: deque[Fault | None] = deque(maxlen=_EPOCH_TICKS)
+        self._window = Window(features.EPOCH_SAMPLES)
+        self.forget()
+
+    def forget(self) -> None:
+        """Treat what follows as a new night."""
+        self._state = self._model.initial_state
+        self._night = NightSoFar()
+        self._unscored_epochs = 0
+        self._window.clear()
+
+    def step(self, tick: Tick, t: float) -> Stage | None:
+        self._ticks += 1
+        self._faults.append(tick.fault)
+        if not tick.fault:
+            # A brief fault is left out, and older signal makes up the 30 s.
+            self._window.push(tick.wide)
+        if self._ticks % _UPDATE_TICKS:
+            return None
+        epoch, final = (self._ticks - 1) // _EPOCH_TICKS, self._ticks % _EPOCH_TICKS == 0
+        if reason := self._why_unscored():
+            self._unscored_epochs += final
+            if self._unscored_epochs >= _UNSCORED_EPOCHS_TO_FORGET:
+                self.forget()
+            return Stage(t, UNSCORED, {}, epoch, final, reason)
+
+        inputs, night = self._night.step(describe(gain_free_features(self._window.samples)))
+        probabilities, state = self._model.step(inputs, self._state)
+        if final:
+            # The network learnt one step an epoch, so provisional steps must leave no trace.
+            self._night, self._state, self._unscored_epochs = night, state, 0
+        by_stage = dict(zip(STAGES, probabilities.round(4).tolist(), strict=True))
+        return Stage(t, STAGES[probabilities.argmax()], by_stage, epoch, final)
+
+    def _why_unscored(self) -> str | None:
+        faults = Counter(fault for fault in self._faults if fault)
+        if (faulty_s := faults.total() * TICK_S) > _MAX_FAULTY_S:
+            fault = faults.most_common(1)[0][0]
+            share = f"{faulty_s:g} of the last {len(self._faults) * TICK_S:g} s"
+            return f"The signal was {fault} for {share}. {_ADVICE[fault]}"
+        if not self._window.full:
+            return f"Waiting for {EPOCH_S} s of signal."
+        return None
+
+
+def gain_free_features(microvolts: Floats) -> Floats:
+    """The features of an epoch as if at a typical amplitude, but with its own variances.
+
+    Their definition adds a fixed epsilon, through which a weak amplifier would change them.
+    """
+    volts = microvolts * 1e-6
+    scale = np.sqrt(np.mean(volts**2)) / _TYPICAL_RMS_V or 1.0
+    row = features.epoch_features(volts / scale)
+    row[features.WAVELET_VARIANCES] *= scale**2
+    return row
