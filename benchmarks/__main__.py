@@ -1,0 +1,38 @@
+"""python -m benchmarks [NAME ...] prints a table, and fails if a target is missed."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import live, offline
+from tests.harness.data import DATA
+from tests.harness.lsl import keep_on_loopback
+from tests.harness.server import hide_midi_systems
+
+BENCHMARKS = {
+    "staging": offline.staging,
+    "render": offline.render,
+    "start": live.start,
+    "latency": live.latency,
+    "replay": live.replay,
+}
+
+
+def main(names):
+    if not set(names) <= set(BENCHMARKS):
+        return f"Choose among: {', '.join(BENCHMARKS)}."
+    if not DATA.is_dir():
+        return f"There is no real EEG in {DATA}. Name its folder in BRAINSONG_DATA."
+    missed = 0
+    print("| Figure | Measured | Target |\n|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        keep_on_loopback(folder)
+        hide_midi_systems()
+        for name in names or BENCHMARKS:
+            for figure in BENCHMARKS[name](Path(folder)):
+                print(figure.row(), flush=True)
+                missed += not figure.met
+    return f"{missed} target(s) missed." if missed else 0
+
+
+sys.exit(main(sys.argv[1:]))

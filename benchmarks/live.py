@@ -1,0 +1,92 @@
+"""`brainsong serve`, measured from outside. Peak memory is read from Linux's /proc."""
+
+import json
+import re
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import psutil
+from scipy import signal
+
+from benchmarks.figure import Figure
+from benchmarks.offline import LONG_NIGHT
+from tests.harness.data import DATA, load
+from tests.harness.jack import Receiver, jack_server
+from tests.harness.lsl import make_outlet
+from tests.harness.server import Server
+
+LATENCY_S = 150
+
+
+def start(folder):
+    started = time.monotonic()
+    with Server() as server, server.client() as client:
+        client.until_note()
+        yield Figure("Demo: launch to a note", time.monotonic() - started, "s", most=5)
+        while all(event["stage"] == "?" for event in client.of("stage")):
+            client.until("stage")
+        yield Figure("Demo: launch to a scored `stage`", time.monotonic() - started, "s", most=5)
+
+
+def latency(folder):
+    eeg = load(DATA / "sleep/dynamo_cycle.edf")[1][0, : 100 * LATENCY_S]
+    for channels, rate_hz, chunk in ((8, 256, 8), (64, 1000, 25)):
+        samples = np.tile(signal.resample_poly(eeg, rate_hz, 100), (channels, 1))
+        yield from _latency(samples.T.astype("float32", order="C"), rate_hz, chunk)
+
+
+def replay(folder):
+    with Server(LONG_NIGHT, "--speed", 500) as server, server.client() as client:
+        client.until("status", timeout_s=300, state="ended")
+        yield Figure("Peak memory serving a 6 h file", _peak_mib(server), "MiB", most=250)
+
+
+def _latency(samples, rate_hz, chunk):
+    pushed = {}  # When the chunk that ends at each second of EEG was handed to LSL.
+
+    def push(outlet):
+        outlet.wait_for_consumers(30)
+        started = time.monotonic()
+        for end in range(chunk, len(samples) + 1, chunk):
+            time.sleep(max(0, started + end / rate_hz - time.monotonic()))
+            pushed[end / rate_hz] = time.monotonic()
+            outlet.push_chunk(samples[end - chunk : end])
+
+    delays_ms = {"bands": [], "midi": [], "stage": []}
+    with (
+        jack_server(),
+        closing(Receiver()) as synth,
+        Server("lsl:bench", "--midi", "synth") as server,
+        server.client(",".join(delays_ms)) as client,
+        ThreadPoolExecutor() as pool,
+    ):
+        event = client.until("hello")
+        process = psutil.Process(server.process.pid)
+        outlet = make_outlet("bench", [f"ch{n}" for n in range(samples.shape[1])], rate_hz)
+        process.cpu_percent()
+        pool.submit(push, outlet)
+        while (event["type"], event["t"]) != ("stage", LATENCY_S):
+            text, now = client.socket.recv(30), time.monotonic()
+            event = json.loads(text)
+            delays_ms[event["type"]].append(1000 * (now - pushed[event["t"]]))
+        cpu, peak_mib = process.cpu_percent(), _peak_mib(server)
+
+    name = f"{samples.shape[1]} channels, {rate_hz} Hz"
+    every = np.concatenate(list(delays_ms.values()))
+    yield Figure(f"{name}: LSL to client, median", np.median(every), "ms")
+    yield Figure(f"{name}: p99 of {len(every)} events", np.percentile(every, 99), "ms", most=20)
+    yield Figure(f"{name}: slowest `stage`", max(delays_ms["stage"]), "ms")
+    # Notes are due on a grid of 500 ms, so an interval's distance from that grid is jitter.
+    struck = [t for t, m in zip(synth.times, synth.messages, strict=True) if m[0] == 0x90]
+    jitter_ms = abs((1000 * np.diff(struck) + 250) % 500 - 250)
+    yield Figure(f"{name}: note jitter at a JACK client, p99", np.percentile(jitter_ms, 99), "ms")
+    yield Figure(f"{name}: processor", cpu, "% of a core")
+    yield Figure(f"{name}: peak memory", peak_mib, "MiB", most=250)
+
+
+def _peak_mib(server):
+    status = Path(f"/proc/{server.process.pid}/status").read_text()
+    return int(re.search(r"VmHWM:\s+(\d+)", status)[1]) / 1024

@@ -1,0 +1,3 @@
+from brainsong.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""HTTP and WebSocket access to running sessions."""

@@ -1,0 +1,93 @@
+"""uvicorn, started and stopped together with a session."""
+
+import asyncio
+import contextlib
+import errno
+import signal
+import socket
+from collections.abc import Generator
+from types import FrameType
+
+import uvicorn
+
+from brainsong.api.app import create_app
+from brainsong.errors import BrainsongError, describe
+from brainsong.live.session import Session
+
+DEFAULT_SESSION = "default"
+# Closing the terminal must release the notes too.
+_STOP_SIGNALS = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")]
+
+
+def listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server((host, port), family=family)
+    except (OSError, TypeError) as error:
+        if isinstance(error, OSError) and error.errno == errno.EADDRINUSE:
+            raise BrainsongError(
+                f"Port {port} is in use, perhaps by another brainsong. Stop that program, or "
+                "choose another port with --port."
+            ) from None
+        cause = describe(error).split(" (")[0] if isinstance(error, OSError) else "bad name"
+        raise BrainsongError(
+            f"Cannot listen on {host}, port {port}: {cause}. Give --host an address of this "
+            "machine, and --port a number above 1023."
+        ) from None
+    # Accepted sockets inherit it. Without it, small frames wait up to 40 ms for an acknowledgement.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+class Server(uvicorn.Server):
+    def __init__(self, session: Session) -> None:
+        config = uvicorn.Config(
+            create_app({DEFAULT_SESSION: session}),
+            ws="websockets-sansio",
+            ws_per_message_deflate=False,
+            ws_max_size=1 << 16,
+            lifespan="off",
+            log_config=None,
+            access_log=False,
+        )
+        super().__init__(config)
+        self._session = session
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        self._session.start()
+
+    async def on_tick(self, counter: int) -> bool:
+        return await super().on_tick(counter) or self._session.error is not None
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        # Before uvicorn closes the connections, so that clients get the last note-offs.
+        await self._session.stop()
+        cut_off = asyncio.get_running_loop().call_later(0.5, self._abort_connections)
+        await super().shutdown(sockets)
+        cut_off.cancel()
+
+    def _abort_connections(self) -> None:
+        """A client that has stopped reading would keep its connection, and us, alive."""
+        for connection in list(self.server_state.connections):
+            connection.transport.abort()
+
+    @contextlib.contextmanager
+    def capture_signals(self) -> Generator[None, None, None]:
+        """Unlike uvicorn's, this does not raise the signal again: a stop is a normal exit."""
+
+        def stop(number: int, frame: FrameType | None) -> None:
+            self.should_exit = True
+
+        # `nohup` ignores SIGHUP, and that must hold.
+        numbers = [
+            number
+            for number in _STOP_SIGNALS
+            if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN
+        ]
+        before = {number: signal.signal(number, stop) for number in numbers}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)

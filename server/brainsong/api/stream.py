@@ -1,0 +1,64 @@
+"""A session's events over a WebSocket."""
+
+import asyncio
+import contextlib
+from collections.abc import Mapping
+
+from fastapi import WebSocket, WebSocketDisconnect, status
+
+from brainsong.events import RESERVED_TOPICS, TOPICS
+from brainsong.live.bus import Listener
+from brainsong.live.session import Session
+
+_CLOSE_S = 30.0
+_MAX_REASON_BYTES = 123  # RFC 6455.
+
+
+async def stream_events(
+    socket: WebSocket, sessions: Mapping[str, Session], session_id: str, topics: str
+) -> None:
+    # Refusals come after the handshake, because a browser can read a close reason but not a 4xx.
+    await socket.accept()
+    wanted = frozenset(topics.lower().replace(",", " ").split()) or TOPICS
+    if session_id not in sessions:
+        reason = f"No such session. Use one of: {', '.join(sessions)}."
+        await _close(socket, status.WS_1008_POLICY_VIOLATION, reason)
+    elif unknown := wanted - TOPICS - RESERVED_TOPICS:
+        reason = f"Unknown topic '{min(unknown)[:20]}'. Use any of: stage, midi, bands, status."
+        await _close(socket, status.WS_1008_POLICY_VIOLATION, reason)
+    else:
+        with sessions[session_id].bus.listen(wanted) as listener:
+            await _relay(socket, listener)
+            overflowed = listener.overflowed.is_set()
+        if overflowed:
+            reason = "Too far behind. Read faster or ask for fewer topics, and reconnect."
+            await _close(socket, status.WS_1013_TRY_AGAIN_LATER, reason)
+        else:
+            await _close(socket, status.WS_1001_GOING_AWAY, "The session has stopped.")
+
+
+async def _relay(socket: WebSocket, listener: Listener) -> None:
+    """Send until the events end, the client leaves, or it falls too far behind."""
+
+    async def send() -> None:
+        with contextlib.suppress(WebSocketDisconnect, RuntimeError):
+            async for text in listener:
+                await socket.send_text(text)
+
+    async def receive() -> None:
+        while (await socket.receive())["type"] != "websocket.disconnect":
+            pass
+
+    jobs = [asyncio.create_task(job) for job in (send(), receive(), listener.overflowed.wait())]
+    try:
+        await asyncio.wait(jobs, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for job in jobs:
+            job.cancel()
+
+
+async def _close(socket: WebSocket, code: int, reason: str) -> None:
+    reason = reason.encode()[:_MAX_REASON_BYTES].decode(errors="ignore")
+    # The client may be gone already, or may never read again.
+    with contextlib.suppress(WebSocketDisconnect, RuntimeError, TimeoutError):
+        await asyncio.wait_for(socket.close(code, reason), _CLOSE_S)

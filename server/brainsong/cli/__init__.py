@@ -1,0 +1,1 @@
+"""The `brainsong` command: parse, call, present."""

@@ -1,0 +1,60 @@
+"""How commands speak: to the terminal, and to the server's log."""
+
+import logging
+import logging.handlers
+import sys
+from pathlib import Path
+
+import typer
+
+from brainsong.errors import BrainsongError, describe
+
+log = logging.getLogger("brainsong")
+
+
+class _Printable(logging.Formatter):
+    """Labels and stream names come from outside, and must not steer the terminal."""
+
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return printable(super().formatMessage(record))
+
+
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def run(app: typer.Typer) -> None:
+    """Run a command, and turn a user's mistake into one message."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Printable())
+    logging.basicConfig(handlers=[handler])
+    log.setLevel(logging.INFO)
+    try:
+        app()
+    except BrainsongError as error:
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(1)
+
+
+def new_app(description: str) -> typer.Typer:
+    return typer.Typer(
+        help=description,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+
+
+def log_to_folder(folder: Path) -> None:
+    """Keep what the server says, so that a night can be looked into in the morning."""
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        handler = logging.handlers.RotatingFileHandler(
+            folder / "brainsong.log", maxBytes=1_000_000, backupCount=2, encoding="utf-8"
+        )
+    except OSError as error:
+        log.warning("Keeping no log in %s: %s. Choose another --data-dir.", folder, describe(error))
+        return
+    handler.setFormatter(_Printable("%(asctime)s %(levelname)s %(message)s"))
+    logging.getLogger().addHandler(handler)

@@ -1,0 +1,1 @@
+"""Running a pipeline against the clock, for listeners who come and go."""

@@ -1,0 +1,124 @@
+"""Hands a session's events to its listeners, none of whom can hold up another.
+
+Everything here runs on the event loop.
+"""
+
+import asyncio
+import contextlib
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from brainsong.events import Dropped, Event, to_json
+from brainsong.overview import Overview
+
+# The next one makes these stale, so a slow listener may miss them.
+DISPLAY_TOPICS = frozenset({"bands"})
+MAX_DISPLAY_BACKLOG = 1_000
+MAX_BACKLOG = 20_000
+
+
+class _Item(NamedTuple):
+    seq: int
+    t: float
+    text: str
+
+
+class Listener:
+    """Iterates over events as JSON, in order, until it is closed and has been drained."""
+
+    def __init__(self, topics: frozenset[str], hello: _Item) -> None:
+        self.topics = topics
+        self.overflowed = asyncio.Event()
+        self._kept = deque([hello])
+        self._display: deque[_Item] = deque()
+        self._dropped = 0
+        self._last_dropped = hello
+        self._closed = False
+        self._ready = asyncio.Event()
+
+    def put(self, topic: str, item: _Item) -> None:
+        if self._closed:
+            return
+        if topic in DISPLAY_TOPICS:
+            self._display.append(item)
+            if len(self._display) > MAX_DISPLAY_BACKLOG:
+                self._last_dropped = self._display.popleft()
+                self._dropped += 1
+        elif len(self._kept) < MAX_BACKLOG:
+            self._kept.append(item)
+        else:
+            # These may not be dropped in silence, and may not pile up for ever either.
+            self.overflowed.set()
+            self._closed = True
+        self._ready.set()
+
+    def close(self) -> None:
+        self._closed = True
+        self._ready.set()
+
+    def __aiter__(self) -> "Listener":
+        return self
+
+    async def __anext__(self) -> str:
+        while not (self._kept or self._display):
+            if self._closed:
+                raise StopAsyncIteration
+            self._ready.clear()
+            await self._ready.wait()
+        # The notice takes the place, and the number, of the last event that it stands for.
+        display = self._last_dropped if self._dropped else next(iter(self._display), None)
+        if display is None or (self._kept and self._kept[0].seq < display.seq):
+            return self._kept.popleft().text
+        if self._dropped:
+            count, self._dropped = self._dropped, 0
+            return to_json(Dropped(display.t, count), display.seq)
+        return self._display.popleft().text
+
+
+class Bus:
+    def __init__(self, overview: Overview) -> None:
+        self.overview = overview
+        # Replaced whole, never changed, so that the session's thread may read it.
+        self.wanted: frozenset[str] = frozenset()
+        self._listeners: list[Listener] = []
+        self._seq = 0
+        self._closed = False
+        self._deserted = asyncio.Event()
+
+    def publish(self, events: Iterable[Event]) -> None:
+        for event in events:
+            self._seq += 1
+            self.overview.hear(event)
+            if event.type in self.wanted:
+                item = _Item(self._seq, event.t, to_json(event, self._seq))
+                for listener in self._listeners:
+                    if event.type in listener.topics:
+                        listener.put(event.type, item)
+
+    @contextlib.contextmanager
+    def listen(self, topics: frozenset[str]) -> Iterator[Listener]:
+        hello = self.overview.hello()
+        listener = Listener(topics, _Item(self._seq, hello.t, to_json(hello, self._seq)))
+        if self._closed:
+            listener.close()
+        self._set_listeners([*self._listeners, listener])
+        try:
+            yield listener
+        finally:
+            self._set_listeners([other for other in self._listeners if other is not listener])
+
+    async def close(self, timeout_s: float) -> None:
+        """Give the listeners a moment to take the last events, among them the note-offs."""
+        self._closed = True
+        for listener in self._listeners:
+            listener.close()
+        if self._listeners:
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._deserted.wait(), timeout_s)
+
+    def _set_listeners(self, listeners: list[Listener]) -> None:
+        self._listeners = listeners
+        self.wanted = frozenset().union(*(listener.topics for listener in listeners))
+        if self._closed and not listeners:
+            self._deserted.set()

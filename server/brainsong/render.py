@@ -1,0 +1,82 @@
+"""A recording through the live pipeline, as fast as it will go, into files."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+from brainsong.errors import BrainsongError, describe
+from brainsong.events import Event, Status
+from brainsong.formats.recording import Recording
+from brainsong.outputs.files import WRITERS
+from brainsong.overview import Overview, streaming_status
+from brainsong.pipeline import Pipeline
+from brainsong.settings import Settings
+
+
+def render(
+    recording: Recording,
+    settings: Settings,
+    outputs: Sequence[Path],
+    progress: Callable[[int], None] = lambda samples: None,
+) -> Overview:
+    """Write each output, and give the state at the end."""
+    endings = {path: path.suffix.lower() for path in outputs}
+    for path, ending in endings.items():
+        if ending not in WRITERS:
+            raise BrainsongError(
+                f"Cannot tell what to write to {path}. End its name in {', '.join(WRITERS)}."
+            )
+    info = recording.info
+    pipeline = Pipeline(info, settings)
+    pipeline.bands = ".jsonl" in endings.values()
+    overview = Overview(info.name, info.simulated, settings)
+    overview.hear(streaming_status(0.0, info, pipeline.channel))
+
+    def events() -> Iterator[Event]:
+        yield overview.hello()
+        for block in recording.blocks():
+            yield from pipeline.push(block)
+            progress(block.samples.shape[1])
+        yield from pipeline.release()
+        yield Status(pipeline.t, "ended", f"{info.name} has ended.")
+
+    try:
+        with contextlib.ExitStack() as stack:
+            writers = [
+                WRITERS[ending](stack.enter_context(_replacing(path)))
+                for path, ending in endings.items()
+            ]
+            for event in events():
+                overview.hear(event)
+                for writer in writers:
+                    writer.write(event)
+            for writer in writers:
+                writer.finish()
+    except OSError as error:
+        raise BrainsongError(
+            f"Cannot finish writing: {describe(error)}. Make room, or write somewhere else."
+        ) from None
+    return overview
+
+
+@contextlib.contextmanager
+def _replacing(path: Path) -> Iterator[BinaryIO]:
+    """Write beside the path and rename at the end, so that a failure spares an older file."""
+    partial = path.with_name(f".brainsong-{os.urandom(6).hex()}.part")
+    try:
+        if path.is_dir():
+            raise IsADirectoryError("it is a folder")
+        file = partial.open("xb")
+    except OSError as error:
+        raise BrainsongError(
+            f"Cannot write {path}: {describe(error)}. Give -o a file in a folder that exists "
+            "and that you may write to."
+        ) from None
+    try:
+        with file:
+            yield file
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,37 @@
+"""What a session needs of a source."""
+
+from typing import Protocol
+
+from brainsong.stream import Block, StreamInfo
+
+# The longest that `read` may block, so that a session notices a stop at once.
+READ_TIMEOUT_S = 0.1
+# Longer than the 2 s between chunks of the slowest known sender (256 samples at 128 Hz).
+SILENCE_S = 3.0
+
+
+class SourceUnavailable(Exception):
+    """The source is absent or was lost, and may come back. The message says what to do."""
+
+
+class SourceEnded(Exception):
+    """The source has given all that it has."""
+
+
+class Source(Protocol):
+    """Its methods block, and are called from one thread at a time."""
+
+    simulated: bool
+    # True if it is normal to start the server first. Other sources must open at once.
+    may_appear_later: bool
+    # True if opening it again goes on from the present, as a device does and a file does not.
+    reconnects: bool
+
+    def open(self) -> StreamInfo:
+        """Connect, or reconnect after `close`. A user's mistake raises `BrainsongError`."""
+
+    def read(self) -> Block | None:
+        """The next samples, or None if none came within `READ_TIMEOUT_S`."""
+
+    def close(self) -> None:
+        """Let go of the device. It is safe to call this when not open."""

@@ -1,0 +1,68 @@
+"""A simulated night in six minutes. It is shaped noise, and says nothing about real sleep."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from brainsong.arrays import Floats
+from brainsong.staging.stages import EPOCH_S
+from brainsong.stream import Block, StreamInfo
+
+SCRIPT = ("W", "W", "N1", "N2", "N2", "N3", "N3", "N3", "N2", "REM", "REM", "REM")
+# Served at once, so that there is a stage from the start and the next follows within seconds.
+HEAD_START_S = EPOCH_S + 3.0
+
+_RATE_HZ = 200
+_SAMPLES = EPOCH_S * _RATE_HZ
+_T = np.arange(_SAMPLES) / _RATE_HZ
+
+# The background of each stage in µV²/Hz, about as in a frontal channel.
+_KNOTS_HZ = (0.1, 0.4, 1, 2, 4, 6, 8, 10, 13, 16, 22, 35, 100)
+_DENSITY = {
+    "W": (3, 90, 40, 12, 4, 2.5, 3, 7, 1.6, 1.3, 1.2, 1.0, 0.1),
+    "N1": (2, 70, 30, 10, 4, 3, 2, 1.4, 0.9, 0.6, 0.35, 0.12, 0.01),
+    "N2": (3, 110, 70, 30, 9, 4.5, 2.8, 1.8, 1.2, 0.5, 0.15, 0.04, 0.005),
+    "N3": (8, 650, 750, 170, 24, 8, 4, 2.4, 1.4, 0.35, 0.08, 0.025, 0.005),
+    "REM": (2, 35, 22, 13, 6.5, 4.2, 2.2, 1.0, 0.45, 0.35, 0.25, 0.05, 0.004),
+}
+# Its passing waves: how many in an epoch, frequency in Hz, width in s, and height in µV.
+_BURSTS = {
+    "W": ((7, 1.2, 0.15, 110), (3, 35, 0.4, 14)),  # Blinks; muscle.
+    "N1": ((3, 0.3, 1.0, 25),),  # Rolling eyes.
+    "N2": ((4, 13, 0.3, 24), (2, 1.2, 0.35, 85)),  # Spindles; K-complexes.
+    "N3": ((2, 12.5, 0.3, 16),),
+    "REM": ((2, 3.5, 0.5, 18),),  # Sawtooth waves.
+}
+
+
+class SimulatedNight:
+    """One sleep cycle, or the cycle again and again with new noise."""
+
+    info = StreamInfo(("Fpz-Cz",), float(_RATE_HZ), "a simulated night", simulated=True)
+    samples = len(SCRIPT) * _SAMPLES
+
+    def __init__(self, seed: int = 0, endless: bool = False) -> None:
+        self._seed = seed
+        self._endless = endless
+
+    def blocks(self) -> Generator[Block, None, None]:
+        random = np.random.default_rng(self._seed)
+        while True:
+            yield Block(np.concatenate([_epoch(stage, random) for stage in SCRIPT])[None])
+            if not self._endless:
+                return
+
+
+def _epoch(stage: str, random: np.random.Generator) -> Floats:
+    log_hz = np.log(np.fft.rfftfreq(_SAMPLES, 1 / _RATE_HZ) + 1e-9)
+    density = np.exp(np.interp(log_hz, np.log(_KNOTS_HZ), np.log(_DENSITY[stage])))
+    white = np.fft.rfft(random.standard_normal(_SAMPLES))
+    eeg = np.fft.irfft(white * np.sqrt(density * _RATE_HZ / 2))
+    for count, frequency_hz, width_s, height_uv in _BURSTS[stage]:
+        for centre_s in random.uniform(2, EPOCH_S - 2, count):
+            t = _T - centre_s
+            eeg += (
+                height_uv * np.exp(-0.5 * (t / width_s) ** 2) * np.cos(2 * np.pi * frequency_hz * t)
+            )
+    # Faded at both ends, so that epochs join without a step.
+    return np.asarray(eeg * np.minimum(np.minimum(_T, EPOCH_S - _T) / 0.2, 1))

@@ -1,0 +1,94 @@
+import csv
+import json
+import os
+import subprocess
+
+import mido
+import numpy as np
+import pytest
+
+from tests.harness.data import sounding
+from tests.harness.server import BIN, command, refusal, rendered_events
+
+
+@pytest.fixture
+def night(write_edf, simulated):
+    return write_edf({"O1": simulated[:10_000][::-1], "Fz": simulated[:10_000]})
+
+
+def test_the_three_files_tell_one_story(night, tmp_path):
+    outputs = [tmp_path / name for name in ("a.MID", "a.csv", "a.jsonl")]
+    result = command("render", night, "--key", "Eb", *(f"-o{path}" for path in outputs))
+    assert "using channel Fz" in result.stderr
+    events = [json.loads(line) for line in outputs[2].read_text().splitlines()]
+    assert (events[0]["type"], events[-1]["state"]) == ("hello", "ended")
+    assert [event["seq"] for event in events] == list(range(len(events)))
+
+    header, *rows = csv.reader(outputs[1].read_text().splitlines())
+    assert header == ["epoch", "onset_s", "stage", "p_W", "p_N1", "p_N2", "p_N3", "p_REM"]
+    assert [row[:2] for row in rows] == [["0", "0"], ["1", "30"], ["2", "60"]]
+    finals = [[e["stage"], *e["probabilities"].values()] for e in events if e.get("final")]
+    assert [[row[2], *map(float, row[3:])] for row in rows] == finals
+
+    score = list(mido.MidiFile(outputs[0]))
+    times = np.cumsum([message.time for message in score]).round(6)
+    played = [(t, m.bytes()) for t, m in zip(times, score, strict=True) if not m.is_meta]
+    assert played == [(e["at"], e["bytes"]) for e in events if e["type"] == "midi"]
+    assert not sounding(message for _, message in played)
+    assert [message.key for message in score if message.type == "key_signature"] == ["Eb"]
+
+
+@pytest.mark.parametrize(
+    "option", [("--channel", "O1"), ("--key", "F"), ("--seed", 1), ("--mains", 60), ("--rate", 125)]
+)
+def test_each_option_changes_the_result(night, tmp_path, option):
+    assert rendered_events(night, tmp_path, *option)[1:] != rendered_events(night, tmp_path)[1:]
+
+
+def test_a_terminal_shows_a_progress_bar(night, tmp_path):
+    reader, terminal = os.openpty()
+    line = [BIN / "brainsong", "render", night, "-o", tmp_path / "a.csv"]
+    subprocess.run(line, stderr=terminal, check=True, env=os.environ | {"TERM": "xterm"})
+    shown = os.read(reader, 100_000)
+    os.close(reader)
+    os.close(terminal)
+    assert b"Rendering" in shown
+    assert b"100%" in shown
+
+
+def test_a_flat_recording_gives_unscored_rows_and_says_why(write_edf, tmp_path):
+    result = command("render", write_edf({"Cz": np.zeros(3000)}), "-o", tmp_path / "a.csv")
+    assert (tmp_path / "a.csv").read_text().splitlines()[1:] == ["0,0,?,,,,,"]
+    assert "flat" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["none.edf"], "no such file"),
+        (["old.csv"], "not an EDF or BDF"),
+        (["night.edf", "--channel", "Pz"], "one of: O1, Fz"),
+        (["night.edf", "--rate", 20], "20 Hz"),
+        (["night.edf", "--rate", 0], "--rate cannot be 0"),
+        (["night.edf", "-o", "a.mp3"], ".mid, .csv, .jsonl"),
+        (["night.edf", "-o", "none/a.mid"], "Cannot write none/a.mid"),
+        (["night.edf", "-o", "night.edf"], "the recording itself"),
+    ],
+)
+def test_a_mistake_gives_one_line_and_spares_older_files(night, tmp_path, arguments, message):
+    (tmp_path / "old.csv").write_text("precious")
+    assert message in refusal("render", "-o", "old.csv", *arguments, cwd=tmp_path)
+    assert (tmp_path / "old.csv").read_text() == "precious"
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["night.edf", "old.csv"]
+
+
+def test_inspect_gives_the_unfiltered_level(write_edf):
+    path = write_edf({"AF3": 4200 + 10 * (-1.0) ** np.arange(256)}, 128)
+    assert json.loads(command("inspect", path, "--json").stdout) == {
+        "rate_hz": 128,
+        "samples": 256,
+        "channels": [
+            {"label": "AF3", "median_uv": pytest.approx(4200), "std_uv": pytest.approx(10)}
+        ],
+    }
+    assert "4200.00" in command("inspect", path).stdout

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from scipy import signal
+
+from brainsong.dsp.conditioning import Conditioner
+from brainsong.dsp.filters import Filter, band_pass_sections
+
+
+def conditioned(samples, rate_hz, mains="both"):
+    return np.concatenate([tick.wide for tick in Conditioner(rate_hz, mains).push(samples)])
+
+
+def gain(frequency_hz, rate_hz, mains):
+    sine = np.cos(2 * np.pi * frequency_hz * np.arange(20 * rate_hz) / rate_hz)
+    return conditioned(sine, rate_hz, mains)[1000:].std() / sine.std()
+
+
+def test_a_filter_carries_its_state_across_blocks():
+    noise = np.random.default_rng(0).normal(size=500)
+    sections = band_pass_sections(100)
+    band_pass = Filter(sections)
+    pieces = [band_pass.push(piece) for piece in np.split(noise, [0, 1, 7, 7, 300])]
+    assert np.array_equal(np.concatenate(pieces), signal.sosfilt(sections, noise))
+
+
+def test_the_band_pass_is_of_order_ten_with_the_papers_edges():
+    sections = band_pass_sections(100)
+    _, response = signal.sosfreqz(sections, [0.5, 10, 45], fs=100)
+    assert len(sections) == 5
+    assert abs(response) == pytest.approx([0.707, 1, 0.707], abs=0.002)
+
+
+@pytest.mark.parametrize("rate_hz", [125, 128, 250, 256, 1000])
+def test_both_kinds_of_mains_go_and_eeg_stays(rate_hz):
+    assert gain(50, rate_hz, "both") < 0.001
+    assert gain(60, rate_hz, "both") < 0.001
+    for frequency_hz in (1, 10, 40):
+        assert gain(frequency_hz, rate_hz, "both") == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize("mains", [50, 60])
+def test_named_mains_goes_even_where_it_aliases(mains):
+    assert gain(mains, 100, "off") > 0.99
+    assert gain(mains, 100, str(mains)) < 0.001
+    assert gain(20, 100, str(mains)) > 0.99
+
+
+def test_a_large_drifting_level_causes_no_thump():
+    t = np.arange(60 * 128) / 128
+    alpha = 20 * np.sin(2 * np.pi * 10 * t)
+    out = conditioned(60_000 + 5 * t + alpha, 128)
+    assert abs(out).max() < 30
+    assert abs(out[3000:].mean()) < 0.1
+
+
+def test_a_new_level_after_a_gap_causes_no_thump():
+    alpha = 20 * np.sin(2 * np.pi * 10 * np.arange(1000) / 100)
+    out = conditioned(np.r_[4200 + alpha, np.full(110, np.nan), alpha - 9000], 100)
+    assert abs(out).max() < 30
+
+
+def test_a_few_lost_samples_are_bridged():
+    slow = 50 * np.sin(2 * np.pi * np.arange(2560) / 256)
+    holed = slow.copy()
+    holed[100::97] = np.nan
+    assert conditioned(holed, 256) == pytest.approx(conditioned(slow, 256), abs=1)

@@ -1,0 +1,97 @@
+import json
+
+import edfio
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from brainsong import BrainsongError
+from brainsong.formats import summary
+from brainsong.formats.edf import EdfRecording
+from tests.harness.data import load
+
+RAMP = np.linspace(-100, 100, 1000)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "edf/edfio_short_psg.edf",
+        "edf/mne_duplicate_channel_labels.edf",
+        "edf/mne_test_bdf_stim_channel.bdf",
+        "emotiv/testbench_layout.edf",
+        "eyes/eegmmidb_S001R01_open.edf",
+    ],
+)
+def test_real_files_give_their_known_values(data, name):
+    expected = json.loads((data / "headsets/expected.json").read_text())[name]
+    recording = EdfRecording(data / "headsets" / name)
+    assert recording.info.rate_hz == expected["sampling_rate_hz"]
+    assert list(recording.info.labels) == expected["eeg_channels"]
+    assert recording.samples == expected["n_samples"]
+    first, known = summary.summarise(recording)[0], expected["first_channel"]
+    assert first[1:] == pytest.approx((known["median_uv"], known["std_uv"]), abs=0.01)
+
+
+@pytest.mark.parametrize(("name", "step"), [("a.edf", 200 / 2**16), ("a.bdf", 200 / 2**24)])
+@pytest.mark.parametrize(("unit", "scale"), [("uV", 1), ("mV", 1e-3), ("V", 1e-6), ("", 1)])
+def test_values_end_as_microvolts(write_edf, name, step, unit, scale):
+    path = write_edf({"C3": RAMP * scale, "ECG": RAMP, "C4": -RAMP * scale}, name=name, unit=unit)
+    info, samples = load(path)
+    assert info.labels == ("C3", "C4")
+    np.testing.assert_allclose(samples, [RAMP, -RAMP], atol=1.2 * step)
+
+
+def test_a_long_file_comes_in_bounded_blocks(write_edf, simulated, monkeypatch):
+    recording = EdfRecording(write_edf({"Cz": simulated + np.linspace(0, 50, len(simulated))}))
+    assert [block.samples.shape for block in recording.blocks()] == [(1, 6000)] * 6
+    samples = load(recording)[1]
+    monkeypatch.setattr(summary, "_MAX_KEPT", 10_000)
+    (channel,) = summary.summarise(recording)
+    assert channel.std_uv == pytest.approx(samples.std())
+    assert channel.median_uv == pytest.approx(np.median(samples), abs=1)
+
+
+def test_of_several_rates_that_of_the_best_channel_is_read(tmp_path):
+    signals = [edfio.EdfSignal(RAMP, 500, label="O1"), edfio.EdfSignal(RAMP[:400], 200, label="F3")]
+    edfio.Edf(signals).write(tmp_path / "a.edf")
+    info = EdfRecording(tmp_path / "a.edf").info
+    assert (info.labels, info.rate_hz) == (("F3",), 200)
+
+
+def test_a_file_cut_short_gives_its_whole_records_and_says_so(write_edf, caplog):
+    path = write_edf({"Cz": RAMP})
+    path.write_bytes(path.read_bytes()[:-250])
+    np.testing.assert_allclose(load(path)[1][0], RAMP[:800], atol=0.01)
+    assert "cut short" in caplog.text
+
+
+def test_a_discontinuous_file_keeps_its_gaps(tmp_path):
+    path = tmp_path / "a.edf"
+    edfio.Edf([edfio.EdfSignal(RAMP[:300], 100, label="Cz")], annotations=[]).write(path)
+    path.write_bytes(path.read_bytes().replace(b"EDF+C", b"EDF+D").replace(b"+2\x14", b"+9\x14"))
+    assert [block.gap_s for block in EdfRecording(path).blocks()] == [0, 0, 7]
+
+
+def test_a_hypnogram_is_refused_as_holding_no_eeg(data):
+    with pytest.raises(BrainsongError, match="holds no EEG"):
+        EdfRecording(data / "headsets/edf/edfio_SC4001EC-Hypnogram.edf")
+
+
+@settings(max_examples=400)
+@given(
+    st.lists(st.tuples(st.integers(0, 760), st.text("0123456789-+.e \0", max_size=8)), max_size=4),
+    st.one_of(st.none(), st.integers(0, 3000)),
+)
+def test_a_damaged_file_gives_samples_or_a_message(write_edf, edits, length):
+    path = write_edf({"C3": RAMP, "C4": RAMP})
+    content = bytearray(path.read_bytes())
+    for place, text in edits:
+        content[place // 8 * 8 : place // 8 * 8 + 8] = text.ljust(8).encode()
+    path.write_bytes(content[:length])
+    try:
+        outcome = np.isfinite(load(path)[1]).all()
+    except BrainsongError as error:
+        outcome = str(path) in str(error)
+    assert outcome

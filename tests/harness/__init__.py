@@ -1,0 +1,1 @@
+"""Real servers, senders and receivers, for the tests and the benchmarks."""

@@ -1,0 +1,62 @@
+"""LSL that stays on this machine. Run as a module, it sends a recording: FILE NAME SPEED."""
+
+import os
+import sys
+import time
+from pathlib import Path
+
+_LOOPBACK = {
+    "multicast": {
+        "ResolveScope": "machine",
+        "MachineAddresses": "{127.0.0.1}",
+        "ListenAddress": "127.0.0.1",
+    },
+    "lab": {"KnownPeers": "{127.0.0.1}"},
+    "ports": {"IPv6": "disable"},
+    "log": {"level": "-2"},
+}
+
+
+def keep_on_loopback(folder):
+    """Call this before the first use of LSL. Child processes inherit it."""
+    lines = []
+    for section, values in _LOOPBACK.items():
+        lines += [f"[{section}]", *(f"{key}={value}" for key, value in values.items())]
+    path = Path(folder, "loopback.cfg")
+    path.write_text("\n".join(lines) + "\n")
+    os.environ["LSLAPICFG"] = str(path)
+
+
+def make_outlet(name, labels=("Fpz",), rate_hz=100, kind="EEG", unit=None, described=True):
+    assert "LSLAPICFG" in os.environ, "LSL would broadcast to the network"
+    import pylsl
+
+    info = pylsl.StreamInfo(name, kind, len(labels), rate_hz, "float32", name)
+    if described:
+        info.set_channel_labels(list(labels))
+    if unit:
+        info.set_channel_units(unit)
+    return pylsl.StreamOutlet(info)
+
+
+def send(outlet, samples, rate_hz, speed, chunk=50):
+    """Push channels × samples at a multiple of real time, once somebody listens."""
+    assert outlet.wait_for_consumers(30)
+    started = time.monotonic()
+    for first in range(0, samples.shape[1], chunk):
+        time.sleep(max(0, started + (first + chunk) / rate_hz / speed - time.monotonic()))
+        outlet.push_chunk(samples[:, first : first + chunk].T.astype("float32", order="C"))
+
+
+def _main(path, name, speed):
+    # Another library reads the file, so that a fault of ours cannot cancel itself out.
+    import edfio
+
+    signal = edfio.read_edf(path).signals[0]
+    outlet = make_outlet(name, [signal.label], signal.sampling_frequency, unit="microvolts")
+    send(outlet, signal.data[None], signal.sampling_frequency, float(speed))
+    sys.stdin.read()  # LSL drops what is in flight when an outlet closes.
+
+
+if __name__ == "__main__":
+    _main(*sys.argv[1:])

@@ -1,0 +1,134 @@
+"""The real command, in a process of its own, on a real socket."""
+
+import contextlib
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from websockets.sync.client import connect
+
+BIN = Path(sys.executable).parent
+
+
+def hide_midi_systems():
+    """Keep this process and its children away from the developer's own synths."""
+    os.environ["JACK_DEFAULT_SERVER"] = "brainsong-tests"
+    os.environ["JACK_NO_AUDIO_RESERVATION"] = "1"
+    os.environ["ALSA_CONFIG_PATH"] = os.devnull
+
+
+def wait_for(condition, what, timeout_s=30):
+    deadline = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.02)
+    return result
+
+
+def command(*arguments, program="brainsong", **options):
+    return subprocess.run(
+        [BIN / program, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=240,
+        **options,
+    )
+
+
+def refusal(*arguments, **options):
+    """Run a command that must fail with one line and no traceback, and give that line."""
+    result = command(*arguments, **options)
+    assert result.returncode == 1, result.stderr
+    (line,) = result.stderr.splitlines()
+    assert line.startswith("Error: ")
+    return line
+
+
+class Server:
+    """`brainsong serve` on a free port, with MIDI off unless the arguments say otherwise."""
+
+    def __init__(self, *arguments, bin_dir=BIN, **options):
+        self._folder = tempfile.TemporaryDirectory()
+        self.data_dir = Path(self._folder.name, "data")
+        self._log = Path(self._folder.name, "output")
+        defaults = ["--port", 0, "--midi", "off", "--data-dir", self.data_dir]
+        line = [bin_dir / "brainsong", "serve", *map(str, [*defaults, *arguments])]
+        with self._log.open("w") as log:
+            self.process = subprocess.Popen(line, stdout=log, stderr=log, **options)
+
+    def __enter__(self):
+        try:
+            wait_for(lambda: "ws://" in self.output or self.process.poll() is not None, "a start")
+            found = re.search(r"http://(\S+):(\d+)", self.output)
+            assert found, self.output
+        except BaseException:
+            self.__exit__()
+            raise
+        self.url, self.port = found[0], int(found[2])
+        return self
+
+    def __exit__(self, *error):
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self.stop()
+        self.process.kill()
+        self.process.wait()
+        self._folder.cleanup()
+
+    @property
+    def output(self):
+        return self._log.read_text()
+
+    def stop(self, number=signal.SIGINT):
+        self.process.send_signal(number)
+        return self.process.wait(15)
+
+    def stream_url(self, topics="", session="default"):
+        return f"ws{self.url[4:]}/api/v1/sessions/{session}/stream?topics={topics}"
+
+    @contextlib.contextmanager
+    def client(self, topics="", session="default"):
+        with connect(self.stream_url(topics, session), max_queue=None, proxy=None) as socket:
+            yield Client(socket)
+
+
+class Client:
+    def __init__(self, socket):
+        self.socket = socket
+        self.events = []
+
+    def until(self, type, timeout_s=60, **fields):
+        """Read up to the next event of this type with these fields, and give it."""
+        deadline = time.monotonic() + timeout_s
+        while True:
+            event = json.loads(self.socket.recv(max(0, deadline - time.monotonic())))
+            self.events.append(event)
+            if event["type"] == type and all(event[key] == fields[key] for key in fields):
+                return event
+
+    def until_note(self):
+        while (event := self.until("midi"))["bytes"][0] != 0x90:
+            pass
+        return event
+
+    def of(self, type):
+        return [event for event in self.events if event["type"] == type]
+
+    def midi(self):
+        return [tuple(event["bytes"]) for event in self.of("midi")]
+
+
+def unnumbered(events):
+    return [{key: value for key, value in event.items() if key != "seq"} for event in events]
+
+
+def rendered_events(file, folder, *options):
+    path = Path(folder, "rendered.jsonl")
+    result = command("render", file, "-o", path, *options)
+    assert result.returncode == 0, result.stderr
+    return [json.loads(line) for line in path.read_text().splitlines()]

@@ -1,0 +1,82 @@
+import subprocess
+import sys
+
+import pytest
+
+from tests.harness.data import ROOT, sounding
+from tests.harness.lsl import make_outlet, send
+from tests.harness.server import Server, command, rendered_events, unnumbered, wait_for
+
+
+def test_a_night_over_lsl_gives_renders_stages_and_notes(data, receiver, stream_name, tmp_path):
+    night = data / "sleep/dynamo_cycle.edf"
+    synth = receiver()
+    sender = [sys.executable, "-m", "tests.harness.lsl", night, stream_name, "200"]
+    with (
+        Server("lsl", "--midi", "synth") as server,
+        server.client("stage,midi,status") as client,
+        subprocess.Popen(sender, cwd=ROOT, stdin=subprocess.PIPE),
+    ):
+        client.until("stage", timeout_s=200, t=5010)
+        client.until("status", state="lost")
+
+    rendered = rendered_events(night, tmp_path)
+    for topic in ("stage", "midi"):
+        expected = [event for event in rendered if event["type"] == topic]
+        assert unnumbered(client.of(topic)) == unnumbered(expected)
+    assert sum(event["final"] for event in client.of("stage")) == 167
+    assert [message for message in synth.messages if message[0] != 0xB0] == client.midi()
+
+
+def test_a_stream_that_comes_late_dies_and_returns_changed(simulated, receiver, stream_name):
+    synth = receiver()
+    with Server(f"lsl:{stream_name}", "--midi", "synth") as server, server.client() as client:
+        wait_for(lambda: "No LSL stream" in server.output, "the message")
+        outlet = make_outlet(stream_name)
+        send(outlet, simulated[None, :1000], 100, speed=10)
+        client.until("bands", t=10)
+        wait_for(lambda: sounding(synth.messages), "a note")
+
+        del outlet
+        assert client.until("status", state="lost")["t"] == 10
+        assert not sounding(client.midi())
+        wait_for(lambda: (0xB0, 123, 0) in synth.messages, "the release")
+        assert not sounding(synth.messages)
+
+        outlet = make_outlet(stream_name, rate_hz=50)
+        wait_for(lambda: "50 Hz" in server.output, "the unusable rate")
+        del outlet
+        outlet = make_outlet(stream_name, ["O1", "F3"], 250)
+        send(outlet, simulated[:2000].reshape(2, -1), 250, speed=2)
+        back = client.until("status", state="streaming")
+        assert (back["channel"], back["rate_hz"]) == ("F3", 250)
+        assert back["gap_s"] > 0.5
+        assert client.until_note()["t"] > 10 + back["gap_s"]
+        wait_for(lambda: sounding(synth.messages), "the music to resume")
+
+
+def test_an_absent_stream_is_reported_once_while_the_server_waits(stream_name):
+    with Server(f"lsl:{stream_name}") as server, server.client() as client:
+        wait_for(lambda: "No LSL stream" in server.output, "the message")
+        with pytest.raises(TimeoutError):
+            client.until("stage", timeout_s=3)
+        assert server.output.count("No LSL stream") == 1
+        assert server.stop() == 0
+
+
+def test_a_stream_that_sends_nothing_is_reported(stream_name):
+    _outlet = make_outlet(stream_name)
+    with Server(f"lsl:{stream_name}") as server:
+        assert wait_for(lambda: "is sending no samples" in server.output, "the message")
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "options", "cause"), [(50, [], "50 Hz"), (100, ["--channel", "Oz"], "one of: Fpz")]
+)
+def test_a_mistake_found_on_connecting_stops_the_server(stream_name, rate_hz, options, cause):
+    _outlet = make_outlet(stream_name, rate_hz=rate_hz)
+    result = command("serve", f"lsl:{stream_name}", "--port", 0, "--midi", "off", *options)
+    assert result.returncode == 1
+    assert result.stderr.count(cause) == 1
+    assert cause in result.stderr.splitlines()[-1]
+    assert "Traceback" not in result.stderr

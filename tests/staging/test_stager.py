@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from scipy import signal
+
+from brainsong.events import Stage
+from brainsong.staging.stages import STAGES
+from tests.harness.data import against_scorer, final_stages, load, run
+
+
+def stages(samples, rate_hz=100):
+    return [event for event in run(samples, rate_hz) if isinstance(event, Stage)]
+
+
+def test_stages_come_every_5_s_and_are_final_every_30(simulated):
+    events = stages(simulated[:6500])
+    assert [event.t for event in events] == list(range(5, 70, 5))
+    assert [event.t for event in events if event.final] == [30, 60]
+    assert [event.epoch for event in events] == [0] * 6 + [1] * 6 + [2]
+    for event in events[:5]:
+        assert (event.stage, event.probabilities) == ("?", {})
+        assert "30 s" in event.reason
+    for event in events[5:]:
+        assert tuple(event.probabilities) == STAGES
+        assert sum(event.probabilities.values()) == pytest.approx(1, abs=0.001)
+        assert event.stage == max(STAGES, key=event.probabilities.get)
+        assert event.reason is None
+
+
+# A guard against breaking the live path. The measured figures are in docs/benchmarks.md.
+@pytest.mark.parametrize(
+    ("name", "floor"), [("dynamo_cycle", 0.7), ("sc4001_onset", 0.7), ("ucddb022_night", 0.5)]
+)
+def test_unseen_recordings_agree_with_their_scorers(data, name, floor):
+    path = data / f"sleep/{name}.edf"
+    info, samples = load(path)
+    assert against_scorer(path, final_stages(run(samples, info.rate_hz))).kappa > floor
+
+
+@pytest.mark.parametrize("gain", [1e-6, 0.4, 1000, -1])
+def test_gain_and_polarity_change_nothing(cycle, gain):
+    for plain, scaled in zip(stages(cycle[:120_000]), stages(gain * cycle[:120_000]), strict=True):
+        assert scaled.probabilities == pytest.approx(plain.probabilities, abs=0.001)
+
+
+@pytest.mark.parametrize(("rate_hz", "mains_hz"), [(128, 50), (250, 60), (1000, 50)])
+def test_another_rate_with_offset_and_mains_keeps_the_stages(cycle, rate_hz, mains_hz):
+    faster = signal.resample(cycle, len(cycle) * rate_hz // 100)
+    t = np.arange(len(faster)) / rate_hz
+    dirty = faster + 4200 + 100 * np.sin(t / 100) + 50 * np.sin(2 * np.pi * mains_hz * t)
+    same = np.array(final_stages(run(dirty, rate_hz))) == final_stages(run(cycle))
+    assert same.mean() >= 0.95
+
+
+@pytest.mark.parametrize(("value", "fault"), [(np.nan, "missing"), (187_500, "flat"), (0, "flat")])
+def test_a_dead_stretch_is_unscored_with_its_reason_and_staging_resumes(simulated, value, fault):
+    samples = simulated[:15_000].copy()
+    samples[6000:9000] = value
+    finals = [event for event in stages(samples) if event.final]
+    assert [event.stage == "?" for event in finals] == [False, False, True, False, False]
+    assert fault in finals[2].reason
+
+
+def test_a_brief_fault_still_gets_a_stage(simulated):
+    samples = simulated[:9000].copy()
+    samples[7000:7300] = np.nan
+    assert "?" not in final_stages(run(samples))
+
+
+def test_after_a_long_loss_the_night_begins_anew(simulated):
+    resumed = stages(np.r_[30 * simulated[:9000], np.full(60_000, np.nan), simulated[9000:18_000]])
+    assert resumed[-1].probabilities == stages(simulated[9000:18_000])[-1].probabilities

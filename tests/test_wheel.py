@@ -1,0 +1,24 @@
+import subprocess
+import sys
+
+import httpx
+
+from tests.harness.data import ROOT, read_stages
+from tests.harness.server import Server
+
+
+def test_the_wheel_runs_from_another_folder_without_torch(tmp_path):
+    def run(*line):
+        return subprocess.run(line, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
+
+    run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT)
+    run(sys.executable, "-m", "venv", "venv")
+    bin_dir = tmp_path / "venv/bin"
+    run(bin_dir / "pip", "install", "--no-compile", *tmp_path.glob("*.whl"))
+    assert "torch" not in run(bin_dir / "pip", "list")
+
+    run(bin_dir / "brainsong", "render", "demo", "-o", "a.csv", "-o", "a.mid")
+    assert "N3" in read_stages(tmp_path / "a.csv")
+    with Server(bin_dir=bin_dir, cwd=tmp_path) as server, server.client() as client:
+        client.until_note()
+        assert httpx.get(f"{server.url}/static/monitor.js", trust_env=False).status_code == 200

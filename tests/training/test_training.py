@@ -1,0 +1,132 @@
+import hashlib
+
+import numpy as np
+import pytest
+import torch
+from sklearn.metrics import cohen_kappa_score
+
+from brainsong.inference import RecurrentModel
+from brainsong.music.steps import StepReader
+from brainsong.staging.inputs import INPUT_COUNT
+from brainsong_models import WEIGHTS_DIR
+from brainsong_models.training import pieces
+from brainsong_models.training.agreement import Agreement
+from brainsong_models.training.feature_file import read_nights
+from brainsong_models.training.melody import NoteNetwork
+from brainsong_models.training.network import export
+from brainsong_models.training.staging import StageNetwork, split_by_person
+from tests.harness.data import read_stages
+from tests.harness.server import command, refusal
+
+TRAIN = {"program": "brainsong-train"}
+
+
+@pytest.fixture(scope="module")
+def table(data):
+    with np.load(data / "sleep/sleep_edf_features.npz") as file:
+        return dict(file)
+
+
+def save(path, table, rows):
+    np.savez(path, **{name: values[rows] for name, values in table.items()})
+    return path
+
+
+@pytest.mark.parametrize("make", [NoteNetwork, lambda: StageNetwork(torch.randn(9, INPUT_COUNT))])
+def test_onnx_step_by_step_agrees_with_torch_on_a_whole_sequence(make, tmp_path):
+    torch.manual_seed(0)
+    network = make()
+    for weights in network.parameters():
+        weights.data *= 3  # So that the state matters.
+    sequence = np.random.default_rng(0).normal(size=(200, network.input_size))
+    export(network, tmp_path / "model.onnx", sequence[:1])
+    model = RecurrentModel(tmp_path / "model.onnx")
+    state = model.initial_state
+    for inputs, expected in zip(sequence, network.predict(sequence[None])[0], strict=True):
+        probabilities, state = model.step(inputs, state)
+        assert probabilities == pytest.approx(expected, abs=1e-5)
+    assert model.step(inputs, model.initial_state)[0] != pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["melody", "staging"])
+def test_each_shipped_model_is_the_one_its_card_describes(name):
+    digest = hashlib.sha256((WEIGHTS_DIR / f"{name}.onnx").read_bytes()).hexdigest()
+    assert digest in (WEIGHTS_DIR / f"{name}.md").read_text(encoding="utf-8")
+
+
+def test_the_music_set_is_the_papers_and_holds_out_whole_tunes():
+    notes = pieces.ordered_pieces()
+    assert len(np.unique(notes, axis=0)) == 181_440
+    unseen = pieces.held_out(notes)
+    tunes = [{tune.tobytes() for tune in np.diff(notes[part, 1:])} for part in (unseen, ~unseen)]
+    assert 0.08 < unseen.mean() < 0.12
+    assert not tunes[0] & tunes[1]
+
+
+def test_the_shipped_note_model_meets_the_paper_on_fresh_audio_of_unseen_tunes():
+    random, notes = np.random.default_rng(99), pieces.ordered_pieces()
+    notes = random.choice(notes[pieces.held_out(notes)], 300)
+    reader, steps = StepReader(), []
+    for ratios in pieces.heard_ratios(notes, random):
+        reader.reset()
+        steps.append([reader.step(ratio) for ratio in ratios])
+    assert (steps == np.diff(notes)).mean() >= 0.913
+
+
+def test_folds_share_no_person_and_miss_none(data):
+    folds = split_by_person(read_nights(data / "sleep/sleep_edf_features.npz"), 5, 0)
+    assert sum(map(len, folds)) == len(set().union(*folds)) == 88
+
+
+def test_kappa_is_cohens_and_counts_an_unscored_guess_as_wrong():
+    random = np.random.default_rng(0)
+    scored = random.integers(-1, 5, 500)
+    guessed = np.where(random.random(500) < 0.6, scored, random.integers(-1, 5, 500))
+    expected = cohen_kappa_score(scored[scored >= 0], guessed[scored >= 0])
+    assert Agreement.between(scored, guessed).kappa == pytest.approx(expected)
+
+
+def test_the_staging_command_learns_repeats_itself_and_spares_the_test_person(table, tmp_path):
+    rows = np.isin(table["record"], ["SC4001", "SC4011", "SC4021", "SC4031"])
+    options = ["--features", save(tmp_path / "four.npz", table, rows), "--steps", 40, "--folds", 2]
+    cards = [command("staging", *options, "--out", tmp_path, **TRAIN).stdout for _ in range(2)]
+    assert cards[0] == cards[1]
+    assert "these people: SC401, SC402, SC403." in cards[0]
+    assert float(cards[0].split("Cohen's κ ")[1][:5]) > 0.4
+
+
+def test_the_melody_command_repeats_itself_for_one_seed_only(tmp_path):
+    def model(seed):
+        command(
+            "melody", "--share", 0.002, "--steps", 10, "--seed", seed, "--out", tmp_path, **TRAIN
+        )
+        return (tmp_path / "melody.onnx").read_bytes()
+
+    assert model(1) == model(1) != model(2)
+
+
+def test_evaluate_predicts_each_row_in_the_files_own_order(table, tmp_path):
+    rows = np.random.default_rng(0).permutation(np.flatnonzero(table["subject"] == "SC400"))
+    options = ["--features", save(tmp_path / "a.npz", table, rows)]
+    result = command("evaluate", "staging", *options, "--predictions", tmp_path / "a.csv", **TRAIN)
+    scored = np.array(["W", "N1", "N2", "N3", "REM", "?"])[table["y"][rows]]
+    predicted = np.array(read_stages(tmp_path / "a.csv"))
+    kappa = cohen_kappa_score(scored[scored != "?"], predicted[scored != "?"])
+    assert kappa > 0.7
+    assert f"kappa {kappa:.3f}" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"y": None}, "has no y"),
+        ({"X": np.ones((3, 5))}, "right shape"),
+        ({"X": np.full((3, 34), np.nan)}, "not finite"),
+        ({"y": [0, 1]}, "differ in length"),
+        ({"y": [0, 1, 9]}, "unknown stage codes"),
+    ],
+)
+def test_a_wrong_feature_file_is_explained(tmp_path, change, message):
+    arrays = {"X": np.ones((3, 34)), "y": [0] * 3, "subject": [1] * 3, "record": [1] * 3} | change
+    np.savez(tmp_path / "a.npz", **{key: a for key, a in arrays.items() if a is not None})
+    assert message in refusal("evaluate", "staging", "--features", tmp_path / "a.npz", **TRAIN)
