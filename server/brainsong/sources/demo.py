@@ -8,7 +8,7 @@ from brainsong.arrays import Floats
 from brainsong.staging.stages import EPOCH_S
 from brainsong.stream import Block, StreamInfo
 
-SCRIPT = ("W", "W", "N1", "N2", "N2", "N3", "N3", "N3", "N2", "REM", "REM", "REM")
+SCRIPT = ("W", "W", "N1", "N1", "N2", "N2", "N3", "N3", "N2", "REM", "REM", "REM")
 # Served at once, so that there is a stage from the start and the next follows within seconds.
 HEAD_START_S = EPOCH_S + 3.0
 
@@ -20,9 +20,9 @@ _T = np.arange(_SAMPLES) / _RATE_HZ
 _KNOTS_HZ = (0.1, 0.4, 1, 2, 4, 6, 8, 10, 13, 16, 22, 35, 100)
 _DENSITY = {
     "W": (3, 90, 40, 12, 4, 2.5, 3, 7, 1.6, 1.3, 1.2, 1.0, 0.1),
-    "N1": (2, 70, 30, 10, 4, 3, 2, 1.4, 0.9, 0.6, 0.35, 0.12, 0.01),
-    "N2": (3, 110, 70, 30, 9, 4.5, 2.8, 1.8, 1.2, 0.5, 0.15, 0.04, 0.005),
-    "N3": (8, 650, 750, 170, 24, 8, 4, 2.4, 1.4, 0.35, 0.08, 0.025, 0.005),
+    "N1": (2, 80, 40, 16, 8, 5, 2.4, 1.2, 0.8, 0.55, 0.3, 0.1, 0.01),
+    "N2": (3, 130, 80, 30, 9, 4.5, 2.8, 1.8, 1.0, 0.35, 0.12, 0.05, 0.005),
+    "N3": (20, 1800, 1500, 220, 26, 8, 4, 2.4, 1.4, 0.35, 0.1, 0.04, 0.005),
     "REM": (2, 35, 22, 13, 6.5, 4.2, 2.2, 1.0, 0.45, 0.35, 0.25, 0.05, 0.004),
 }
 # Its passing waves: how many in an epoch, frequency in Hz, width in s, and height in µV.
