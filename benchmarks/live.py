@@ -64,15 +64,16 @@ def _latency(samples, rate_hz, chunk):
         ThreadPoolExecutor() as pool,
     ):
         event = client.until("hello")
-        process = psutil.Process(server.process.pid)
+        processes = _processes(server)
         outlet = make_outlet("bench", [f"ch{n}" for n in range(samples.shape[1])], rate_hz)
-        process.cpu_percent()
+        for process in processes:
+            process.cpu_percent()  # Each call measures from the one before.
         pool.submit(push, outlet)
         while (event["type"], event["t"]) != ("stage", LATENCY_S):
             text, now = client.socket.recv(30), time.monotonic()
             event = json.loads(text)
             delays_ms[event["type"]].append(1000 * (now - pushed[event["t"]]))
-        cpu, peak_mib = process.cpu_percent(), _peak_mib(server)
+        cpu, peak_mib = sum(process.cpu_percent() for process in processes), _peak_mib(server)
 
     name = f"{samples.shape[1]} channels, {rate_hz} Hz"
     every = np.concatenate(list(delays_ms.values()))
@@ -87,6 +88,12 @@ def _latency(samples, rate_hz, chunk):
     yield Figure(f"{name}: peak memory", peak_mib, "MiB", most=250)
 
 
+def _processes(server):
+    """The server, and the process that plays its MIDI."""
+    main = psutil.Process(server.process.pid)
+    return [main, *main.children(recursive=True)]
+
+
 def _peak_mib(server):
-    status = Path(f"/proc/{server.process.pid}/status").read_text()
-    return int(re.search(r"VmHWM:\s+(\d+)", status)[1]) / 1024
+    statuses = (Path(f"/proc/{process.pid}/status").read_text() for process in _processes(server))
+    return sum(int(re.search(r"VmHWM:\s+(\d+)", status)[1]) for status in statuses) / 1024
