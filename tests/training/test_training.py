@@ -87,11 +87,12 @@ def test_kappa_is_cohens_and_counts_an_unscored_guess_as_wrong():
 
 
 def test_the_staging_command_learns_repeats_itself_and_spares_the_test_person(table, tmp_path):
-    rows = np.isin(table["record"], ["SC4001", "SC4011", "SC4021", "SC4031"])
-    options = ["--features", save(tmp_path / "four.npz", table, rows), "--steps", 40, "--folds", 2]
+    # With only a couple of people in a fold, the network learns them and not sleep.
+    rows = np.isin(table["record"], [f"SC4{person:02}1" for person in range(12)])
+    options = ["--features", save(tmp_path / "few.npz", table, rows), "--steps", 60, "--folds", 2]
     cards = [command("staging", *options, "--out", tmp_path, **TRAIN).stdout for _ in range(2)]
     assert cards[0] == cards[1]
-    assert "these people: SC401, SC402, SC403." in cards[0]
+    assert "these people: SC401, SC402, SC403, " in cards[0]
     assert float(cards[0].split("Cohen's κ ")[1][:5]) > 0.4
 
 
