@@ -41,7 +41,7 @@ def latency(folder):
 def replay(folder):
     with Server(LONG_NIGHT, "--speed", 500) as server, server.client() as client:
         client.until("status", timeout_s=300, state="ended")
-        yield Figure("Peak memory serving a 6 h file", _peak_mib(server), "MiB", most=250)
+        yield Figure("Peak memory serving a 6 h file", _mib(server, "VmHWM"), "MiB", most=250)
 
 
 def _latency(samples, rate_hz, chunk):
@@ -73,7 +73,10 @@ def _latency(samples, rate_hz, chunk):
             text, now = client.socket.recv(30), time.monotonic()
             event = json.loads(text)
             delays_ms[event["type"]].append(1000 * (now - pushed[event["t"]]))
-        cpu, peak_mib = sum(process.cpu_percent() for process in processes), _peak_mib(server)
+        cpu = sum(process.cpu_percent() for process in processes)
+        peak_mib = _mib(server, "VmHWM")
+        # jackd makes this segment whether or not we run, and maps it into each of its clients.
+        jack_mib = _mib(server, "RssShmem")
 
     name = f"{samples.shape[1]} channels, {rate_hz} Hz"
     every = np.concatenate(list(delays_ms.values()))
@@ -85,7 +88,8 @@ def _latency(samples, rate_hz, chunk):
     jitter_ms = abs((1000 * np.diff(struck) + 250) % 500 - 250)
     yield Figure(f"{name}: note jitter at a JACK client, p99", np.percentile(jitter_ms, 99), "ms")
     yield Figure(f"{name}: processor", cpu, "% of a core")
-    yield Figure(f"{name}: peak memory", peak_mib, "MiB", most=250)
+    yield Figure(f"{name}: peak memory", peak_mib - jack_mib, "MiB", most=250)
+    yield Figure(f"{name}: the same with JACK's shared segment", peak_mib, "MiB")
 
 
 def _processes(server):
@@ -94,6 +98,6 @@ def _processes(server):
     return [main, *main.children(recursive=True)]
 
 
-def _peak_mib(server):
+def _mib(server, field):
     statuses = (Path(f"/proc/{process.pid}/status").read_text() for process in _processes(server))
-    return sum(int(re.search(r"VmHWM:\s+(\d+)", status)[1]) for status in statuses) / 1024
+    return sum(int(re.search(rf"{field}:\s+(\d+)", text)[1]) for text in statuses) / 1024

@@ -39,6 +39,11 @@ class Pipeline:
         return self._ticks * TICK_S
 
     @property
+    def received_s(self) -> float:
+        """Seconds of EEG pushed so far. Analysis moves in ticks, so `t` trails it a little."""
+        return self.t + self._conditioner.pending / self._info.rate_hz
+
+    @property
     def channel(self) -> str:
         """The label of the signal that is analysed."""
         return self._channel.label

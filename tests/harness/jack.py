@@ -3,6 +3,7 @@
 import contextlib
 import os
 import subprocess
+import sys
 import time
 
 import rtmidi
@@ -15,21 +16,7 @@ def jack_server():
     """Runs under the name in JACK_DEFAULT_SERVER, which `hide_midi_systems` sets."""
     name = os.environ["JACK_DEFAULT_SERVER"]
     # Synchronous, so that on a busy machine a late client delays a cycle and loses no message.
-    command = [
-        "jackd",
-        "-n",
-        name,
-        "-r",
-        "-S",
-        "-t",
-        "2000",
-        "-d",
-        "dummy",
-        "-r",
-        "48000",
-        "-p",
-        "256",
-    ]
+    command = f"jackd -n {name} -r -S -t 2000 -d dummy -r 48000 -p 256".split()
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with subprocess.Popen(command, **quiet) as process:
         try:
@@ -40,11 +27,9 @@ def jack_server():
 
 
 def _answers():
-    try:
-        rtmidi.MidiOut(rtmidi.API_UNIX_JACK, "probe").delete()
-    except OSError:
-        return False
-    return True
+    # In another process, because JACK's library prints five lines at each failure.
+    probe = "import rtmidi; rtmidi.MidiOut(rtmidi.API_UNIX_JACK).delete()"
+    return subprocess.run([sys.executable, "-c", probe], capture_output=True).returncode == 0
 
 
 class Receiver:

@@ -39,6 +39,11 @@ class Conditioner:
         self._level: float | None = None
         self._last = 0.0
 
+    @property
+    def pending(self) -> int:
+        """How many samples wait for the rest of their tick."""
+        return len(self._pending)
+
     def push(self, samples: Floats) -> Iterator[Tick]:
         self._pending = np.concatenate([self._pending, samples])
         while len(self._pending) >= (size := self._resampler.needed(TICK_SAMPLES)):

@@ -123,7 +123,9 @@ class Runner:
             time.monotonic() < self._catching_up_until
             or length_s / self._settings.speed > _BACKLOG_BLOCK_S
         )
-        self._emit(events, None if backlog else pipeline.t - length_s, pipeline.t)
+        # Not `t`: the player would take its steps for late blocks, and the beat would stumble.
+        end_s = pipeline.received_s
+        self._emit(events, None if backlog else end_s - length_s, end_s)
 
     def _emit(self, events: Sequence[Event], start_s: float | None, end_s: float) -> None:
         if self._midi:
