@@ -19,7 +19,7 @@ def serve(
     source: Annotated[
         str | None,
         typer.Argument(
-            metavar="[SOURCE]",
+            metavar="SOURCE",
             help="demo (a simulated night; the default), lsl, lsl:NAME, brainflow:BOARD, "
             "or an EDF or BDF file.",
             show_default=False,
@@ -50,7 +50,7 @@ def serve(
     config: options.Config = None,
     seed: options.Seed = None,
 ) -> None:
-    """Stage live EEG and play it, over WebSocket and MIDI, until Ctrl-C."""
+    """Stage live EEG and play it, over WebSocket and MIDI."""
     flags = {name: value for name, value in locals().items() if name in ServeSettings.model_fields}
     settings = ServeSettings.load(flags, config)
     board_options = settings.board_options | _pairs(board_option or [])
