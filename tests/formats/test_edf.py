@@ -95,3 +95,13 @@ def test_a_damaged_file_gives_samples_or_a_message(write_edf, edits, length):
     except BrainsongError as error:
         outcome = str(path) in str(error)
     assert outcome
+
+
+@pytest.mark.parametrize("duration", [b"0", b"1e-320"])
+def test_records_of_no_length_are_refused_unless_the_rate_is_given(write_edf, duration):
+    path = write_edf({"Cz": RAMP})
+    content = path.read_bytes()
+    path.write_bytes(content[:244] + duration.ljust(8) + content[252:])
+    with pytest.raises(BrainsongError, match="rate is unknown"):
+        EdfRecording(path)
+    np.testing.assert_allclose(load(EdfRecording(path, 100))[1][0], RAMP, atol=0.01)

@@ -5,6 +5,7 @@ import pytest
 import torch
 from sklearn.metrics import cohen_kappa_score
 
+from brainsong import BrainsongError
 from brainsong.inference import RecurrentModel
 from brainsong.music.steps import StepReader
 from brainsong.staging.inputs import INPUT_COUNT
@@ -131,3 +132,16 @@ def test_a_wrong_feature_file_is_explained(tmp_path, change, message):
     arrays = {"X": np.ones((3, 34)), "y": [0] * 3, "subject": [1] * 3, "record": [1] * 3} | change
     np.savez(tmp_path / "a.npz", **{key: a for key, a in arrays.items() if a is not None})
     assert message in refusal("evaluate", "staging", "--features", tmp_path / "a.npz", **TRAIN)
+
+
+def test_a_feature_file_with_any_one_byte_damaged_is_read_or_explained(tmp_path):
+    path = tmp_path / "a.npz"
+    np.savez(path, X=np.ones((1, 34)), y=[0], subject=[1], record=[1])
+    whole, outcomes = path.read_bytes(), set()
+    for place in range(len(whole)):
+        path.write_bytes(whole[:place] + b"a" + whole[place + 1 :])
+        try:
+            outcomes.add(len(read_nights(path)))
+        except BrainsongError:
+            outcomes.add("explained")
+    assert outcomes == {1, "explained"}

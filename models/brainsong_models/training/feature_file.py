@@ -1,7 +1,5 @@
 """Reads a file of scored feature rows (see docs/staging.md)."""
 
-import zipfile
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -33,8 +31,10 @@ def read_nights(path: Path) -> list[Night]:
             arrays = dict(np.load(file))
     except OSError as error:
         raise BrainsongError(f"Cannot read {path}: {describe(error)}. {_SHAPE}") from None
-    except (ValueError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
-        raise BrainsongError(f"{path} is not an .npz file of plain arrays. {_SHAPE}") from None
+    except Exception:  # zipfile and NumPy raise a dozen kinds, by where the damage lies.
+        raise BrainsongError(
+            f"{path} is damaged, or is not an .npz file of plain arrays. {_SHAPE}"
+        ) from None
     if missing := [name for name in ("X", "y", "subject", "record") if name not in arrays]:
         raise BrainsongError(f"{path} has no {', '.join(missing)}. {_SHAPE}")
 

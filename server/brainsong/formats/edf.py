@@ -39,7 +39,7 @@ class EdfRecording:
         except OSError as error:
             raise self._unreadable(error) from None
         self._eeg = _eeg_signals(header, path)
-        if not header.record_s and not rate_hz:
+        if header.record_s < 1e-9 and not rate_hz:
             raise damaged(path, "its records last 0 s, so its sampling rate is unknown")
 
         self._records = min(data_bytes // header.record_bytes, header.records or data_bytes)
