@@ -15,7 +15,7 @@ def measured(samples, rate_hz=250, wanted=lambda t: True, channel=FIRST, meter=N
     info = StreamInfo(tuple(f"E{row}" for row in range(len(samples))), rate_hz)
     montage, meter = Montage(info, channel, "both"), meter or ChannelBandMeter()
     cuts = Framer(info, Position(rate_hz)).cut(np.array(samples), by_steps=False)
-    spans = [Span(*cut, montage, channel) for cut in cuts]
+    spans = [Span(cut.samples, *cut, montage, channel) for cut in cuts]
     frames = (span.frame(tick) for span in spans for tick in span.ends(1))
     return [event for frame in frames for event in meter.measure(frame, wanted(frame.t))]
 

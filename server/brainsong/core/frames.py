@@ -1,5 +1,6 @@
 """The time axis, and the raw samples as the pipeline hands them to its parts."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
@@ -43,7 +44,7 @@ class Montage:
 
 
 class Frame(NamedTuple):
-    """The raw samples of a tick or a step that ends at `t`, with a row for each channel."""
+    """The samples of a tick or a step that ends at `t`, less hum, with a row for each channel."""
 
     samples: Floats
     montage: Montage
@@ -66,7 +67,8 @@ class Span(NamedTuple):
     samples. The `samples` begin at the first of `edges`, and steps may go on after the last.
     """
 
-    samples: Floats
+    samples: Floats  # Without hum.
+    raw: Floats  # With it, for judging the electrodes.
     start: int  # How many ticks came before.
     edges: list[int]
     first_step: int  # How many steps came before.
@@ -76,6 +78,7 @@ class Span(NamedTuple):
     channel: Channel
     poor_contact: frozenset[str] = frozenset()
     doubt: str | None = None
+    notched_hz: Mapping[int, tuple[float, ...]] = {}  # The hum's lines, wherever a stage is due.
 
     @property
     def signal(self) -> tuple[Montage, Channel]:
@@ -122,9 +125,15 @@ class Span(NamedTuple):
         """Up to the end of that tick, and after it."""
         ticks, steps = tick - self.start, tick * TICK_STEPS - self.first_step
         head = self._replace(edges=self.edges[: ticks + 1], steps=self.steps[: steps + 1])
-        samples = self.samples[:, self.edges[ticks] - self.edges[0] :]
-        after = tick, self.edges[ticks:], tick * TICK_STEPS, self.steps[steps:]
-        return head, type(self)(samples, *after, self.lost, *self.signal, *self[-2:])
+        first = self.edges[ticks] - self.edges[0]
+        return head, self._replace(
+            samples=self.samples[:, first:],
+            raw=self.raw[:, first:],
+            start=tick,
+            edges=self.edges[ticks:],
+            first_step=tick * TICK_STEPS,
+            steps=self.steps[steps:],
+        )
 
 
 class Position(NamedTuple):

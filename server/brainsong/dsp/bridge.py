@@ -10,8 +10,8 @@ from brainsong.core.arrays import Floats
 from brainsong.dsp.window import frames
 
 HISTORY = 400
-_ORDER = 16
-_MOST_LOST = 32
+ORDER = 16
+MOST_LOST = 32
 
 
 def fill_few(rows: Floats) -> None:
@@ -32,16 +32,19 @@ def bridge(history: Floats, samples: Floats) -> Floats:
     known, lost = np.flatnonzero(np.isfinite(joined)), np.flatnonzero(~np.isfinite(joined))
     values = joined[known]
     joined[lost] = np.interp(lost, known, values)
-    if len(history) >= HISTORY // 2 and len(lost) <= _MOST_LOST:
-        # Of the steps, so that the signal's level and drift are no concern of the predictor's.
-        past = frames(np.diff(history), _ORDER + 1)
-        products = past.T @ past
-        ridge = (1e-9 * products.trace() + 1e-30) * np.eye(_ORDER)
-        weights = np.linalg.solve(products[:-1, :-1] + ridge, products[:-1, -1])
-        taps = np.convolve(np.r_[1, -weights[::-1]], [1, -1])
-        errors = np.convolve(joined[lost[0] - _ORDER - 1 :], taps, "valid")
+    if len(history) >= HISTORY // 2 and len(lost) <= MOST_LOST:
+        taps = np.convolve(np.r_[1, -predictor(np.diff(history))[::-1]], [1, -1])
+        errors = np.convolve(joined[lost[0] - ORDER - 1 :], taps, "valid")
         ages = np.arange(len(errors))[:, None] - (lost - lost[0])
         effects = np.where((ages >= 0) & (ages < len(taps)), taps[ages.clip(0, len(taps) - 1)], 0)
         better = joined[lost] - np.linalg.lstsq(effects, errors)[0]
         joined[lost] = better.clip(values.min(), values.max())
     return joined[len(history) :]
+
+
+def predictor(steps: Floats) -> Floats:
+    """The weights that give a step from the `ORDER` before it. Steps have no level or drift."""
+    past = frames(np.ascontiguousarray(steps), ORDER + 1)
+    products = past.T @ past
+    ridge = (1e-9 * products.trace() + 1e-30) * np.eye(ORDER)
+    return np.asarray(np.linalg.solve(products[:-1, :-1] + ridge, products[:-1, -1]), float)

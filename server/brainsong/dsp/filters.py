@@ -85,17 +85,19 @@ def offset_sections(rate_hz: float) -> Floats:
     return np.asarray(section / section[0, 3])
 
 
-def notch_sections(rate_hz: float, frequencies_hz: Iterable[float]) -> Floats:
+def notch_sections(
+    rate_hz: float, frequencies_hz: Iterable[float], width_hz: float = NOTCH_WIDTH_HZ
+) -> Floats:
     """A notch for each frequency, placed where it aliases to if it is above half the rate."""
     sections = []
     for frequency_hz in frequencies_hz:
         seen_hz = min(frequency_hz, rate_hz - frequency_hz)
         if seen_hz > rate_hz / 2 - 0.1:
             # At half the rate a notch has only one side, which makes it a low-pass.
-            k = math.tan(math.pi * (seen_hz - NOTCH_WIDTH_HZ / 2) / rate_hz)
+            k = math.tan(math.pi * (seen_hz - width_hz / 2) / rate_hz)
             sections.append(np.array([k, k, 0, k + 1, k - 1, 0]) / (k + 1))
         else:  # Orfanidis 1996.
-            k = math.tan(math.pi * NOTCH_WIDTH_HZ / rate_hz)
+            k = math.tan(math.pi * width_hz / rate_hz)
             middle = -2 * math.cos(2 * math.pi * seen_hz / rate_hz)
             sections.append(np.array([1, middle, 1, 1 + k, middle, 1 - k]) / (1 + k))
     return np.reshape(sections, (-1, 6))

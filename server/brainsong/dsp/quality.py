@@ -84,7 +84,7 @@ class QualityMeter:
         self._channels, self._stream = channels, stream
         self._near_eyes = [may_see_blinks(each.label) for each in channels]
         self._as_they_are = len(channels) == len(stream.labels)
-        self._parts: list[Floats] = []
+        self._parts: list[Floats] = []  # Each has the samples without hum, and then with it.
         self._edges = [0]  # Of the ticks in those.
         self._flatness = [math.log(_NOISE_RATIO / 2)] * len(channels)
         self._muscle = _Threshold(len(channels), times=1.8, least_uv=10, most_uv=25)
@@ -92,37 +92,43 @@ class QualityMeter:
 
     def judge(self, span: Span) -> list[tuple[list[Condition], list[float]]]:
         """For each second that ends in the span, every channel's condition and RMS in µV."""
-        self._parts.append(span.between(span.start, stop := span.stop))
+        size, stop = span.edges[-1] - span.edges[0], span.stop
+        self._parts.append(np.array([span.samples[:, :size], span.raw[:, :size]]))
         edges, shift = self._edges, self._edges[-1] - span.edges[0]
         edges += [edge + shift for edge in span.edges[1:]]
         if not (seconds := span.ends(SECOND_TICKS)):
             return []
-        raw, kept = np.concatenate(self._parts, axis=1), edges[-_WINDOW_TICKS:]
-        self._parts, self._edges = [raw[:, kept[0] :]], [edge - kept[0] for edge in kept]
-        rows = raw if self._as_they_are else np.array([each.of(raw) for each in self._channels])
+        both, kept = np.concatenate(self._parts, axis=2), edges[-_WINDOW_TICKS:]
+        self._parts, self._edges = [both[..., kept[0] :]], [edge - kept[0] for edge in kept]
+        if not self._as_they_are:
+            both = np.array([[each.of(rows) for each in self._channels] for rows in both])
         ends = (len(edges) - 1 - (stop - tick) for tick in seconds)
-        windows = (rows[:, edges[max(0, end - _WINDOW_TICKS)] : edges[end]] for end in ends)
-        labels, contact = self._stream.labels, [False] * len(rows)
+        windows = (both[..., edges[max(0, end - _WINDOW_TICKS)] : edges[end]] for end in ends)
+        labels, contact = self._stream.labels, [False] * len(self._channels)
         if poor := span.poor_contact:
             contact = [any(labels[row] in poor for row in each.rows) for each in self._channels]
         judged = []
         for _, alike in groupby(windows, np.shape):
-            codes, rms_uv = self._judge(np.concatenate(list(alike)), contact)
+            samples, raw = np.concatenate(list(alike), axis=1)
+            codes, rms_uv = self._judge(samples, raw, contact)
             conditions = [list(map(_condition, each)) for each in codes.tolist()]
             judged += list(zip(conditions, rms_uv.tolist(), strict=True))
         return judged
 
-    def _judge(self, windows: Floats, poor: list[bool]) -> tuple[Ints, Floats]:
+    def _judge(self, windows: Floats, raw: Floats, poor: list[bool]) -> tuple[Ints, Floats]:
         """`windows` are of every channel in each second in turn. It gives a row for each second."""
         (count, size), rate_hz = windows.shape, self._stream.rate_hz
         missing = _bridge(windows) > _MISSING_SHARE
-        railed, flat = _stuck(windows)
+        _bridge(raw)
+        railed, flat = _stuck(raw)
+        raw -= windows
+        hum_power = np.vecdot(raw, raw) / size
         windows -= windows.sum(axis=1, keepdims=True) / size
         windows -= np.vecdot(windows, _slope(size))[:, None] * _slope(size)
 
         power, (weights, fast_bins) = power_spectrum(windows, rate_hz)[1], _bands(size, rate_hz)
         sums = np.vecdot(weights[:, None], power[:, : weights.shape[1]])
-        eeg_uv, muscle_uv, mains_uv = np.sqrt(sums[:3])
+        eeg_uv, muscle_uv, mains_uv = np.sqrt([sums[0], sums[1], sums[2] + hum_power])
         # EEG falls steeply with frequency, and noise does not.
         fast = np.sort(power[:, fast_bins])
         ratios = fast[:, fast.shape[1] // 2] / (sums[3:].max(axis=0) + 1e-30)

@@ -22,16 +22,16 @@ class Window:
 
     def __init__(self, size: int) -> None:
         self.samples: Floats = np.zeros(size)
-        self._seen = 0
+        self.seen = 0
 
     @property
     def full(self) -> bool:
-        return self._seen >= len(self.samples)
+        return self.seen >= len(self.samples)
 
     def push(self, samples: Floats) -> None:
         self.samples = np.concatenate([self.samples, samples])[len(samples) :]
-        self._seen += len(samples)
+        self.seen += len(samples)
 
     def clear(self) -> None:
         self.samples = np.zeros_like(self.samples)
-        self._seen = 0
+        self.seen = 0

@@ -15,7 +15,7 @@ _TICKS_TO_REST = 2 * EPOCH_TICKS
 
 
 class Cut(NamedTuple):
-    """The first fields of a `Span`."""
+    """The fields of a `Span` from `raw` to `lost`."""
 
     samples: Floats
     start: int

@@ -11,6 +11,7 @@ from brainsong.detection.detectors import Detectors
 from brainsong.dsp.bands import BandMeter
 from brainsong.dsp.channel_bands import ChannelBandMeter
 from brainsong.dsp.conditioning import FrontEnd, Tick
+from brainsong.dsp.hum import HumFilter
 from brainsong.dsp.monitor import Monitor, Verdict, Verdicts
 from brainsong.dsp.traces import Traces
 from brainsong.engine.conductor import Conductor
@@ -39,6 +40,7 @@ class Walk:
         self.channel, self.t, self._asleep = setup.channel, 0.0, False
         self._absent_from = 0  # The epoch.
         # The parts, in the order in which samples meet them.
+        self._hum = HumFilter(setup.info, settings.mains)
         self.monitor = Monitor()
         self._cleaner = Cleaner(settings.clean, settings.seed)
         self._front_end = FrontEnd()
@@ -64,7 +66,8 @@ class Walk:
             if isinstance(cut, Absence):
                 events += self._pass_over(*cut)
                 continue
-            span = Span(*cut, self._montage, self.channel, block.poor_contact, block.doubt)
+            source = self._montage, self.channel, block.poor_contact, block.doubt
+            span = self._hum.clean(Span(cut.samples, *cut, *source))
             verdicts = self.monitor.watch(span, not self.automatic) if span.edges[1:] else {}
             for tick, verdict in verdicts.items():
                 if verdict.better:
@@ -223,6 +226,8 @@ class Walk:
         if setup.info != before.info or ("channel" in changed and setup.channel != self.channel):
             self._montage = Montage(setup.info, setup.channel, settings.mains)
             self.channel = setup.channel
+        if setup.info != before.info:
+            self._hum = HumFilter(setup.info, settings.mains)
         if "clean" in changed:
             self._cleaner = Cleaner(settings.clean, settings.seed)
         if setup.stager:

@@ -1,0 +1,148 @@
+"""Removes hum from every channel, with narrow notches at the lines that are really there."""
+
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import scipy
+
+from brainsong.core.arrays import Flags, Floats, any_lost
+from brainsong.core.frames import UPDATE_TICKS, Span
+from brainsong.core.stream import StreamInfo
+from brainsong.dsp.bridge import HISTORY, MOST_LOST, ORDER, predictor
+from brainsong.dsp.filters import notch_sections
+from brainsong.dsp.lines import Line, follow_lines, notch_width_hz
+
+# A faster amplifier folds no harmonic down among the EEG, and its fixed notches are enough.
+_MOST_RATE_HZ = 1100
+_WINDOW_S = 16
+# It looks for lines after so long: at first, while it follows some, and otherwise.
+_FIRST_S, _FOLLOWING_S, _WATCHING_S = 1, 5, 10
+_SETTLING_S = 8
+# An electrode that has come off picks up lines of every kind, which the others do not have.
+_SWAMPED_UV = 10_000
+
+
+class HumFilter:
+    """It gives the same bits however the samples are cut. Without hum, it changes none."""
+
+    def __init__(self, stream: StreamInfo, mains: str) -> None:
+        self._rate_hz, self._channels = stream.rate_hz, len(stream.labels)
+        self._mains_hz = {"both": (50.0, 60.0), "50": (50.0,), "60": (60.0,), "off": ()}[mains]
+        self._recent: list[Floats] = []
+        self._until_look = round(_FIRST_S * self._rate_hz)
+        self._lines: list[Line] = []
+        self.lines_hz: tuple[float, ...] = ()  # Those that are hum.
+        self._notches: _Notches | None = None
+        self._tick_so_far: Floats = np.empty((self._channels, 0))
+
+    def clean(self, span: Span) -> Span:
+        """A span repeats the samples of a tick that the one before it began."""
+        parts, ends, notched = [self._tick_so_far], [span.edges[0] + self._tick_so_far.shape[1]], []
+        for part, lines_hz in self._parts(span.raw[:, self._tick_so_far.shape[1] :]):
+            parts.append(part)
+            ends.append(ends[-1] + part.shape[1])
+            notched.append(lines_hz)
+        samples = np.hstack(parts)
+        self._tick_so_far = samples[:, span.edges[-1] - span.edges[0] :]
+        by_tick = {
+            tick: notched[bisect_left(ends, span.edges[tick - span.start]) - 1]
+            for tick in span.ends(UPDATE_TICKS)
+        }
+        return span._replace(samples=samples, notched_hz=by_tick)
+
+    def push(self, raw: Floats) -> Floats:
+        return np.hstack([raw[:, :0], *(part for part, _ in self._parts(raw))])
+
+    def _parts(self, raw: Floats) -> Iterator[tuple[Floats, tuple[float, ...]]]:
+        """The samples from one look to the next without hum, and the lines that are gone."""
+        if not self._mains_hz or self._rate_hz > _MOST_RATE_HZ:
+            yield raw, ()
+            return
+        while raw.size:
+            part, raw = raw[:, : self._until_look], raw[:, self._until_look :]
+            cleaned, bridged = self._notches.push(part) if self._notches else (part, part)
+            yield cleaned, self.lines_hz
+            self._recent.append(bridged)
+            self._until_look -= part.shape[1]
+            if not self._until_look:
+                self._look()
+
+    def _look(self) -> None:
+        size = round(_WINDOW_S * self._rate_hz)
+        window = np.hstack(self._recent)[:, -size:]
+        self._recent = [window]
+        steps = _steps(np.hstack([window[:, :1].repeat(3, axis=1), window]))[0]
+        sound = np.vecdot(steps, steps) < _SWAMPED_UV**2 * steps.shape[1]
+        self._lines = follow_lines(self._lines, steps[sound], self._rate_hz, self._mains_hz)
+        self.lines_hz = hum = tuple(line.hz for line in self._lines if line.is_hum)
+        self._notches = _Notches(hum, self._rate_hz, window, steps) if hum else None
+        wait_s = _FOLLOWING_S if self._lines or window.shape[1] < size else _WATCHING_S
+        self._until_look = min(window.shape[1], round(wait_s * self._rate_hz))
+
+
+def notch_gain(hz: Floats, lines_hz: Sequence[float]) -> Floats:
+    """The share of the power at each frequency that the notches at these lines let through."""
+    gain = np.ones_like(hz)
+    for line_hz in lines_hz:
+        squares = (2 * (hz - line_hz) / notch_width_hz(line_hz)) ** 2
+        gain *= (squares / (1 + squares)) ** 2
+    return gain
+
+
+class _Notches:
+    """They settle on the signal so far, so they can be set anew without a transient."""
+
+    def __init__(
+        self, lines_hz: Sequence[float], rate_hz: float, before: Floats, steps: Floats
+    ) -> None:
+        # Each is there twice, which leaves far less of a line that drifts or swells.
+        notches = [notch_sections(rate_hz, [hz], notch_width_hz(hz)) for hz in lines_hz]
+        self._sections = np.vstack(2 * notches)
+        self._state = np.zeros((len(self._sections), len(before), 2))
+        self._level = np.zeros((len(before), 1))
+        self._last = before[:, -ORDER - 1 :]
+        self._lost: Flags = np.zeros((len(before), MOST_LOST), bool)
+        self._history, self._weights = steps[:, -HISTORY:], np.empty(0)
+        self._hum_in(steps[:, -round(_SETTLING_S * rate_hz) :])
+
+    def push(self, raw: Floats) -> tuple[Floats, Floats]:
+        """The samples without the lines, and with them but with short losses filled in."""
+        joined = np.hstack([self._last, raw])
+        self._bridge(joined)
+        self._last = joined[:, -ORDER - 1 :]
+        steps, still = _steps(joined[:, ORDER - 2 :])
+        # What is flat must stay so, although the notches ring on.
+        return np.where(still, raw, raw - self._hum_in(steps)), joined[:, ORDER + 1 :]
+
+    def _hum_in(self, steps: Floats) -> Floats:
+        signal = np.hstack([self._level, steps]).cumsum(axis=1)[:, 1:]
+        self._level = signal[:, -1:]
+        rest, self._state = scipy.signal.sosfilt(self._sections, signal, zi=self._state)
+        return np.asarray(signal - rest)
+
+    def _bridge(self, joined: Floats) -> None:
+        """A hole in strong hum would set every notch ringing, so the hum is carried across it."""
+        lost = np.hstack([self._lost, np.isnan(joined[:, ORDER + 1 :])])
+        self._lost = lost[:, -MOST_LOST:]
+        if not any_lost(joined):
+            return
+        if not self._weights.size:
+            self._weights = np.array([predictor(row) for row in self._history])
+        for at in np.flatnonzero(lost[:, MOST_LOST:].any(axis=0)).tolist():
+            rows = lost[:, at + MOST_LOST] & ~lost[:, at : at + MOST_LOST].all(axis=1)
+            if rows.any():
+                last = joined[rows, at : at + ORDER + 1]
+                step = np.vecdot(np.diff(last), self._weights[rows])
+                joined[rows, at + ORDER + 1] = last[:, -1] + step
+
+
+def _steps(samples: Floats) -> tuple[Floats, Flags]:
+    """The step to each sample after the first three, and whether the signal stands still there.
+
+    An electrode comes back from a loss or a flat stretch at any level, so that step is left out.
+    """
+    steps = samples[:, 1:] - samples[:, :-1]
+    level = steps == 0
+    still = level[:, 1:] & level[:, :-1]
+    return np.where(still[:, :-1] | np.isnan(steps[:, 2:]), 0, steps[:, 2:]), still[:, 1:]
