@@ -8,7 +8,7 @@ import numpy as np
 
 from brainsong.core.arrays import Floats
 from brainsong.core.channels import Channel
-from brainsong.core.frames import SECOND_TICKS, TICK_S, UPDATE_TICKS, Montage, Span
+from brainsong.core.frames import RATE_HZ, SECOND_TICKS, TICK_S, UPDATE_TICKS, Montage, Span
 from brainsong.core.stages import EPOCH_S
 from brainsong.dsp.conditioning import Conditioner, Fault, Ticks
 from brainsong.dsp.monitor import Verdict, Verdicts
@@ -19,8 +19,10 @@ from brainsong.staging.likeness import Evidence, likeness
 
 MOST_COMBINED = 6
 _MOST_FOLLOWED = 10
-# After ten minutes without signal, neither the sleeper nor the electrodes are as they were.
-_IDLE_EPOCHS_TO_FORGET = 20
+# After ten minutes out of use, a signal makes room for another.
+_MOST_IDLE_EPOCHS = 20
+# Hum is not yet found in a signal's first seconds, and the filters have yet to settle.
+_SETTLING_SAMPLES = 4 * RATE_HZ
 _MAX_FAULTY_S = 6
 # Scorers too give up on an epoch only when movement hides over half of it.
 _MAX_TROUBLED_S = {"railed": _MAX_FAULTY_S, "contact": _MAX_FAULTY_S, "any": EPOCH_S // 2}
@@ -33,7 +35,7 @@ class Derivation:
 
     def __init__(self, channel: Channel, tier: int = 0) -> None:
         self.channel, self.tier = channel, tier
-        self.window, self.evidence = Window(EPOCH_SAMPLES), Evidence()
+        self.window = Window(EPOCH_SAMPLES)
         self.troubles: deque[str | None] = deque(maxlen=EPOCH_S)  # One for each second.
         self.idle_epochs = 0
         self._faults: deque[Fault | None] = deque(maxlen=round(EPOCH_S / TICK_S))
@@ -42,6 +44,14 @@ class Derivation:
         """A brief fault is left out of `wide`, and older signal makes up the 30 s."""
         self.window.push(wide)
         self._faults.extend(faults)
+
+    @property
+    def samples(self) -> Floats:
+        """What was still settling gives way to a mirror image of what follows it."""
+        unsettled = _SETTLING_SAMPLES + EPOCH_SAMPLES - self.window.seen
+        if self.window.full and unsettled > 0:
+            return np.pad(self.window.samples[unsettled:], (unsettled, 0), "reflect")
+        return self.window.samples
 
     def why_unusable(self) -> str | None:
         if self.window.full and not (any(self.troubles) or any(self._faults)):
@@ -65,11 +75,6 @@ class OneChannel:
     def __init__(self, channel: Channel) -> None:
         self.followed = [Derivation(channel)]
 
-    @property
-    def patience(self) -> int:
-        """How many epochs may be taken before `usable` must judge them."""
-        return _IDLE_EPOCHS_TO_FORGET - self.followed[0].idle_epochs
-
     def take(self, span: Span, ticks: Ticks, verdicts: Verdicts, start: int, stop: int) -> None:
         """The span's ticks after `start`, up to `stop`."""
         (only,) = self.followed
@@ -80,14 +85,12 @@ class OneChannel:
     def skip(self, samples: int) -> None:
         """The front end does that."""
 
-    def forget(self, derivation: Derivation) -> None:
-        self.followed = [Derivation(derivation.channel)]
+    def count_use(self, used: Container[Derivation]) -> None:
+        """There is no other to make room for."""
 
 
 class WholeHeadset:
     """Follows the best few signals, and takes up others when those fail."""
-
-    patience = 1  # Which signals it follows depends on each epoch's verdict.
 
     def __init__(self, tiers: list[list[Channel]], montage: Montage) -> None:
         self.followed: list[Derivation] = []
@@ -112,10 +115,14 @@ class WholeHeadset:
         for conditioner in self._conditioners.values():
             conditioner.skip(samples)
 
-    def forget(self, derivation: Derivation) -> None:
-        self.followed.remove(derivation)
-        del self._conditioners[derivation]
-        self._spare[derivation.channel] = derivation.tier
+    def count_use(self, used: Container[Derivation]) -> None:
+        """At the end of each epoch."""
+        for each in list(self.followed):
+            each.idle_epochs = 0 if each in used else each.idle_epochs + 1
+            if each.idle_epochs >= _MOST_IDLE_EPOCHS:
+                self.followed.remove(each)
+                del self._conditioners[each]
+                self._spare[each.channel] = each.tier
 
     def _update(self) -> None:
         self._top_up()
@@ -166,30 +173,28 @@ class Look(NamedTuple):
     derivation: Derivation
     window: Floats
     unusable: str | None
+    notched_hz: tuple[float, ...]
+
+    @property
+    def label(self) -> str:
+        return self.derivation.channel.label
 
 
-def look_at(signals: Signals) -> list[Look]:
-    return [Look(each, each.window.samples, each.why_unusable()) for each in signals.followed]
+def look_at(signals: Signals, notched_hz: tuple[float, ...]) -> list[Look]:
+    return [Look(each, each.samples, each.why_unusable(), notched_hz) for each in signals.followed]
 
 
 def usable(
-    signals: Signals, looks: Sequence[tuple[list[Look], bool]]
+    looks: Sequence[tuple[list[Look], bool]], evidence: dict[str, Evidence]
 ) -> Iterator[tuple[list[Look], str | None]]:
     """For each stage, final or not: the signals to use, the best first, or else the reason."""
-    sound = [each.window for some, _ in looks for each in some if not each.unusable]
-    found = iter(likeness(np.array(sound)) if sound else ())
+    sound = [each for some, _ in looks for each in some if not each.unusable]
+    windows, notched_hz = [each.window for each in sound], [each.notched_hz for each in sound]
+    found = iter(likeness(np.array(windows), notched_hz) if sound else ())
     for some, final in looks:
-        reasons = [
-            each.unusable or each.derivation.evidence.objection(next(found), final) for each in some
-        ]
+        reasons = []
+        for each in some:
+            own = evidence.setdefault(each.label, Evidence())
+            reasons.append(each.unusable or own.objection(next(found), final))
         chosen = [each for each, why in zip(some, reasons, strict=True) if not why][:MOST_COMBINED]
-        if final:
-            count_idle(signals, 1, but=[each.derivation for each in chosen])
         yield chosen, None if chosen else reasons[0]
-
-
-def count_idle(signals: Signals, epochs: int, but: Container[Derivation] = ()) -> None:
-    for each in list(signals.followed):
-        each.idle_epochs = 0 if each in but else each.idle_epochs + epochs
-        if each.idle_epochs >= _IDLE_EPOCHS_TO_FORGET:
-            signals.forget(each)

@@ -14,7 +14,8 @@ from brainsong.dsp.monitor import Verdicts
 from brainsong.events import Stage
 from brainsong.staging.inputs import describe, hindsight_inputs
 from brainsong.staging.joint import joined
-from brainsong.staging.stager import Memory, Scored, staged, when
+from brainsong.staging.memory import Memory
+from brainsong.staging.stager import Scored, staged, when
 from brainsong.staging.wake_signs import given_signs
 from brainsong_models import WEIGHTS_DIR
 
@@ -60,10 +61,17 @@ def _both_ways(scored: Sequence[Scored]) -> Floats:
         for signal in each.features:
             places[signal].append(place)
     model, total = load_classifier(SHIPPED_HINDSIGHT), np.zeros((len(scored), len(STAGES)))
+    nights: dict[Memory, dict[int, Floats]] = {}
     for signal, own in places.items():
-        rows = np.array([scored[place].features[signal] for place in own])
+        rows = describe(np.array([scored[place].features[signal] for place in own]))
+        nights[signal] = night = {}
+        if signal.origin:  # As it did live, it has another signal's night up to its own start.
+            other, shift = signal.origin
+            night |= {at: row + shift for at, row in nights[other].items() if at < own[0]}
+        night |= zip(own, rows, strict=True)
+        probabilities = model.run(hindsight_inputs(np.array(list(night.values()))))
         say = np.array([[scored[place].say.get(signal, 0)] for place in own])
-        total[own] += say * model.run(hindsight_inputs(describe(rows)))
+        total[own] += say * probabilities[-len(own) :]
     return given_signs(total, np.array([[each.signs] for each in scored]))
 
 

@@ -16,11 +16,14 @@ from brainsong.staging import features
 _LEVELS = 5
 SHAPE_COUNT = 16
 _LOUDNESS_COUNT = 8
+STEADY = slice(SHAPE_COUNT + 3, SHAPE_COUNT + 5)  # The power in 6–25 Hz, which stages move least.
 INPUT_COUNT = 2 * SHAPE_COUNT + 4 * _LOUDNESS_COUNT + 1
 HINDSIGHT_COUNT = INPUT_COUNT + SHAPE_COUNT + 3 * _LOUDNESS_COUNT
 
 # The running statistics weigh all epochs alike for four hours, and then begin to forget.
 _MEMORY_EPOCHS = 480
+# Those that are taken over from another signal weigh so many at most, as they may be off.
+_BORROWED_EPOCHS = 40
 # In natural logs of power. It keeps one wild epoch from skewing the rest of the night.
 _MAX_DEVIATION = 6.0
 # The extremes are of loudness over about 90 s, and close in by this much an epoch.
@@ -80,6 +83,14 @@ class NightSoFar:
         mean = before + weight * deviation
         after = type(self)(self.epochs + 1, mean, variance, loudness, loudest, quietest)
         return np.concatenate(inputs, axis=-1), after
+
+    def shifted(self, shift: Floats) -> Self:
+        """For another signal, whose descriptions differ by so much."""
+        levels = self.loudness, self.loudest, self.quietest
+        moved = (each + shift[SHAPE_COUNT:] for each in levels)
+        return type(self)(
+            min(self.epochs, _BORROWED_EPOCHS), self.mean + shift, self.variance, *moved
+        )
 
     def of_the_last(self) -> Self:
         """Of a batch."""

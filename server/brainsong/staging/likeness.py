@@ -4,6 +4,7 @@ Noise of any colour has a smooth spectrum, and its power varies from second to s
 chance. EEG has rhythms, which make bumps in the spectrum, and which come and go.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from brainsong.core.arrays import Floats
 from brainsong.core.frames import RATE_HZ
+from brainsong.dsp.hum import notch_gain
 
 NOISE = (
     "The signal looks like noise, with none of the rhythms of EEG. Check that the headset is "
@@ -28,6 +30,7 @@ _LONG, _SHORT = (np.hanning(s * RATE_HZ + 1)[:-1].astype(np.float32) for s in (_
 _TONE_TIMES, _TONE_SHARE = 12, 0.97
 # The bumps are looked for in steps of 1 Hz, where devices' filters leave the spectrum smooth.
 _BUMPS_HZ = np.arange(2, 26) + 0.5
+_BINS_HZ = _BUMPS_HZ[:, None] - 0.5 + np.arange(_LONG_S) / _LONG_S
 _SMOOTH = np.linalg.qr(np.vander(np.log(_BUMPS_HZ / 10), 4))[0]
 _BANDS_HZ = np.array([2, 4, 8, 12, 16, 24])
 # The mean and spread of each measure in Gaussian noise. A test checks them.
@@ -35,8 +38,9 @@ _BUMPS_IN_NOISE, _WAXING_IN_NOISE = (0.1905, 0.032), (-0.157, 0.129)
 # A cumulative sum (Page 1954), in those spreads: what each epoch must pay, the sum that proves
 # EEG, and the most that can be saved up. Noise passes about once in two days.
 _COST, _PROOF, _MOST_SAVED = 1.2, 2.8, 6.0
-# In natural logs of power. A spectrum that has moved so far must prove itself again.
-_ANOTHER_SIGNAL = 1.5
+# In natural logs of power. A spectrum that has moved by the first must prove itself again, unless
+# it has come back to within the second of the EEG that was there before.
+_ANOTHER_SIGNAL, _SAME_SIGNAL = 1.5, 0.8
 
 
 class Likeness(NamedTuple):
@@ -45,8 +49,8 @@ class Likeness(NamedTuple):
     levels: Floats  # The spectrum, in logs.
 
 
-def likeness(epochs: Floats) -> list[Likeness]:
-    """Of each row of 30 s."""
+def likeness(epochs: Floats, notched_hz: Sequence[Sequence[float]] = ()) -> list[Likeness]:
+    """Of each row of 30 s, from which lines of hum may have been removed."""
     changes = np.diff(epochs, prepend=epochs[:, :1])  # Flatter, so that drift does not leak.
     # Single precision takes half the time, and has range enough once the level is taken out.
     level = abs(changes).max(axis=1, keepdims=True) + 1e-30
@@ -63,6 +67,9 @@ def likeness(epochs: Floats) -> list[Likeness]:
     tones = rest.sum(axis=1) < (1 - _TONE_SHARE) * power.sum(axis=1)
 
     levels = np.log(rest.reshape(len(epochs), -1, _LONG_S).mean(axis=2)[:, _BUMPS_HZ.astype(int)])
+    for row, lines_hz in enumerate(notched_hz):
+        if lines_hz:  # The dent that a notch leaves in noise would pass for a rhythm.
+            levels[row] -= np.log(notch_gain(_BINS_HZ, lines_hz).mean(axis=1))
     bumps = (levels - levels @ _SMOOTH @ _SMOOTH.T).std(axis=1)
 
     frames = _power(changes, _SHORT, _BANDS_HZ[-1] * _SHORT_S)
@@ -74,21 +81,42 @@ def likeness(epochs: Floats) -> list[Likeness]:
     return list(map(Likeness, evidence.tolist(), tones.tolist(), levels))
 
 
+class _Standing(NamedTuple):
+    saved: float = 0.0
+    proved: bool = False
+    levels: Floats | float = np.inf
+
+    def distance(self, now: Likeness) -> float:
+        return float(abs(now.levels - self.levels).sum() / len(now.levels))
+
+
 class Evidence:
     """Some epochs of REM sleep are hardly unlike noise, so those before them count too."""
 
     def __init__(self) -> None:
-        self._saved, self._proved = 0.0, False
-        self._levels: Floats | float = 0.0
+        self._latest = self._plain = _Standing()
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the last epoch was EEG by its own evidence, and not only by that before it."""
+        return self._latest is self._plain
+
+    @property
+    def is_proved(self) -> bool:
+        return self._latest.proved
 
     def objection(self, now: Likeness, final: bool) -> str | None:
         """Why the signal is not EEG, if it is not. Only a `final` epoch is remembered."""
-        same = abs(now.levels - self._levels).sum() < _ANOTHER_SIGNAL * len(now.levels)
-        saved = 0.0 if now.is_tone else self._saved * same + now.evidence - _COST
-        proved = saved >= _PROOF or bool(self._proved and same and saved > 0)
+        moved = self._latest.distance(now)
+        before = self._latest if moved < _ANOTHER_SIGNAL else _Standing()
+        if not before.proved and self._plain.distance(now) < min(_SAME_SIGNAL, 2 / 3 * moved):
+            before = self._plain
+        saved = 0.0 if now.is_tone else before.saved + now.evidence - _COST
+        proved = saved >= _PROOF or (before.proved and saved > 0)
         if final:
-            self._saved, self._proved = min(max(saved, 0), _MOST_SAVED), proved
-            self._levels = now.levels
+            self._latest = _Standing(min(max(saved, 0), _MOST_SAVED), proved, now.levels)
+            if proved and now.evidence > _PROOF:
+                self._plain = self._latest
         return None if proved else TONE if now.is_tone else NOISE
 
 

@@ -1,7 +1,8 @@
 """The live stager: a provisional stage every 5 s, and a final one every 30 s."""
 
+import copy
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from itertools import groupby, islice
 from typing import NamedTuple
 
@@ -16,45 +17,20 @@ from brainsong.dsp.monitor import Verdicts
 from brainsong.events import Stage
 from brainsong.staging.derivations import (
     MOST_COMBINED,
-    Derivation,
     Look,
     OneChannel,
     Signals,
     WholeHeadset,
-    count_idle,
     look_at,
     usable,
 )
 from brainsong.staging.features import gain_free_features
-from brainsong.staging.inputs import NightSoFar, describe
+from brainsong.staging.inputs import describe
 from brainsong.staging.joint import Opinion, Partner, joined
+from brainsong.staging.likeness import Evidence
+from brainsong.staging.memory import Memories, Memory
 from brainsong.staging.models import StagerModels
 from brainsong.staging.wake_signs import given_signs, wake_signs
-
-# A signal that is taken up in mid-night has its full say after so many epochs.
-_EPOCHS_TO_SETTLE = 20
-
-
-class Memory:
-    """What the network knows of one signal's night."""
-
-    def __init__(self, models: StagerModels) -> None:
-        self._models = models
-        self._night, self._state = NightSoFar(), models.network.initial_state
-
-    @property
-    def say(self) -> int:
-        return min(self._night.epochs + 1, _EPOCHS_TO_SETTLE)
-
-    def step(self, described: Mapping[int, Floats]) -> dict[int, Floats]:
-        """The probabilities at some of one epoch's ticks."""
-        inputs, night = self._night.normalise(np.array(list(described.values())))
-        # Counted back from the epoch's end.
-        places = [-1 - -tick % EPOCH_TICKS // UPDATE_TICKS for tick in described]
-        probabilities, state = self._models.network.try_each(inputs, places, self._state)
-        if places[-1] == -1:  # The network learnt one step an epoch, so the others leave no trace.
-            self._night, self._state = night.of_the_last(), state
-        return dict(zip(described, probabilities, strict=True))
 
 
 class Scored(NamedTuple):
@@ -73,6 +49,9 @@ class Stager:
         self.listeners: list[Callable[[Scored], None]] = []
         self._models, self._combine = models, combine
         self._partner = Partner(models.partner) if models.partner else None
+        self._memories = Memories(models.network)
+        self._evidence: dict[str, Evidence] = {}  # That each signal is EEG, by its label.
+        self._leading = Evidence()  # That of the best signal at the last final stage.
         self._montage: Montage | None = None
         self._tiers: list[list[Channel]] = []
         self._source: object = None
@@ -80,7 +59,7 @@ class Stager:
         self._doubt, self._doubted_until = "", 0
 
     def adopt(self, models: StagerModels, combine: bool) -> None:
-        """It keeps its memory of the night if the network and the signals stay the same."""
+        self._memories.use(models.network)
         if models.partner is not self._models.partner:
             self._partner = Partner(models.partner) if models.partner else None
         self._models, self._combine = models, combine
@@ -95,29 +74,31 @@ class Stager:
     ) -> dict[int, Stage]:
         """The stages that fall due, by tick. Provisional ones leave no trace on the others.
 
-        It begins afresh with another signal, or after any tick that it was not given.
+        It waits for 30 s anew with another signal, or after any tick that it was not given.
         """
         combines = self._combines(span.montage)
-        source = span.montage, combines or span.channel, self._models.network
+        source = span.montage, combines or span.channel
         if (source, span.start) != (self._source, self._tick):
             self._signals: Signals = (
                 WholeHeadset(self._tiers, span.montage) if combines else OneChannel(span.channel)
             )
-            self._memories: dict[Derivation, Memory] = {}
+            for label in self.plan(span.montage, span.channel):
+                # Some sleep is hardly unlike noise, and would go unstaged on the new channel.
+                self._evidence.setdefault(label, copy.copy(self._leading))
         self._source, self._tick = source, span.stop
         if span.doubt:  # No stage may rest on these ticks.
             self._doubt, self._doubted_until = span.doubt, span.stop + EPOCH_TICKS
 
         stages: dict[int, Stage] = {}
         due: dict[int, list[Look]] = {}
-        done, finals, labels = span.start, 0, span.montage.stream.labels
+        done, labels = span.start, span.montage.stream.labels
         for tick in span.ends(UPDATE_TICKS if provisional else EPOCH_TICKS):
             self._signals.take(span, ticks, verdicts, done, tick)
-            due[tick], done = look_at(self._signals), tick
-            finals += tick % EPOCH_TICKS == 0
-            if finals == self._signals.patience:
+            due[tick], done = look_at(self._signals, span.notched_hz[tick]), tick
+            # Which signals of a headset are followed next depends on each epoch's verdict.
+            if combines and not tick % EPOCH_TICKS:
                 stages |= self._stages(due, labels)
-                due, finals = {}, 0
+                due = {}
         if due:
             stages |= self._stages(due, labels)
         if done < span.stop:
@@ -125,32 +106,42 @@ class Stager:
         return stages
 
     def pass_over(self, epochs: range, samples: int) -> None:
-        """Epochs without a sample, after a minute without one. Its memory outlasts a few."""
+        """Epochs without a sample, after a minute without one."""
         if self._tick == epochs.start * EPOCH_TICKS:
             self._tick = epochs.stop * EPOCH_TICKS
             self._signals.skip(samples)
-            count_idle(self._signals, len(epochs))
 
     def _stages(self, due: dict[int, list[Look]], labels: Sequence[str]) -> dict[int, Stage]:
         """The features of all of them are computed together."""
-        stages, stepped = {}, {}
-        judged = usable(self._signals, [(looks, when(tick)[2]) for tick, looks in due.items()])
+        stages, stepped, reviews = {}, {}, defaultdict(list)
+        judged = usable([(looks, when(tick)[2]) for tick, looks in due.items()], self._evidence)
         for tick, (looks, reason) in zip(due, judged, strict=True):
             t, epoch, final = when(tick)
+            if final:
+                reviews[epoch] = list(self._reviews(due[tick]))
+                self._signals.count_use([each.derivation for each in looks])
+            if final and looks:
+                self._leading = self._evidence[looks[0].label]
             if reason := self._doubt if tick < self._doubted_until else reason:
                 stages[tick] = Stage(t, UNSCORED, {}, epoch, final, reason)
             else:
                 # Those that stand by keep up with the night, so that they can take over at once.
                 stepped[tick] = looks if final else _counted(looks)
-        if stepped:
-            windows = np.array([each.window for looks in stepped.values() for each in looks])
-            rows = gain_free_features(windows)
-            features = zip(rows, describe(rows), strict=True)
-            for _, ticks in groupby(stepped, lambda tick: when(tick)[1]):
-                stages |= self._epoch({tick: stepped[tick] for tick in ticks}, features, labels)
-        followed = self._signals.followed
-        self._memories = {each: own for each, own in self._memories.items() if each in followed}
+        features = _features([each.window for looks in stepped.values() for each in looks])
+        for epoch, ticks in groupby(due, lambda tick: when(tick)[1]):
+            if own := {tick: stepped[tick] for tick in ticks if tick in stepped}:
+                stages |= self._epoch(own, features, labels)
+            for label, review in reviews[epoch]:
+                review(self._memories[label])
         return stages
+
+    def _reviews(self, looks: list[Look]) -> Iterator[tuple[str, Callable[[Memory], None]]]:
+        """What this epoch shows of the epochs before it, for each signal."""
+        for label in (each.label for each in looks if not each.unusable):
+            if not self._evidence[label].is_proved:
+                yield label, Memory.retract
+            elif self._evidence[label].is_plain:
+                yield label, Memory.confirm
 
     def _epoch(
         self,
@@ -162,10 +153,10 @@ class Stager:
         asked: defaultdict[Memory, dict[int, Floats]] = defaultdict(dict)
         rows: dict[int, dict[Memory, Floats]] = {tick: {} for tick in due}
         for tick, looks in due.items():
-            for memory in (self._memory(each.derivation) for each in looks):
+            for memory in (self._memories[each.label] for each in looks):
                 rows[tick][memory], asked[memory][tick] = next(features)
         says = {memory: memory.say for memory in asked}
-        answers = {memory: memory.step(own) for memory, own in asked.items()}
+        answers = self._memories.step(asked)
         stages = {}
         for tick, looks in due.items():
             t, epoch, final = when(tick)
@@ -185,11 +176,6 @@ class Stager:
             stages[tick] = staged(t, both, epoch, final, [each.label for each in counted])
         return stages
 
-    def _memory(self, derivation: Derivation) -> Memory:
-        if derivation not in self._memories:
-            self._memories[derivation] = Memory(self._models)
-        return self._memories[derivation]
-
     def _combines(self, montage: Montage) -> bool:
         if montage is not self._montage:
             self._montage, self._tiers = montage, staging_tiers(montage.stream.labels)
@@ -199,6 +185,12 @@ class Stager:
 def when(tick: int) -> tuple[float, int, bool]:
     """The `t`, `epoch` and `final` of the stage that is due at a tick."""
     return tick * TICK_S, (tick - 1) // EPOCH_TICKS, tick % EPOCH_TICKS == 0
+
+
+def _features(windows: list[Floats]) -> Iterator[tuple[Floats, Floats]]:
+    """Each one's row and its description. Nothing is computed until the first is asked for."""
+    rows = gain_free_features(np.array(windows))
+    yield from zip(rows, describe(rows), strict=True)
 
 
 def _counted(looks: list[Look]) -> list[Look]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from brainsong.core.arrays import Floats, Ints
-from brainsong.staging.inputs import SHAPE_COUNT, describe, hindsight_inputs, night_inputs
+from brainsong.staging.inputs import SHAPE_COUNT, STEADY, describe, hindsight_inputs, night_inputs
 from brainsong_models.training.network import IGNORED
 from brainsong_models.training.staging.devices import PLAIN, Device, Spectra, any_device
 from brainsong_models.training.staging.feature_file import Night, has_signal
@@ -20,7 +20,6 @@ from brainsong_models.training.staging.waking import Wearer
 _EPOCHS, _OPENING_EPOCHS = 128, 20
 _LEAD_IN_EPOCHS = 60
 _ON_A_DEVICE = 0.6
-_STEADY = slice(SHAPE_COUNT + 3, SHAPE_COUNT + 5)  # The power in 6-25 Hz, in `describe`.
 # In hindsight the end matters too, and a nap has neither a whole night's depth nor its REM.
 _CUT_SHORT = 0.6
 # How often each kind of stretch is learnt from: among the long ones, and among the openings.
@@ -133,7 +132,7 @@ class Stretches:
         for count in spells:
             described = self._any_wearer()
             # As one head and amplifier would, they have a like level, but for movement.
-            louder = np.median(described[:, _STEADY]) - np.median(rows[evening, _STEADY])
+            louder = np.median(described[:, STEADY]) - np.median(rows[evening, STEADY])
             described[:, SHAPE_COUNT:] -= louder * random.uniform(0.3, 1)
             awake.append(self._prolonged(described, count))
         before = np.zeros(spells.sum(), np.int64)
