@@ -1,7 +1,8 @@
+import numpy as np
 import pytest
 
 from brainsong import BrainsongError
-from brainsong.core.channels import Channel, choose_channel
+from brainsong.core.channels import Channel, choose_channel, frontal_row, guard_rows, staging_tiers
 
 
 @pytest.mark.parametrize(
@@ -31,6 +32,21 @@ from brainsong.core.channels import Channel, choose_channel
         ("C4,C4-M1,F4,F4-M1,M1", "F4-M1"),
         ("C4-Cz,M1", "C4-Cz"),
         ("A1,A2,A3,A4", "A1"),
+        ("Fp1-F8,F8-F7,F7-O1", "F7-O1"),
+        ("F8-Fp1,F7-F8,O1-F7", "O1-F7"),
+        ("F3_F4,FP1_F3,FP1_M2", "FP1_M2"),
+        ("Fp2-F4,F4-C4,C4-P4,C4-A1", "C4-A1"),
+        ("Fp2-F4,F4-C4,C4-P4,P4-O2", "F4-C4"),
+        ("Fz-Cz,Cz-Oz,C4-M1", "C4-M1"),
+        ("Fp1-Fp2,O1-M2", "O1-M2"),
+        ("AF7-Fpz,AF8-Fpz,TP9-Fpz", "TP9-Fpz"),
+        ("O1-Cz,C4-Cz,Fp1-Cz", "Fp1-Cz"),
+        ("M1-O2,M1-C4,M2-E1", "M1-C4"),
+        ("O2-M1,A1-C4", "A1-C4"),
+        ("C4,M1-C4", "M1-C4"),
+        ("PSG_O1,PSG_EOG,PSG_C4", "PSG_C4"),
+        ("Ch1_Fp1,Ch2_C4,Ch3_M1", "C4-M1"),
+        ("HB_C4,Nox_M1", "HB_C4"),
     ],
 )
 def test_the_default_is_frontal_or_central(labels, best):
@@ -73,3 +89,60 @@ def test_without_eeg_nothing_is_chosen_unasked():
     with pytest.raises(BrainsongError, match=r"E1-M2 \(eye\), Leg L \(leg\).*--channel"):
         choose_channel(["E1-M2", "Leg L"])
     assert choose_channel(["E1-M2", "Leg L"], "e1-m2").row == 0
+
+
+@pytest.mark.parametrize(
+    "label",
+    [
+        *("PSG_C4", "HB-C4", "Nox.C4", "Ch3: C4", "C4_PSG", "C4 (right)", "EEG1 C4-M1", "C4-A1"),
+        *("HB_C4-HB_M1", "C4-M1-0", "C4-P4", "A1-C4", "PSG_M1_C4", "A1A2-C4", "Ref-C4", "O2-C4"),
+    ],
+)
+def test_an_electrode_is_found_whatever_is_written_around_it(label):
+    assert choose_channel(["Fz-A1", "C4 Impedance", "EMG_C4", label], "C4") == Channel(label, 3)
+
+
+@pytest.mark.parametrize(
+    ("labels", "wanted"),
+    [("Fpz-Cz", "Cz"), ("M1-C4", "M1"), ("HB_C4", "Nox_C4"), ("C3-M2,C4-M1", "C3-C4")],
+)
+def test_a_reference_or_another_devices_channel_does_not_pass_for_it(labels, wanted):
+    with pytest.raises(BrainsongError, match="no channel"):
+        choose_channel(labels.split(","), wanted)
+
+
+@pytest.mark.parametrize(
+    ("labels", "wanted"),
+    [
+        *((lead, None) for lead in ("C4-M1", "M1-C4", "A1-C4", "F7-O1", "O1-F7", "Cz-Fpz")),
+        *((lead, None) for lead in ("Fpz-Cz", "Pz-Oz", "F7-Fpz", "TP9-AF7", "O1-TP9", "T7-Cz")),
+        *(("M1-C4", wanted) for wanted in ("M1-C4", "C4-M1", "c4a1", "C4", "1")),
+        *(("M1,C4", wanted) for wanted in ("M1-C4", "C4-M1", "1-2", "1-C4")),
+        ("O1,F7", "O1-F7"),
+        ("O1-A1,F7-A1", "O1-F7"),
+        ("A1-O1,A1-F7", "F7-O1"),
+    ],
+)
+def test_a_trough_on_the_scalp_is_a_trough_however_the_lead_is_stored_or_named(labels, wanted):
+    wave_uv = {"Fpz": -95, "AF7": -80, "Cz": -75, "C4": -70, "F7": -65, "T7": -50, "Pz": -45}
+    wave_uv |= {"O1": -25, "Oz": -25}
+    ends = [label.partition("-")[::2] for label in labels.split(",")]
+    raw = np.array([[wave_uv.get(one, 0) - wave_uv.get(other, 0)] for one, other in ends], float)
+    stored = raw.copy()
+    assert choose_channel(labels.split(","), wanted).of(raw) < 0
+    assert (raw == stored).all()
+
+
+def test_leads_between_neighbours_only_stand_by():
+    tiers = staging_tiers(["F8-F7", "Fp1-F8", "F7-O1", "O2-F8"])
+    assert [[each.label for each in tier] for tier in tiers] == [
+        ["O2-F8", "F7-O1"],
+        ["Fp1-F8"],
+        ["F8-F7"],
+    ]
+
+
+def test_the_eyes_are_watched_on_a_lead_in_which_blinks_do_not_cancel():
+    labels = ["O1-M2", "Fp1-Fp2", "M1-F4", "M1-C4"]
+    assert guard_rows(labels) == [2, 3]
+    assert frontal_row(labels, Channel("O1-M2", 0)) == 2

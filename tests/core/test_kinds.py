@@ -5,23 +5,24 @@ from brainsong.core.wiring import Wiring
 
 SPELLINGS = {
     "EEG": "C3_M2|C3A2|C3:M2|EEG C3-Ref|EEG FP1-LE|C4/A1|01-A2|FpzCz|EEG(sec)|EEG3|EEG 031|RAW_TP9"
-    "|C3-A1A2|C4-M1 (uV)|EEG (C3-A2)|Fc5.|M2|left temporal|Forehead|Left Ear|C3-LM",
+    "|C3-A1A2|C4-M1 (uV)|EEG (C3-A2)|Fc5.|M2|left temporal|Forehead|Left Ear|C3-LM"
+    "|PSG_O2|HB_T7|M1-C4",
     "eye": "E1|E2|E1_M2|E2M1|E1:M2|EEG E1-M2|E2-Fpz|LOC-A2|ROCA1|EOG(L)|L-EOG|LEOG|vEOG|EOGl:A2"
-    "|EEG ROC-REF|Left Eye|PG1|IO1|Auge links",
+    "|EEG ROC-REF|Left Eye|PG1|IO1|Auge links|PSG_EOGL|PSG_E1|HB_E2_M1|M2-E1|Fp1_EOG",
     "chin": "Chin|Chin1-Chin2|cchin_l|EMG submental|ChinZ|EMG Chin|Kinn",
     "leg": "Leg L|LLeg|RLEG|Leg/R|LAT|RAT1-RAT2|Tib L|PLMl|LeftLeg|Bein li",
-    "muscle": "EMG|EMG1-EMG2|L Arm",
+    "muscle": "EMG|EMG1-EMG2|L Arm|PSG_EMG|EMG_C4",
     "heart": "ECG|ECG2|EKG|EEG EKG1-REF|ECGII|HR|PulseRate|Pleth|POL EKG|PPG_IR",
     "breathing": "Abdomen|Thorax|THOR RES|ABDO RES|Airflow|Nasal Pressure|Resp oro-nasal|Snore"
     "|Effort THO|Chest|CPAP|EtCO2|PTAF|Therm",
-    "oxygen": "SpO2|SaO2|POL SpO2|OX stat",
+    "oxygen": "SpO2|SaO2|POL SpO2|OX stat|PSG_SPO2|Sa O2",
     "motion": "Gyroscope X|GYROX|accelX|Accelerometer_Z|Acc 1|Position|Body|MagnetometerY|MOT.Q0",
     "auxiliary": "POL E|POL X1|POL $A1|POL DC03|POL T1|Right AUX|DC4",
     "marker": "Markers|HardwareMarker|Status|STI 014|Trigger",
-    "device": "Timestamp|Counter|CQ_AF3|EEG3_Off|Fp1 impedance|Battery",
+    "device": "Timestamp|Counter|CQ_AF3|EEG3_Off|Fp1 impedance|Battery|C4 kOhm",
     "other": "Temp rectal|Light|EEG PHOTIC-REF|Mic",
     "numbered": "ch1|EXG Channel 0|Channel 12",
-    "unknown": "X1|sine 10Hz|Wrist|local",
+    "unknown": "X1|sine 10Hz|Wrist|local|X1-A2|Left-A2|Probe T1",
 }
 
 

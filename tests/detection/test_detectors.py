@@ -161,6 +161,22 @@ def test_waking_people_have_hardly_any_waves_of_sleep(data, headset):
     assert len(found(events, "blink", "alpha_burst")) >= 20
 
 
+@pytest.mark.unmeasured
+@pytest.mark.parametrize(("lead", "stored"), [("C4-M1", "M1-C4"), ("F7-O1", "O1-F7")])
+def test_a_lead_stored_the_other_way_round_has_the_same_waves(cycle, lead, stored):
+    eeg = cycle[170_000:200_000]
+    expected = events_of(StreamInfo((lead,), 100), eeg)
+    assert len(found(expected, "slow_wave", "k_complex")) > 10
+    turned = events_of(StreamInfo((stored,), 100), -eeg)
+    assert [replace(each, channel=lead) for each in turned] == expected
+
+
+def test_both_eyes_agree_though_one_lead_is_stored_the_other_way_round(data):
+    eyes = load(data / OPENBCI)[1][:2, : 20 * 250]
+    events = events_of(StreamInfo(("Fp1-A2", "A1-Fp2"), 250), eyes * [[1], [-1]])
+    assert len(found(events, "blink")) >= 8
+
+
 @pytest.mark.parametrize("fault", ["lost", "flat", "railed", "noise", "swings"])
 def test_unusable_signal_is_silent_and_detection_returns(simulated, fault):
     random, broken = np.random.default_rng(0), simulated[:27_000].copy()
@@ -218,6 +234,9 @@ def test_the_music_does_not_depend_on_who_watched_the_detections_before(simulate
         ("TP9 AF7 AF8 TP10", None, "AF8|AF8|TP9 TP10|TP9 TP10|TP9 TP10"),
         ("F4-M1 C4-M1 O2-M1", None, "C4-M1 F4-M1|F4-M1|O2-M1|F4-M1|C4-M1"),
         ("Fp1. C3.. O1.. T3", "Fp1-O1", "Fp1.-O1..|Fp1.-O1..|O1..|Fp1.|T3"),
+        ("Fp1-F8 F8-F7 F7-O1 O2-F8", None, "O2-F8|O2-F8|F7-O1 O2-F8|F7-O1 O2-F8|F7-O1 O2-F8"),
+        ("C3-C4 M1-F4 M1-O2", None, "M1-F4|M1-F4|M1-O2|M1-F4|C3-C4"),
+        ("PSG_F4 PSG_C4 PSG_O2", None, "PSG_C4 PSG_F4|PSG_F4|PSG_O2|PSG_F4|PSG_C4"),
         ("C3", None, "C3|C3|C3||C3"),
         ("ch1 ch2 ch3", None, "ch1|ch1|ch1 ch2 ch3|ch1 ch2|ch1 ch2 ch3"),
         ("forehead", None, "forehead|forehead|forehead|forehead|forehead"),

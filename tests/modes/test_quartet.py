@@ -37,6 +37,9 @@ def apart(simulated):
         ("e1 e2 e3 e4 e5 e6 e7 e8", "e1 e2|e4 e6|e3 e5|e7 e8", [0, 1, -1, 0]),
         ("ch1 ch2 ch3 ch4", "ch1|ch2|ch3|ch4", [0, 1, -1, 0]),
         ("F4-M1 C4-M1 O2-M1", "F4-M1|C4-M1||O2-M1", [1, 1, 0, 1]),
+        ("M1-F4 M1-C4 M1-O2", "M1-F4|M1-C4||M1-O2", [1, 1, 0, 1]),
+        ("F4-Cz C4-Cz O2-Cz", "F4-Cz|C4-Cz||O2-Cz", [1, 1, 0, 1]),
+        ("HB_F4 HB_C4 HB_O2", "HB_F4|HB_C4||HB_O2", [1, 1, 0, 1]),
         ("Fp1 O1 A1", "Fp1 O1|Fp1 O1|Fp1 O1|Fp1 O1", [-1, -1, 1, 1]),
     ],
 )
@@ -45,6 +48,14 @@ def test_each_headset_is_seated_as_it_lies_on_the_head(labels, regions, sides):
     seats = choose_seats(labels)
     assert "|".join(" ".join(sorted(labels[row] for row in s.rows)) for s in seats) == regions
     assert [np.sign(seat.pan - 64) for seat in seats] == sides
+
+
+def test_a_lead_stored_the_other_way_round_is_in_synchrony_all_the_same(simulated):
+    def notes(label, sign):
+        info = StreamInfo(("Fpz-M1", "T8-M1", "T7-M1", label), 100)
+        return played(info, np.outer([1, 1, 1, sign], simulated[6000:9000]), mode="quartet")
+
+    assert np.array_equal(notes("M1-Oz", -1), notes("Oz-M1", 1))
 
 
 @pytest.mark.parametrize("headset", EYES)

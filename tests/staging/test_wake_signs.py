@@ -58,9 +58,13 @@ def blinks(microvolts):
     return microvolts * np.resize(np.pad(np.hanning(30), (0, 370)), 100 * SECONDS)
 
 
-def test_blinks_that_fade_towards_the_crown_rule_out_deeper_sleep(asleep):
+@pytest.mark.parametrize(
+    ("labels", "sign"),
+    [(("Fp2", "F4"), 1), (("HB_Fp2", "HB_F4"), 1), (("Fp2-M1", "M1-F4"), -1)],
+)
+def test_blinks_that_fade_towards_the_crown_rule_out_deeper_sleep(asleep, labels, sign):
     eeg = asleep[0]
-    signs, stages = signs_of(eeg + blinks(250), eeg + blinks(80), ("Fp2", "F4"))
+    signs, stages = signs_of(eeg + blinks(250), sign * (eeg + blinks(80)), labels)
     assert signs > 0.9
     assert not set(stages) & {"N2", "N3"}
 

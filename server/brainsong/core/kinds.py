@@ -6,6 +6,7 @@ from functools import lru_cache
 from itertools import pairwise, zip_longest
 
 from brainsong.core.labels import (
+    affix_of,
     electrode_of,
     is_against_a_mastoid,
     is_mastoid,
@@ -13,37 +14,14 @@ from brainsong.core.labels import (
     reference_of,
     site_of,
 )
+from brainsong.core.scalp import place_of
+from brainsong.core.sensors import AUXILIARY, EYE, OTHER, sensor_named_in, words_of
 
 EEG = "EEG"
 NUMBERED = "numbered"  # It may be wired to anything.
 UNKNOWN = "unknown"
-_EYE, _AUXILIARY, _OTHER = "eye", "auxiliary", "other"
 _MAY_BE_EEG = (EEG, NUMBERED, UNKNOWN)
 
-# Whole words, in the order in which they are tried. A * stands for any letters.
-_WORDS = {
-    "marker": "annotation* status stim? trig trigg* event* sync *marker* mark mkr label class",
-    "device": "counter interpolate* time timestamp* battery* batt? cq eq *quality index hsi off "
-    "imp impedance* rssi",
-    "band power": "delta theta alpha sigma beta[lh]? gamma pow pm",
-    _EYE: "*eog* eyes? [lr]eye [lr]oc [lr]oc[am](?=[12]) pg(?=[12]) [sil]o(?=[12]) auge* oeil ojo",
-    "chin": "[lrc]?chin* *ment(?:al|alis|on|o) subm* kinn",
-    "leg": "[lr]?leg[lrs]? [lr]at tib* plm[lrs]? bein* jambe* pierna* gamba",
-    "muscle": "*emg* [lr]?arm masseter muscle*",
-    "heart": "*e[ck]g* heart* d?hr pulse* puls pleth* ppg bvp ibi rr ptt",
-    "breathing": "resp* breath* *flow* flux air* nasal* oral therm* can+ula* [cbx]pap ptaf "
-    "press pressure pres thor* tho thx torace chest abd* addome effort belt* rip* sum "
-    "snor* schnarch* ronfl* atm* (?:et|tc)?co(?=2) capno*",
-    "oxygen": "s[pa]o(?=2) osat oxi?m* oxy* oxstat* ox sat",
-    "motion": "acc[xyz]? accel* gyr* mag[xyz]? magneto* mot motion* imu quat* acti* movement* "
-    "pos position* body* lage gravity* rotation* orientation* pitch roll yaw",
-    _AUXILIARY: "aux* analog* digital* dc",
-    _OTHER: "temp temperature* light lux sound audio mic microphone photic phot gsr eda misc bio",
-}
-_KINDS = {
-    kind: re.compile(rf"(?<![a-z])(?:{'|'.join(words.replace('*', '[a-z]*').split())})(?![a-z])")
-    for kind, words in _WORDS.items()
-}
 _ON_THE_HEAD = re.compile(r"forehead|front|central|tempor|pariet|occip|scalp|brain|\bears?\b")
 # As in `Fz (left)`.
 _AMID_OTHER_TEXT = re.compile(r"(?<![a-z\d])((fp|af|fc|cp|po|[fc])[z1-8]|[po]z)(?![a-z\d])")
@@ -69,26 +47,28 @@ def kinds_of(
         if kinds[row] in _MAY_BE_EEG and not may_be_eeg(declared):
             kinds[row] = _kind_of(declared)
         elif kinds[row] in _MAY_BE_EEG and unit and not (microvolts_per(unit) or _says_eeg(label)):
-            kinds[row] = _OTHER
+            kinds[row] = OTHER
 
     lower = [label.lower() for label in labels]
     # Emotiv gives dozens of other signals the type and the unit of EEG, under any name.
     emotiv = any(map(is_counter, labels)) and any("interpolate" in label for label in lower)
     if emotiv or "time_stamp_s" in lower:
         kinds = [
-            "device" if kind in _MAY_BE_EEG and not is_eeg_name(label) else kind
+            "device"
+            if kind in _MAY_BE_EEG and (affix_of(label) or not is_eeg_name(label))
+            else kind
             for label, kind in zip(labels, kinds, strict=True)
         ]
     # Nihon Kohden marks the inputs beside its EEG with POL. Some exports mark every input so.
     if any(_says_eeg(label) and site_of(label) for label in labels):
         for row, label in enumerate(lower):
             if kinds[row] == EEG and label.startswith("pol"):
-                kinds[row] = _AUXILIARY
+                kinds[row] = AUXILIARY
     # E1 and E2 are a sleep study's eye leads, unless they begin a net of numbered electrodes.
     sites = [plain(label).split("-")[0] for label in labels]
-    in_a_study = {EEG, _EYE, "chin", "leg", "breathing"} & set(kinds)
+    in_a_study = {EEG, EYE, "chin", "leg", "breathing"} & set(kinds)
     if in_a_study and "e4" not in sites:
-        kinds = [_EYE if s in ("e1", "e2") else k for s, k in zip(sites, kinds, strict=True)]
+        kinds = [EYE if s in ("e1", "e2") else k for s, k in zip(sites, kinds, strict=True)]
     return kinds
 
 
@@ -117,7 +97,8 @@ def stageable_rows(labels: Sequence[str]) -> list[int]:
     ears = mastoid_rows(labels)
     unknown = [row for row, kind in enumerate(kinds) if kind == UNKNOWN]
     # Some exports have each electrode twice: bare, and as the scorer saw it.
-    derived = {electrode_of(labels[row]) for row in eeg if is_against_a_mastoid(labels[row])}
+    scalp = [labels[row] for row in eeg if row not in ears]
+    derived = {site_of(label) for label in scalp if is_against_a_mastoid(label)}
     eeg = [row for row in eeg if plain(labels[row]) not in derived]
     return (
         [row for row in eeg if _is_placed(labels[row]) and row not in ears]
@@ -129,10 +110,38 @@ def stageable_rows(labels: Sequence[str]) -> list[int]:
 
 
 def mastoid_rows(labels: Sequence[str]) -> list[int]:
-    """None where A1 and A2 only begin a series, as on BioSemi's caps."""
+    """Those that hold a mastoid's own signal. `M1-C4` holds that of C4.
+
+    There are none where A1 and A2 only begin a series, as on BioSemi's caps.
+    """
     if {"a0", "a3"} & set(map(electrode_of, labels)):
         return []
-    return [row for row, label in enumerate(labels) if is_mastoid(label) and may_be_eeg(label)]
+    shared = _shared_reference(labels)
+    return [
+        row
+        for row, label in enumerate(labels)
+        if is_mastoid(label) and may_be_eeg(label)
+        if not site_of(label) or reference_of(label) == shared
+    ]
+
+
+def sites_of(labels: Sequence[str]) -> list[str | None]:
+    """Each channel's place on the scalp. If all are against Cz, that of `O1-Cz` is O1."""
+    shared, ears = _shared_reference(labels), mastoid_rows(labels)
+    site = electrode_of if shared else site_of
+    return [
+        site(label) if may_be_eeg(label) and row not in ears else None
+        for row, label in enumerate(labels)
+    ]
+
+
+def _shared_reference(labels: Sequence[str]) -> str | None:
+    """The electrode on the scalp that every one of several leads is taken against, if any."""
+    leads = [label for label in labels if electrode_of(label) and may_be_eeg(label)]
+    references = set(map(reference_of, leads))
+    if len(leads) < 2 or len(references) > 1 or all(map(is_mastoid, leads)):
+        return None
+    return reference if place_of(reference := references.pop()) else None
 
 
 def may_be_eeg(label: str) -> bool:
@@ -142,6 +151,8 @@ def may_be_eeg(label: str) -> bool:
 
 def is_eeg_name(label: str) -> bool:
     """True for an electrode, such as `T5` or `RAW_TP9`, or a numbered channel."""
+    if affix_of(label) and not re.fullmatch(r"[\w.-]+", label):
+        return False  # It may be a line above a table, such as `Reference: Cz`.
     name = plain(label)
     named = electrode_of(label) and re.fullmatch(r"\w+(-[\w+]+)?", name)
     return may_be_eeg(label) and bool(
@@ -166,22 +177,20 @@ def microvolts_per(unit: str) -> float | None:
 
 @lru_cache(maxsize=4096)
 def _kind_of(label: str) -> str:
+    if kind := sensor_named_in(label):
+        return kind
     lower, name = label.lower(), plain(label)
-    words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", label).lower().replace("_", " ")
-    for kind, pattern in _KINDS.items():
-        if pattern.search(lower) or pattern.search(words):
-            return kind
-    if re.match(r"e[12]-", name) and re.match(r"[am][12]|e[12]|fpz|lm", reference_of(label)):
-        return _EYE
+    if re.match(r"e[12]-([am][12]|e[12]|fpz|lm)|[am][12]-e[12]$", name):
+        return EYE
     if re.match(r"pol(\W|_|[a-z]\d|e$)", lower) and not electrode_of(label):
-        return _AUXILIARY
-    if _is_placed(label) or _says_eeg(label) or _ON_THE_HEAD.search(words):
+        return AUXILIARY
+    if _is_placed(label) or _says_eeg(label) or _ON_THE_HEAD.search(words_of(label)):
         return EEG
     return NUMBERED if _NUMBERED.fullmatch(name) else UNKNOWN
 
 
 def _is_placed(label: str) -> bool:
-    return bool(electrode_of(label) or _AMID_OTHER_TEXT.search(label.lower()))
+    return bool(electrode_of(label) or site_of(label) or _AMID_OTHER_TEXT.search(label.lower()))
 
 
 def _says_eeg(label: str) -> bool:

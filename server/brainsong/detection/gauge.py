@@ -48,6 +48,7 @@ class Gauge:
         self._derived = [
             (i, c.reference) for i, c in enumerate(channels) if c.reference is not None
         ]
+        self._inverted = [index for index, each in enumerate(channels) if each.inverted]
         self._weights, self._bands = _design(rate_hz, mains)
         self._window: Floats = np.full((len(channels), len(self._weights)), np.nan)
 
@@ -58,6 +59,8 @@ class Gauge:
         new, ends = samples[self._rows], [edge - first for edge in span.steps[1:]]
         for index, reference in self._derived:
             new[index] -= samples[reference]
+        for index in self._inverted:
+            new[index] *= -1
         if any_lost(new):
             for start, stop in pairwise([0, *ends]):
                 fill_few(new[:, start:stop])

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from brainsong.core.channels import Channel
-from brainsong.core.kinds import is_eeg_name
-from brainsong.core.labels import may_see_blinks, site_of
+from brainsong.core.channels import Channel, first_leads
+from brainsong.core.kinds import is_eeg_name, sites_of
+from brainsong.core.labels import may_see_blinks, reach_of
 
 # Scorers mark spindles on a central channel, where fast ones are largest.
 _CENTRAL = "c3 c4 cz"
@@ -27,24 +27,20 @@ class Sites(NamedTuple):
 
 def choose_sites(labels: Sequence[str], analysed: Channel, named: bool) -> Sites:
     """The waves of sleep come from the analysed channel, if the user has `named` it."""
-    sites = [site_of(label) for label in labels]
-
-    def first_of(*groups: str) -> list[Channel]:
-        rows = ([sites.index(s) for s in group.split() if s in sites] for group in groups)
-        return [Channel(labels[row], row) for row in next(filter(None, rows), [])]
-
+    sites = sites_of(labels)
     if not any(sites):
         # Any wire may be anywhere. OpenBCI's usual wiring puts the first two above the eyes.
         rows = [row for row, label in enumerate(labels) if is_eeg_name(label)][:_MOST_UNPLACED]
         every = [Channel(labels[row], row) for row in rows] or [analysed]
         return Sites([analysed], [analysed], every, every[: 1 + (len(every) > 2)], every)
     # A derivation against a mastoid is the central one already, if there is any.
-    central = [] if named or analysed.reference is not None else first_of(_CENTRAL)[:1]
-    eyes = first_of("tp9 tp10") if set(sites) - {None} == _MUSE else first_of(*_EYES)
+    central = [] if named or analysed.reference is not None else first_leads(labels, [_CENTRAL])
+    central = [each for each in central[:1] if reach_of(each.label) <= reach_of(analysed.label)]
+    eyes = first_leads(labels, ["tp9 tp10"] if set(sites) - {None} == _MUSE else _EYES)
     return Sites(
         spindles=list(dict.fromkeys([*central, analysed])),
         slow_waves=[analysed],
-        alpha=first_of(*_BACK)[:2] or [analysed],
-        blinks=eyes or [analysed] * may_see_blinks(analysed.label),
-        jaw=first_of(*_JAW) or [analysed],
+        alpha=first_leads(labels, _BACK)[:2] or [analysed],
+        blinks=eyes or ([analysed] if may_see_blinks(analysed.label) else []),
+        jaw=first_leads(labels, _JAW) or [analysed],
     )

@@ -12,7 +12,12 @@ import numpy as np
 from brainsong.core.arrays import Floats
 from brainsong.core.channels import Channel
 from brainsong.core.frames import RATE_HZ
-from brainsong.core.labels import is_above_the_eyes, is_posterior
+from brainsong.core.labels import (
+    is_above_the_eyes,
+    is_against_a_mastoid,
+    is_posterior,
+    reference_of,
+)
 from brainsong.core.stages import STAGES
 from brainsong.staging.features import EPOCH_SAMPLES
 
@@ -59,11 +64,14 @@ def _posterior_alpha(
 
 
 def _blinks(single: dict[int, Floats], labels: Sequence[str]) -> Iterator[float]:
-    near = {row for row in single if is_above_the_eyes(labels[row])}
-    for above, further in product(near, single.keys() - near):
-        (delta, _, alpha, _), correlations = _compare(single[above], single[further])
-        # A reference on the crown makes every band larger on the forehead.
-        yield (delta - max(0, alpha)) * (correlations[0] > _LEAST_CORRELATION)
+    """Only leads with a like reference are compared: the amplifier's, or a mastoid."""
+    bare = {row for row in single if not reference_of(labels[row])}
+    for alike in (bare, {row for row in single if is_against_a_mastoid(labels[row])}):
+        near = {row for row in alike if is_above_the_eyes(labels[row])}
+        for above, further in product(near, alike - near):
+            (delta, _, alpha, _), correlations = _compare(single[above], single[further])
+            # A reference on the crown makes every band larger on the forehead.
+            yield (delta - max(0, alpha)) * (correlations[0] > _LEAST_CORRELATION)
 
 
 def _compare(one: Floats, other: Floats) -> tuple[Floats, Floats]:

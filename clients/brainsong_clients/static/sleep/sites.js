@@ -1,6 +1,7 @@
 // Where an electrode of the 10-10 system lies, seen from above with the nose up.
 
-const LABEL = /^(?:(?:eeg|raw|pol)[\W_]*)?(fp|af|ft|fc|tp|cp|po|[fctpoam])(z|\d{1,2})(?!\d)/i;
+const LABEL = /(?:^|[\W_]|eeg|raw|pol|psg)(fp|af|ft|fc|tp|cp|po|[fctpoam])(z|\d{1,2})(?!\d)/i;
+const MASTOID_FIRST = /(?<![a-z\d])[am][12][\W_]*(?=[fctpo]|af)/i;
 const ROWS = ["fp", "af", "f", "fc", "c", "cp", "p", "po", "o"];
 /** @type {Record<string, string>} */
 const SAME_ROW = { ft: "fc", t: "c", tp: "cp" };
@@ -9,12 +10,12 @@ const OLD_NAMES = { t3: "t7", t4: "t8", t5: "p7", t6: "p8" };
 const RING = 0.8; // Of the head's radius: the circle through Fpz, T7 and Oz.
 
 /**
- * A derivation is placed at its first electrode.
+ * A derivation is placed at its first electrode, unless that is a mastoid.
  * @param {string} label
  * @returns {{name: string, x: number, y: number} | null}
  */
 export function siteOf(label) {
-  const found = LABEL.exec(label);
+  const found = LABEL.exec(label.replace(MASTOID_FIRST, "")) ?? LABEL.exec(label);
   if (!found) return null;
   const name = found[1] + found[2];
   const [, letters, digits] = LABEL.exec(OLD_NAMES[name.toLowerCase()] ?? name.toLowerCase()) ?? [];

@@ -7,6 +7,8 @@ import numpy as np
 
 from brainsong.core.arrays import Floats
 from brainsong.core.frames import TICK_S, Frame, Montage
+from brainsong.core.kinds import sites_of
+from brainsong.core.labels import reference_of
 from brainsong.dsp.bridge import fill_few
 from brainsong.events import ChannelQuality
 from brainsong.modes.quartet.seats import REGION_HZ, Seat, choose_seats
@@ -32,7 +34,7 @@ class Activity:
     def follow(self, frame: Frame, quality: Sequence[ChannelQuality]) -> None:
         if frame.montage is not self._montage:
             self._reset(frame.montage)
-        fill_few(new := frame.samples[self._rows])
+        fill_few(new := frame.samples[self._rows] * self._signs)
         self._window = np.concatenate([self._window[:, new.shape[1] :], new], axis=1)
         usable = np.ptp(self._window[:, -len(self._waves) // 2 :], axis=1) > 0
         spectra = (self._window @ self._waves).view(complex)
@@ -50,8 +52,12 @@ class Activity:
             self._pair((shares @ spectra) * self._bands)
 
     def _reset(self, montage: Montage) -> None:
-        self._montage, self.seats = montage, choose_seats(montage.stream.labels)
+        labels = montage.stream.labels
+        self._montage, self.seats, sites = montage, choose_seats(labels), sites_of(labels)
         self._rows = sorted({row for seat in self.seats for row in seat.rows})
+        # Or C4, stored as M1-C4, would seem to move against its neighbours.
+        turned = [[sites[row] == reference_of(labels[row])] for row in self._rows]
+        self._signs = np.where(turned, -1.0, 1.0)
         self._members = np.array([np.isin(self._rows, seat.rows) for seat in self.seats], float)
         edges = (seat.band_hz for seat in self.seats)
         self._bands = np.array([(low <= _HZ) & (high >= _HZ) for low, high in edges])

@@ -1,26 +1,21 @@
 """Which electrodes each of the four voices listens to, and where it sits."""
 
 import math
-import re
 from collections.abc import Sequence
 from itertools import permutations
 from typing import NamedTuple
 
-from brainsong.core.kinds import is_eeg_name
-from brainsong.core.labels import site_of
+from brainsong.core.kinds import is_eeg_name, sites_of
+from brainsong.core.scalp import Place, place_of
 
 # From the highest voice to the lowest: front, right, left and back. To the right and to the front.
-_POLES = ((0, 4), (4, 0), (-4, 0), (0, -4))
-_ROWS = {"n": 5, "fp": 4, "af": 3, "f": 2, "fc": 1, "ft": 1, "c": 0, "t": 0, "cp": -1, "tp": -1}
-_ROWS |= {"p": -2, "po": -3, "o": -4, "i": -5, "cb": -5}
+_POLES = Place(0, 4), Place(4, 0), Place(-4, 0), Place(0, -4)
 _MOST_ELECTRODES = 4
 # OpenBCI's own wiring of a Cyton, and then of its Daisy.
 _USUAL_WIRING = "fp1 fp2 c3 c4 p7 p8 o1 o2 f7 f8 f3 f4 t7 t8 p3 p4"
 # Each band's edges, its usual share, and its pan, which is as a quartet sits.
 _BANDS = (((14, 30), 0.07, 24), ((8, 13), 0.15, 50), ((4, 7), 0.2, 78), ((1, 3), 0.5, 104))
 REGION_HZ = (5, 30)  # Blinks lie below, and most muscle above.
-
-Place = tuple[float, float]
 
 
 class Seat(NamedTuple):
@@ -31,14 +26,14 @@ class Seat(NamedTuple):
 
 
 def choose_seats(labels: Sequence[str]) -> list[Seat]:
-    sites = {row: site for row, label in enumerate(labels) if (site := site_of(label))}
+    sites = {row: site for row, site in enumerate(sites_of(labels)) if site}
     rows = list(sites) or [r for r, each in enumerate(labels) if is_eeg_name(each)]
     rows = rows or list(range(len(labels)))
     if len(rows) <= 2:
         return [Seat(tuple(rows), *each) for each in _BANDS]
     if not sites and len(rows) in (8, 16):
         sites = dict(zip(rows, _USUAL_WIRING.split(), strict=False))
-    places = {row: place for row, site in sites.items() if (place := _place(site))}
+    places = {row: place for row, site in sites.items() if (place := place_of(site))}
     if len(places) < 3:  # Nothing is known, so the channels are dealt out in turn.
         places = {row: _POLES[4 * index // len(rows)] for index, row in enumerate(rows)}
     seats = []
@@ -67,12 +62,3 @@ def _regions(places: dict[int, Place]) -> list[list[int]]:
         key=lambda order: sum(distance(row, seat) ** 2 for seat, row in enumerate(order)),
     )
     return [[] if row is None else [row] for row in best]
-
-
-def _place(site: str) -> Place | None:
-    """On the grid of the 10-10 system, whose rows grow shorter towards the poles."""
-    if not (parts := re.fullmatch(r"([a-z]+?)(z|\d+)h?", site)) or parts[1] not in _ROWS:
-        return None
-    number, front = 0 if parts[2] == "z" else int(parts[2]), _ROWS[parts[1]]
-    right = math.ceil(number / 2) * (-1 if number % 2 else 1)
-    return right * (0.6 if abs(front) == 3 else 0.9), front

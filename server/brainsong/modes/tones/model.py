@@ -1,11 +1,12 @@
 """A person's own classifier, as `brainsong-train tones` writes it."""
 
+import contextlib
 from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
 from brainsong.core.arrays import Floats
-from brainsong.core.channels import choose_channel
+from brainsong.core.channels import row_named
 from brainsong.core.errors import FieldError, for_field
 from brainsong.core.inference import Classifier
 from brainsong.core.stream import StreamInfo
@@ -29,11 +30,12 @@ class ToneModel:
 
     def rows_in(self, info: StreamInfo) -> list[int]:
         recipe = self.recipe
-        try:
-            if info.rate_hz == recipe.rate_hz:
-                return [choose_channel(info.labels, label).row for label in recipe.channels]
-        except FieldError:
-            pass
+        with contextlib.suppress(FieldError):
+            # The model knows only the very leads that it learnt from, the same way round.
+            found = (row_named(info.labels, label) for label in recipe.channels)
+            rows = [row for row in found if row is not None]
+            if info.rate_hz == recipe.rate_hz and len(rows) == len(recipe.channels):
+                return rows
         raise FieldError(
             "tones_model",
             f"{self._name} needs {', '.join(recipe.channels)} at {recipe.rate_hz:g} Hz, and "
