@@ -49,7 +49,7 @@ def test_minor_has_its_own_chords_and_no_diminished_one():
 @given(key=st.sampled_from(KEYS), scale=st.sampled_from(list(SCALES)) | OWN)
 def test_every_note_is_in_the_scale(simulated, mode, key, scale):
     tonality = Settings(key=key, scale=scale).tonality
-    events = performed(simulated[:21_000], mode=mode, key=key, scale=scale)
+    events = performed(simulated[:21_000], mode=mode, key=key, scale=scale, channel="Fpz")
     pitches = {each.bytes[1] for each in notes(events) if each.bytes[0] != 0x99}
     assert len(pitches) > 2
     assert pitches <= set(tonality.pitches(0, 127))

@@ -84,6 +84,7 @@ class Summary:
     paused_s: float = 0.0
     adjustments: list[Adjustment] = field(default_factory=list)
     spectrum: Spectrum = field(default_factory=Spectrum)
+    site_note: str | None = None  # Why the channels are not at the protocol's first site.
 
     @property
     def training_s(self) -> float:

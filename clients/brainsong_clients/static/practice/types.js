@@ -14,6 +14,7 @@
  * @property {string} title
  * @property {string | null} sham
  * @property {string[]} channels
+ * @property {string | null} site_note
  * @property {number | null} alpha_peak_hz
  * @property {number} score
  * @property {Rule[]} rules

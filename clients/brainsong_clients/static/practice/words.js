@@ -51,7 +51,8 @@ export function describe(keys) {
   const rewards = keys.reward.map(
     (/** @type {Keys} */ rule) => `${rule.direction === "up" ? "more" : "less"} ${measure(rule)}`,
   );
-  const site = keys.channels[0] === "auto" ? "" : `, best at ${keys.channels[0]}`;
+  const [first] = keys.channels;
+  const site = first === "auto" || first === "unlabelled" ? "" : `, best at ${first}`;
   const inhibits = keys.inhibit.map(measure).join(" and ");
   const held = inhibits ? ` It inhibits ${inhibits}.` : "";
   return `It rewards ${rewards.join(" and ")}${site}.${held} ${duration(keys)}`;

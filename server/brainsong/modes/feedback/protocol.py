@@ -22,6 +22,7 @@ from brainsong.formats.toml import read_toml
 
 SHIPPED_PROTOCOLS = ("alpha-up", "smr", "theta-beta", "alpha-theta", "wind-down")
 ANY_CHANNEL = "auto"
+IF_UNLABELLED = "unlabelled"  # The same, but only if the source names no electrode or is simulated.
 # As practitioners cut them, which is not quite as the `bands` event does.
 BANDS_HZ = {
     "delta": (1.0, 4.0),

@@ -1,14 +1,12 @@
 """From a stream's raw samples to a short window of the trained signals, and any artefact."""
 
-import contextlib
 from collections.abc import Sequence
 
 import numpy as np
 import scipy
 
 from brainsong.core.arrays import Floats
-from brainsong.core.channels import Channel, choose_channel, guard_rows
-from brainsong.core.errors import FieldError
+from brainsong.core.channels import Channel, guard_rows
 from brainsong.core.labels import may_see_blinks
 from brainsong.core.stream import StreamInfo
 from brainsong.dsp.conditioning import mains_hz
@@ -16,27 +14,16 @@ from brainsong.dsp.filters import Filter, notch_sections
 from brainsong.events import ChannelQuality
 from brainsong.modes.feedback.envelope import LENGTH_S
 from brainsong.modes.feedback.gate import Gate, fault_of
-from brainsong.modes.feedback.protocol import ANY_CHANNEL, Protocol
+from brainsong.modes.feedback.protocol import Protocol
+from brainsong.modes.feedback.sites import choose_trained
 
 _PATIENCE_S = 10
 
 
 def trained_channels(
-    protocol: Protocol, labels: Sequence[str], wanted: str | None
+    protocol: Protocol, labels: Sequence[str], wanted: str | None, simulated: bool = False
 ) -> list[Channel]:
-    """The user's own choice, or else the first of the protocol's that the stream has."""
-    if wanted:
-        return [choose_channel(labels, wanted)]
-    for choice in protocol.channels:
-        if choice == ANY_CHANNEL:
-            return [choose_channel(labels)]
-        with contextlib.suppress(FieldError):
-            return [choose_channel(labels, name.strip()) for name in choice.split("+")]
-    raise FieldError(
-        "protocol",
-        f"'channels' of protocol {protocol.name} asks for {' or '.join(protocol.channels)}, and "
-        f"the source has {', '.join(labels)}. Change that key, or give --channel or --labels.",
-    )
+    return choose_trained(protocol, labels, wanted, simulated)[0]
 
 
 class Sensor:

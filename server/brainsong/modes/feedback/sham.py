@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brainsong.core.arrays import Floats
-from brainsong.core.channels import guard_rows
+from brainsong.core.channels import Channel, guard_rows
 from brainsong.core.errors import FieldError, for_field
 from brainsong.core.frames import RATE_HZ, STEP_S
 from brainsong.core.stream import StreamInfo
@@ -30,8 +30,7 @@ class Sham:
         with for_field("sham"):
             file = Path(path).expanduser()
             stamp = file.stat().st_mtime_ns if file.exists() else 0
-            info, self._samples, names = _load(file, stamp, protocol, wanted)
-        channels = [trained_channels(protocol, info.labels, name)[0] for name in names]
+            info, self._samples, channels = _load(file, stamp, protocol, wanted)
         self.judge = Judge(protocol, Sensor(channels, info, mains))
         self._per_step = STEP_S * info.rate_hz
         self._steps = 0
@@ -53,12 +52,12 @@ class Sham:
 @lru_cache(maxsize=1)
 def _load(
     path: Path, stamp: int, protocol: Protocol, wanted: str | None
-) -> tuple[StreamInfo, Floats, list[str]]:
+) -> tuple[StreamInfo, Floats, list[Channel]]:
     """The channels that are needed, from where the recording's own feedback run began, if any."""
     recording = FileRecording(path)
     info = recording.info
     try:
-        channels = trained_channels(protocol, info.labels, wanted)
+        channels = trained_channels(protocol, info.labels, wanted, info.simulated)
     except FieldError:
         raise FieldError(
             "sham",
@@ -83,4 +82,5 @@ def _load(
             "sham", f"{path.name} needs {_LEAST_S} s of EEG at {RATE_HZ} Hz or more. Give another."
         )
     kept = replace(info, labels=tuple(info.labels[row] for row in rows))
-    return kept, np.hstack(parts), [each.label for each in channels]
+    moved = [Channel(each.label, *map(rows.index, each.rows)) for each in channels]
+    return kept, np.hstack(parts), moved

@@ -14,9 +14,10 @@ from brainsong.modes.base import Task
 from brainsong.modes.feedback.judge import Judge, Verdict
 from brainsong.modes.feedback.protocol import Inhibit
 from brainsong.modes.feedback.reward import RewardVoice
-from brainsong.modes.feedback.sensor import Sensor, trained_channels
+from brainsong.modes.feedback.sensor import Sensor
 from brainsong.modes.feedback.settings import FeedbackSettings
 from brainsong.modes.feedback.sham import START_LABEL, Sham
+from brainsong.modes.feedback.sites import choose_trained
 from brainsong.modes.feedback.spectrometer import Period, Spectrometer
 from brainsong.modes.feedback.summary import Tally, by_name
 
@@ -34,7 +35,8 @@ class Trainer(Task):
         self._protocol = protocol = settings.protocol
         self._names = [rule.label for rule in protocol.rules]
         self._settings = settings
-        self._own = Judge(protocol, self._sensor(info))
+        sensor, self._site_note = self._sensor(info)
+        self._own = Judge(protocol, sensor)
         self._sham: Sham | None = None
         if settings.sham:
             arguments = settings.sham, protocol, settings.channel, settings.mains
@@ -59,7 +61,7 @@ class Trainer(Task):
 
     def attach(self, info: StreamInfo) -> bool:
         """False if the stream lacks the electrodes, whose thresholds would not hold for others."""
-        sensor = self._sensor(info)
+        sensor, _ = self._sensor(info)
         before, after = ([each.label for each in s.channels] for s in (self._own.sensor, sensor))
         if before == after:
             self._own.use(sensor)
@@ -160,6 +162,7 @@ class Trainer(Task):
             paused_s=round(self._paused_steps * STEP_S, 2),
             adjustments=list(self._adjustments),
             spectrum=replace(self.spectrometer.latest, now=None),
+            site_note=self._site_note,
         )
 
     @property
@@ -198,9 +201,10 @@ class Trainer(Task):
         """The last is the one that is heard."""
         return [self._own, self._sham.judge] if self._sham else [self._own]
 
-    def _sensor(self, info: StreamInfo) -> Sensor:
-        channels = trained_channels(self._protocol, info.labels, self._settings.channel)
-        return Sensor(channels, info, self._settings.mains)
+    def _sensor(self, info: StreamInfo) -> tuple[Sensor, str | None]:
+        wanted = self._settings.channel
+        channels, note = choose_trained(self._protocol, info.labels, wanted, info.simulated)
+        return Sensor(channels, info, self._settings.mains), note
 
     def _mark_changes(self, t: float) -> list[Event]:
         if not (self._tallies or self._paused):
