@@ -43,7 +43,7 @@ _FRONT_TO_BACK = {
 class Channel:
     """A row of a block, less an optional reference row.
 
-    A lead that is stored the other way round, as `M1-C4`, keeps its label and is read upright.
+    A lead stored or named the other way round, as `M1-C4`, keeps its label but is read upright.
     """
 
     label: str
@@ -53,7 +53,7 @@ class Channel:
     def of(self, raw: Floats) -> Floats:
         own: Floats = raw[self.row]
         if self.reference is not None:
-            return own - raw[self.reference]
+            own = own - raw[self.reference]
         return -own if self.inverted else own
 
     @property
@@ -183,7 +183,7 @@ def doubt_about(label: str, labels: Sequence[str]) -> str:
     kind = dict(zip(labels, kinds_of(labels), strict=True)).get(label, EEG)
     if kind not in (EEG, NUMBERED):
         return f" Its label does not say that it is EEG ({kind})."
-    if label in labels and is_reversed(label):
+    if is_reversed(label):
         return " Its sign is turned, so that slow waves are the right way up."
     return ""
 
@@ -303,11 +303,12 @@ def _difference(labels: Sequence[str], one: str, other: str) -> Channel | None:
 
 def _less(labels: Sequence[str], first: int, second: int) -> Channel:
     """The difference of two rows, taken the way round that keeps slow waves upright."""
+    label = f"{labels[first]}-{labels[second]}"
     a, _, less_a = plain(labels[first]).partition("-")
     b, _, less_b = plain(labels[second]).partition("-")
     if is_upside_down(a, b) if less_a == less_b else a == b and is_upside_down(less_b, less_a):
-        first, second = second, first
-    return Channel(f"{labels[first]}-{labels[second]}", first, second)
+        return Channel(label, second, first)
+    return Channel(label, first, second)
 
 
 def _leads_at(labels: Sequence[str], name: str) -> list[Channel]:

@@ -29,7 +29,7 @@ class Reach(IntEnum):
 
 def place_of(site: str) -> Place | None:
     """On the grid of the 10-10 system, whose rows grow shorter towards the poles."""
-    if not (parts := re.fullmatch(r"([a-z]+?)(z|\d+)h?", site)) or parts[1] not in _ROWS:
+    if not (parts := re.fullmatch(r"([a-z]+?)(z|\d\d?)h?", site)) or parts[1] not in _ROWS:
         return None
     number, front = 0 if parts[2] == "z" else int(parts[2]), _ROWS[parts[1]]
     if number > 10:
