@@ -141,3 +141,25 @@ def test_axes_have_round_figures_and_no_exponent(visit):
         )
         page.close()
     assert ticks == ["0 50 100", "0 5000 10000", "0 0.0005", "0 0.5"]
+
+
+def test_a_site_that_is_absent_is_refused_and_another_is_named(visit, simulated, write_edf):
+    def check_the_signal(server):
+        server.ask("POST", "sessions/default/start")
+        wait_for(lambda: "using channel" in server.output, "the signal")
+        page = visit(f"{server.url}/practice", expected=["422"])
+        page.locator("#which").select_option("smr")
+        page.locator("#who-name").fill("Ada")
+        press(page, "Check the signal")
+        return page
+
+    with Server(write_edf({"Fz-A1": simulated})) as server:
+        page = check_the_signal(server)
+        expect(page.locator("#problem")).to_contain_text("FC5, and this headset has Fz-A1.")
+        page.close()
+    with Server("demo") as server:
+        page = check_the_signal(server)
+        expect(page.locator("#site-note")).to_contain_text("the run trains Fpz-Cz instead")
+        examine(page, "practice-other-site")
+        assert "The protocol asks for C4." in server.output
+        page.close()

@@ -20,7 +20,7 @@ def asleep(cycle):
 def signs_of(front, back, labels=("F4", "O2")):
     scored = []
     events = finals(StreamInfo(labels, 100), np.array([front, back]), scored.append)
-    return np.mean([each.signs for each in scored]), [each.stage for each in events]
+    return np.mean([each.signs.max() for each in scored]), [each.stage for each in events]
 
 
 def rhythm(microvolts):

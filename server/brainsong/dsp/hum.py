@@ -8,7 +8,6 @@ import scipy
 
 from brainsong.core.arrays import Flags, Floats, any_lost
 from brainsong.core.frames import UPDATE_TICKS, Span
-from brainsong.core.stream import StreamInfo
 from brainsong.dsp.bridge import HISTORY, MOST_LOST, ORDER, predictor
 from brainsong.dsp.filters import notch_sections
 from brainsong.dsp.lines import Line, follow_lines, notch_width_hz
@@ -17,7 +16,7 @@ from brainsong.dsp.lines import Line, follow_lines, notch_width_hz
 _MOST_RATE_HZ = 1100
 _WINDOW_S = 16
 # It looks for lines after so long: at first, while it follows some, and otherwise.
-_FIRST_S, _FOLLOWING_S, _WATCHING_S = 1, 5, 10
+_FIRST_S, _FOLLOWING_S, _WATCHING_S = 1, 5, 15
 _SETTLING_S = 8
 # An electrode that has come off picks up lines of every kind, which the others do not have.
 _SWAMPED_UV = 10_000
@@ -26,20 +25,20 @@ _SWAMPED_UV = 10_000
 class HumFilter:
     """It gives the same bits however the samples are cut. Without hum, it changes none."""
 
-    def __init__(self, stream: StreamInfo, mains: str) -> None:
-        self._rate_hz, self._channels = stream.rate_hz, len(stream.labels)
+    def __init__(self, channels: int, rate_hz: float, mains: str) -> None:
+        self._rate_hz = rate_hz
         self._mains_hz = {"both": (50.0, 60.0), "50": (50.0,), "60": (60.0,), "off": ()}[mains]
         self._recent: list[Floats] = []
         self._until_look = round(_FIRST_S * self._rate_hz)
         self._lines: list[Line] = []
         self.lines_hz: tuple[float, ...] = ()  # Those that are hum.
         self._notches: _Notches | None = None
-        self._tick_so_far: Floats = np.empty((self._channels, 0))
+        self._tick_so_far: Floats = np.empty((channels, 0))
 
     def clean(self, span: Span) -> Span:
         """A span repeats the samples of a tick that the one before it began."""
         parts, ends, notched = [self._tick_so_far], [span.edges[0] + self._tick_so_far.shape[1]], []
-        for part, lines_hz in self._parts(span.raw[:, self._tick_so_far.shape[1] :]):
+        for part, lines_hz in self.parts(span.raw[:, self._tick_so_far.shape[1] :]):
             parts.append(part)
             ends.append(ends[-1] + part.shape[1])
             notched.append(lines_hz)
@@ -51,10 +50,7 @@ class HumFilter:
         }
         return span._replace(samples=samples, notched_hz=by_tick)
 
-    def push(self, raw: Floats) -> Floats:
-        return np.hstack([raw[:, :0], *(part for part, _ in self._parts(raw))])
-
-    def _parts(self, raw: Floats) -> Iterator[tuple[Floats, tuple[float, ...]]]:
+    def parts(self, raw: Floats) -> Iterator[tuple[Floats, tuple[float, ...]]]:
         """The samples from one look to the next without hum, and the lines that are gone."""
         if not self._mains_hz or self._rate_hz > _MOST_RATE_HZ:
             yield raw, ()
@@ -79,6 +75,12 @@ class HumFilter:
         self._notches = _Notches(hum, self._rate_hz, window, steps) if hum else None
         wait_s = _FOLLOWING_S if self._lines or window.shape[1] < size else _WATCHING_S
         self._until_look = min(window.shape[1], round(wait_s * self._rate_hz))
+
+
+def without_hum(raw: Floats, rate_hz: float, mains: str = "both") -> Floats:
+    """A whole recording's channels, as the pipeline's parts would get them."""
+    parts = HumFilter(len(raw), rate_hz, mains).parts(np.asarray(raw, float))
+    return np.hstack([raw[:, :0], *(part for part, _ in parts)])
 
 
 def notch_gain(hz: Floats, lines_hz: Sequence[float]) -> Floats:

@@ -13,22 +13,26 @@ from brainsong.core.arrays import Floats
 _LOWEST_HZ, _HIGHEST_HZ = 2.0, 90.0
 # Alpha and spindles lie below the first, and no resting rhythm is narrow above the second.
 _RHYTHMS_HZ, _ANY_LINE_HZ = 16.0, 21.0
+_GAMMA_HZ = 30.0
 _RAILWAY_HZ = 16.7
 # The first harmonics can be there alone, since many amplifiers filter out the mains itself.
 _HARMONICS_ALONE, _HARMONICS = 3, 7
 # How far off the mains and the headset's clock may be, together.
 _TOLERANCE = 0.006
 # A line's prominence is its power over that of the spectrum beside it. Of 134 waking people, the
-# steadiest alpha reached 115. A response to a tone of 40 Hz reaches about 50.
-_LIKELY, _SURE_OF_MAINS, _SURE_ANYWHERE, _SURE_AMONG_RHYTHMS = 15, 40, 150, 250
+# steadiest alpha reached 115, and the response to a tone of 45 Hz is about as plain. A line under
+# 400 changes hardly a stage, except in gamma, where the stager looks for muscle.
+_LIKELY, _AMONG_RHYTHMS, _ELSEWHERE = 15, 250, 400
+_HARMONIC_AMONG_RHYTHMS, _MAINS_IN_GAMMA = 40, 100
 _MAIN_LOBE, _LEAST_FLANK = 3, 8  # In bins.
+_FIVE_BINS = np.ones(5) / 5
 # EEG has more power at 1–6 Hz than at 25–45 Hz. A signal generator's tone lies on no such floor.
 _SLOW_HZ, _FAST_HZ, _LEAST_FALL = (1, 6), (25, 45), 2
 _PURE_TONE = 1e8
 # A line that may be a rhythm is hum once it has moved no further than this in so many looks.
 _STEADY_HZ, _LOOKS_TO_BE_SURE = 0.05, 12
-# A movement hides a line for a while, so it is kept for so many looks without it.
-_LOOKS_TO_KEEP = 24
+# A movement hides a line, and a thermostat switches one, so it is kept for so many looks unseen.
+_LOOKS_TO_KEEP = 120
 _MOST_LINES = 12
 
 
@@ -97,27 +101,25 @@ def _judged(
     harmonics = [hz * k for hz in shown for k in range(2, _HARMONICS + 1)]
     for hz, prominence in peaks.items():
         of_mains = any(lands_at(hz, each, _TOLERANCE * each) for each in nominal)
-        if any(lands_at(hz, each, _STEADY_HZ) for each in harmonics):
-            least = _SURE_OF_MAINS
-        elif of_mains:
-            least = _SURE_AMONG_RHYTHMS if hz < _RHYTHMS_HZ else _SURE_OF_MAINS
-        elif hz >= _ANY_LINE_HZ:
-            least = _SURE_ANYWHERE
-        else:
-            continue
-        if prominence > least:
+        harmonic = any(lands_at(hz, each, _STEADY_HZ) for each in harmonics)
+        if not (harmonic or of_mains):
+            if hz >= _ANY_LINE_HZ and prominence > _ELSEWHERE:
+                yield hz, _LOOKS_TO_BE_SURE
+        elif hz < _RHYTHMS_HZ:
+            sure = prominence > (_HARMONIC_AMONG_RHYTHMS if harmonic else _AMONG_RHYTHMS)
+            yield hz, _LOOKS_TO_BE_SURE if sure else 1
+        elif prominence > (_MAINS_IN_GAMMA if hz >= _GAMMA_HZ else _ELSEWHERE):
             yield hz, _LOOKS_TO_BE_SURE
-        elif of_mains and hz < _RHYTHMS_HZ:
-            yield hz, 1
 
 
 def _peaks(power: Floats, floor: float, bin_hz: float) -> Iterator[tuple[float, float]]:
     """The frequency and the prominence of each that is likely to be a line."""
-    size, mirrored = len(power), np.concatenate([power[4:0:-1], power, power[-2:-6:-1]])
-    around = [mirrored[shift : shift + size] for shift in range(9)]
-    beside = np.minimum(around[0] + around[1], around[7] + around[8])
-    tops = (power > around[3]) & (power >= around[5]) & (power > 4 * beside)
-    for at in np.flatnonzero(tops & (power > _LIKELY * floor)).tolist():
+    # A real spectrum is mirrored about half the rate.
+    mirrored = np.concatenate([power[8:0:-1], power, power[-2:-10:-1]])
+    means = np.convolve(mirrored, _FIVE_BINS, "valid")
+    beside = np.maximum(np.minimum(means[:-12], means[12:]), floor)
+    tops = (power > mirrored[7:-9]) & (power >= mirrored[9:-7])
+    for at in np.flatnonzero(tops & (power > _LIKELY * beside)).tolist():
         hz = at * bin_hz
         # With coarse bins, a burst of alpha or a spindle is as narrow as a line.
         if hz < (_LOWEST_HZ if bin_hz < 0.3 else _RHYTHMS_HZ):

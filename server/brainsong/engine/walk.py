@@ -40,7 +40,7 @@ class Walk:
         self.channel, self.t, self._asleep = setup.channel, 0.0, False
         self._absent_from = 0  # The epoch.
         # The parts, in the order in which samples meet them.
-        self._hum = HumFilter(setup.info, settings.mains)
+        self._hum = HumFilter(len(setup.info.labels), setup.info.rate_hz, settings.mains)
         self.monitor = Monitor()
         self._cleaner = Cleaner(settings.clean, settings.seed)
         self._front_end = FrontEnd()
@@ -227,7 +227,7 @@ class Walk:
             self._montage = Montage(setup.info, setup.channel, settings.mains)
             self.channel = setup.channel
         if setup.info != before.info:
-            self._hum = HumFilter(setup.info, settings.mains)
+            self._hum = HumFilter(len(setup.info.labels), setup.info.rate_hz, settings.mains)
         if "clean" in changed:
             self._cleaner = Cleaner(settings.clean, settings.seed)
         if setup.stager:

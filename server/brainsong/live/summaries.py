@@ -44,7 +44,10 @@ class Summaries:
             self._name = f"{datetime.now():%Y-%m-%d_%H-%M-%S}_{self._session}_{os.urandom(2).hex()}"
             summary = task.summary()
             sham = f" It is a sham, from {summary.sham}." if summary.sham else ""
-            self._log.info("Feedback run %s: %s.%s", self._name, summary.protocol, sham)
+            what = f"{summary.protocol}, at {' and '.join(summary.channels)}"
+            self._log.info("Feedback run %s: %s.%s", self._name, what, sham)
+            if summary.site_note:
+                self._log.warning("%s", summary.site_note)
 
     def latest(self) -> Summary | None:
         return self.trainer.summary() if self.trainer else None

@@ -21,7 +21,7 @@ from brainsong_models import WEIGHTS_DIR
 
 SHIPPED_HINDSIGHT = WEIGHTS_DIR / "hindsight.onnx"
 # Of the network that reads both ways, beside the live one.
-HINDSIGHT_WEIGHT = 3.0
+HINDSIGHT_WEIGHT = 1.0
 
 
 class Hindsight:
@@ -72,7 +72,7 @@ def _both_ways(scored: Sequence[Scored]) -> Floats:
         probabilities = model.run(hindsight_inputs(np.array(list(night.values()))))
         say = np.array([[scored[place].say.get(signal, 0)] for place in own])
         total[own] += say * probabilities[-len(own) :]
-    return given_signs(total, np.array([[each.signs] for each in scored]))
+    return given_signs(total, np.array([each.signs for each in scored]))
 
 
 def _partners(scored: Sequence[Scored]) -> tuple[Floats, Floats]:

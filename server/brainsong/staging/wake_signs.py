@@ -31,24 +31,25 @@ _ALPHA_EXCESS, _BLINK_EXCESS = (0.1, 0.6), (0.6, 1.1)
 # A blink reaches both electrodes. The swings of a loose electrode stay in it.
 _LEAST_CORRELATION = 0.6
 _MOST_ODDS = 50
-# N1 and REM can have posterior alpha and eye movements too.
-_RULED_OUT = np.isin(STAGES, ("N2", "N3"))
+# N1 and REM can have posterior alpha and eye movements too. But REM follows other sleep, so
+# before there has been any, a rhythm at the back is that of closed eyes.
+_DEEPER, _REM = np.isin(STAGES, ("N2", "N3")), np.equal(STAGES, "REM")
 
 
-def wake_signs(windows: Mapping[Channel, Floats], labels: Sequence[str]) -> float:
-    """How plain the plainer sign is, from 0 to 1. It is 0 without electrodes that could show it."""
+def wake_signs(windows: Mapping[Channel, Floats], labels: Sequence[str], slept: bool) -> Floats:
+    """How plainly they speak against each stage, from 0 to 1. It takes two electrodes or more."""
     if len(windows) < 2:
-        return 0.0
+        return np.zeros(len(STAGES))
     single = {each.row: window for each, window in windows.items() if len(each.rows) == 1}
-    alpha = list(_posterior_alpha(windows, single, labels)) or [0.0]
-    blinks = list(_blinks(single, labels)) or [0.0]
-    signs = (np.mean(alpha), _ALPHA_EXCESS), (np.mean(blinks), _BLINK_EXCESS)
-    return max(float(np.interp(excess, span, (0, 1))) for excess, span in signs)
+    alpha_excess = np.mean(list(_posterior_alpha(windows, single, labels)) or [0.0])
+    blink_excess = np.mean(list(_blinks(single, labels)) or [0.0])
+    alpha = np.interp(alpha_excess, _ALPHA_EXCESS, (0, 1))
+    blinks = np.interp(blink_excess, _BLINK_EXCESS, (0, 1))
+    return np.asarray(_DEEPER * max(alpha, blinks) + _REM * (0.0 if slept else alpha))
 
 
-def given_signs(probabilities: Floats, signs: float | Floats) -> Floats:
-    none = isinstance(signs, float) and not signs
-    weighed = probabilities if none else probabilities / _MOST_ODDS ** (signs * _RULED_OUT)
+def given_signs(probabilities: Floats, signs: Floats) -> Floats:
+    weighed = probabilities / _MOST_ODDS**signs
     return np.asarray(weighed / weighed.sum(axis=-1, keepdims=True))
 
 

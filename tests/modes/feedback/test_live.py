@@ -41,6 +41,12 @@ def test_a_served_run_leaves_the_summary_that_render_gives(short, write_edf, sim
         assert stored.read_text() == table
 
 
+def test_render_says_which_other_site_it_trained(write_edf, simulated, tmp_path):
+    night, table = write_edf({"C3-A2": simulated[:7000]}), tmp_path / "a.blocks.csv"
+    said = command("render", night, "--mode", "feedback", "--protocol", "smr", "-o", table).stderr
+    assert "asks for C4. The source lacks that, so the run trains C3-A2 instead." in said
+
+
 def test_a_summary_needs_a_feedback_run(tmp_path):
     assert "--mode feedback" in refusal("render", "demo", "-o", tmp_path / "a.blocks.csv")
 

@@ -93,14 +93,6 @@ class Spectra:
         change = 0.12 * random.normal(size=3) @ _CURVES[:3] + 0.4 * random.random() * HZ / HZ[-1]
         return np.asarray(np.exp((logs - np.median(logs, axis=0)).clip(-4, 4) * np.expm1(change)))
 
-    def looking_sleepier(self, random: np.random.Generator) -> Floats:
-        """A gain for a waking person with less alpha and more slow waves, as some have."""
-        logs = np.median(np.log(self._power / _WIDTHS_HZ), axis=0)
-        beside = (HZ < 7) | (HZ > 14)
-        peak = (logs - np.interp(np.log(HZ), np.log(HZ[beside]), logs[beside])).clip(0)
-        slow = 0.8 / (1 + (HZ / 5) ** 2)
-        return np.asarray(np.exp(random.random() * slow - random.random() * peak))
-
     def _misfit(self) -> Floats:
         """Of the bands, in logs. Their shares give no level, so the middle three set it."""
         logs = np.log((self._rows[:, features.BAND_SHARES] + 1e-9) / (self._power @ _TO_BANDS))
@@ -137,6 +129,10 @@ def any_device(random: np.random.Generator, epochs: int) -> Device:
         noise += (
             between(1, 100) * level[:, None] / HZ ** random.uniform(1.8, 3) * high_pass(0.15, 2)
         )
+    if random.random() < 0.3:  # A dry sensor is noisier, and its maker cuts the slow waves away.
+        chance = np.exp(0.15 * random.normal(size=(epochs, 1)))
+        noise += between(0.03, 0.8) * chance * (1 + between(0.3, 10) / HZ)
+        filters *= high_pass(between(0.8, 3.5), random.integers(1, 3))
     return Device(head * filters, noise * filters)
 
 

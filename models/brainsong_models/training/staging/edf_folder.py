@@ -12,6 +12,7 @@ from brainsong.core.frames import RATE_HZ, TICK_S
 from brainsong.core.stages import EPOCH_S
 from brainsong.core.wiring import Wiring
 from brainsong.dsp.conditioning import Conditioner
+from brainsong.dsp.hum import without_hum
 from brainsong.formats.catalogue import FileRecording
 from brainsong.formats.hypnogram import read_scorer
 from brainsong.formats.hypnogram.scoring import NoStages
@@ -103,7 +104,8 @@ def _night(
             np.full(round(block.gap_s * rate_hz), np.nan),
             channel.of(block.samples.astype(float)),
         ]
-    ticks = list(Conditioner(rate_hz, "both").ticks(np.concatenate(parts)))
+    (samples,) = without_hum(np.concatenate(parts)[None], rate_hz)
+    ticks = list(Conditioner(rate_hz, "both").ticks(samples))
     asleep = np.flatnonzero(stages > 0)
     if not len(asleep):
         raise BrainsongError(f"{hypnogram.name} has no sleep. Check that it is the right file.")

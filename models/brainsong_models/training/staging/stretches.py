@@ -23,8 +23,14 @@ _ON_A_DEVICE = 0.6
 # In hindsight the end matters too, and a nap has neither a whole night's depth nor its REM.
 _CUT_SHORT = 0.6
 # How often each kind of stretch is learnt from: among the long ones, and among the openings.
-_LONG = {"night": 0.83, "late sleep": 0.04, "wearer": 0.03, "in bed": 0.07, "elsewhere": 0.03}
-_OPENINGS = {"joining": 0.6, "wearer's opening": 0.28, "dozing": 0.08, "opening elsewhere": 0.04}
+_LONG = {"night": 0.81, "late sleep": 0.04, "wearer": 0.02, "in bed": 0.1, "elsewhere": 0.03}
+_OPENINGS = {
+    "joining": 0.38,
+    "nap": 0.23,
+    "wearer's opening": 0.16,
+    "dozing": 0.19,
+    "opening elsewhere": 0.04,
+}
 
 
 class Session(NamedTuple):
@@ -89,6 +95,13 @@ class Stretches:
             part = slice(first, first + _OPENING_EPOCHS)
             yield Session("joining", described[part], stages[part])
 
+        # Sessions that begin shortly before the first sleep, or before a later one.
+        onsets = np.flatnonzero((stages[1:] > 0) & (stages[:-1] == 0)) + 1
+        for onset in (onsets[0], onsets[0], *random.choice(onsets, 3)) if len(onsets) else ():
+            first = int(np.clip(onset - random.integers(-3, 10), 0, count - 1))
+            part = slice(first, first + _OPENING_EPOCHS)
+            yield Session("nap", described[part], stages[part])
+
         # Up to two hours of the evening's wake, played to and fro, and then the first sleep.
         drowsy = max(0, int(np.argmax(stages > 0)) - 4)
         if len(awake := np.flatnonzero(stages[:drowsy] == 0)) > 8 and random.random() < 0.5:
@@ -120,20 +133,22 @@ class Stretches:
         yield Session("in bed", *self._wake_then_sleep(spells))
 
     def _wake_then_sleep(self, spells: Ints) -> tuple[Floats, Ints]:
-        """Some wearer for each spell's count of epochs, then a night's first sleep."""
+        """Some wearer for each spell's count of epochs, then sleep: mostly a night's first."""
         random = self._random
         spectra, stages = self._nights[random.integers(len(self._nights))]
         onset = int(np.argmax(stages > random.integers(2)))
         first = max(0, onset - int(random.integers(-8, 3)))
+        if random.random() < 0.25:
+            first = int(random.integers(onset, len(stages)))
         part = np.arange(len(stages))[first : first + _LEAD_IN_EPOCHS // 2]
         evening = np.arange(max(0, onset - _OPENING_EPOCHS), onset + 1)
         rows = describe(spectra.through(self._device(len(stages))))
-        awake = []
+        awake, moved = [], 0.7 * random.normal()  # As an electrode's contact changes in bed.
         for count in spells:
             described = self._any_wearer()
             # As one head and amplifier would, they have a like level, but for movement.
             louder = np.median(described[:, STEADY]) - np.median(rows[evening, STEADY])
-            described[:, SHAPE_COUNT:] -= louder * random.uniform(0.3, 1)
+            described[:, SHAPE_COUNT:] += moved - louder * random.uniform(0.3, 1)
             awake.append(self._prolonged(described, count))
         before = np.zeros(spells.sum(), np.int64)
         return np.vstack([*awake, rows[part]]), np.r_[before, stages[part]]
@@ -142,10 +157,7 @@ class Stretches:
         random = self._random
         signals = self._wearers[random.choice(len(self._wearers), p=self._chances)]
         spectra = signals[random.integers(len(signals))]
-        gain, noise = self._device(len(spectra))
-        if random.random() < 0.6:
-            gain = gain * spectra.looking_sleepier(random)
-        return describe(spectra.through(Device(gain, noise)))
+        return describe(spectra.through(self._device(len(spectra))))
 
     def _prolonged(self, described: Floats, count: int | np.integer) -> Floats:
         """A few minutes are all there is, so they are looped or shuffled."""

@@ -32,7 +32,7 @@ N = TypeVar("N", bound=Ensemble)
 
 # For each member: long stretches, and openings.
 _BATCH = 18, 24
-_OPENINGS_WEIGHT = 0.2
+_OPENINGS_WEIGHT = 0.5
 _STEPS_PER_DRAW = 150
 # Rare stages weigh a little more. Unweighted, the folds show too little N1 and N3 and too much N2.
 _BALANCE = 0.25

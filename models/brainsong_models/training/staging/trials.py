@@ -1,6 +1,8 @@
 """What each fold of the cross-validation is tried on, and the card's figures from that."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ from brainsong.staging.checking import stretches_to_check
 from brainsong.staging.hindsight import HINDSIGHT_WEIGHT
 from brainsong.staging.inputs import describe, hindsight_inputs, night_inputs
 from brainsong.staging.joint import joined
-from brainsong_models.training.staging.devices import Device, Spectra, high_pass, low_pass
+from brainsong_models.training.staging.devices import PLAIN, Device, Spectra, high_pass, low_pass
 from brainsong_models.training.staging.evaluation import (
     Tested,
     agreement,
@@ -26,11 +28,23 @@ from brainsong_models.training.staging.waking import Wearer
 Predict = Callable[[Floats], NDArray[np.float32]]
 
 _JOINS, _JOINED_EPOCHS, _AWAKE_EPOCHS = 10, 120, 240
+_NAP_EPOCHS, _NAP_LEADS = 40, (3, 10, 20)
 _HEADSET = high_pass(0.16, 1) * low_pass(43, 10)
+
+
+def _sensor(filters: Floats, noise_uv: float) -> Device:
+    return Device(filters, filters * noise_uv**2 / 64)
+
+
 _DEVICES = {
-    "A headset's band of 0.16–43 Hz, and 2 µV of noise": Device(_HEADSET, _HEADSET * 2**2 / 64),
-    "The same with 4 µV of noise": Device(_HEADSET, _HEADSET * 4**2 / 64),
-    "A high-pass at 1 Hz, of second order": Device(high_pass(1, 2), 0 * _HEADSET),
+    "A headset's band of 0.16–43 Hz, and 2 µV of noise": _sensor(_HEADSET, 2),
+    "The same with 4 µV of noise": _sensor(_HEADSET, 4),
+    "A high-pass at 1 Hz, of second order": _sensor(high_pass(1, 2), 0),
+}
+_NAP_SENSORS = {
+    "As recorded": PLAIN,
+    "A high-pass at 1 Hz, of fourth order, and 2 µV of noise": _sensor(high_pass(1, 4), 2),
+    "A high-pass at 3 Hz, of first order, and 5 µV of noise": _sensor(high_pass(3, 1), 5),
 }
 _HINDSIGHT = "In hindsight, as recorded"
 
@@ -41,6 +55,7 @@ class Fold(NamedTuple):
     # For each hour that begins in mid-sleep: the scorer's stages, ours, and the whole night's.
     joins: list[Ints]
     waking: list[tuple[str, int, Ints]]  # A wearer's device, own epochs, and two hours of stages.
+    naps: dict[str, Ints]  # The scorer's stages and ours, on each sensor.
 
     @property
     def kappa(self) -> float:
@@ -83,7 +98,19 @@ def try_fold(
         looped = np.stack([rows[np.arange(_AWAKE_EPOCHS) % len(rows)] for rows in signals])
         stages = live(night_inputs(looped)).mean(axis=0).argmax(-1)
         waking.append((wearer.device, len(signals[0]), stages))
-    return Fold(tested, otherwise, joins, waking)
+    naps = {name: _naps(nights, on(device)) for name, device in _NAP_SENSORS.items()}
+    return Fold(tested, otherwise, joins, waking, naps)
+
+
+def _naps(nights: Sequence[Night], stage: Callable[[Floats], Floats]) -> Ints:
+    """Sessions that begin a few minutes before each night's first sleep."""
+    both = []
+    for night, lead in product(nights, _NAP_LEADS):
+        first = max(0, int(np.argmax(night.stages > 0)) - lead)
+        part = slice(first, first + _NAP_EPOCHS)
+        nap = replace(night, features=night.features[part], stages=night.stages[part])
+        both.append([nap.stages, where_signal(nap, stage).probabilities.argmax(1)])
+    return np.hstack(both)
 
 
 def card_figures(folds: Sequence[Fold]) -> dict[str, object]:
@@ -100,6 +127,7 @@ def card_figures(folds: Sequence[Fold]) -> dict[str, object]:
         "checking": _checking(tested),
         "otherwise": _otherwise(folds),
         "joining": _joining([each for fold in folds for each in fold.joins]),
+        "dozing": _dozing(folds),
         "waking": _waking([each for fold in folds for each in fold.waking]),
     }
 
@@ -134,6 +162,16 @@ def _joining(joins: Sequence[Ints]) -> str:
         scored, *calls = np.array(joins)[..., 2 * first : 2 * last].swapaxes(0, 1).reshape(3, -1)
         kappas = (f"{Agreement.between(scored, each).kappa:.2f}" for each in calls)
         lines.append(f"| {first}–{last} | {' | '.join(kappas)} |")
+    return "\n".join(lines)
+
+
+def _dozing(folds: Sequence[Fold]) -> str:
+    lines = ["| Sensor | Sleep that is found | Wake that is found |", "|---|---|---|"]
+    for name in _NAP_SENSORS:
+        scored, ours = np.hstack([fold.naps[name] for fold in folds])
+        found = (scored > 0, ours > 0), (scored == 0, ours == 0)
+        shares = (f"{np.sum(theirs & own) / max(1, theirs.sum()):.1%}" for theirs, own in found)
+        lines.append(f"| {name} | {' | '.join(shares)} |")
     return "\n".join(lines)
 
 

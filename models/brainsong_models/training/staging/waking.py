@@ -11,6 +11,7 @@ from brainsong.core.channels import staging_tiers
 from brainsong.core.errors import BrainsongError
 from brainsong.core.wiring import Wiring
 from brainsong.dsp.conditioning import Conditioner
+from brainsong.dsp.hum import without_hum
 from brainsong.formats.catalogue import FileRecording
 from brainsong.staging.derivations import MOST_COMBINED
 from brainsong.staging.features import EPOCH_SAMPLES, gain_free_features
@@ -50,7 +51,7 @@ def read_wearers(folder: Path) -> list[Wearer]:
 def _wearer(path: Path) -> Wearer:
     recording = FileRecording(path, Wiring())
     info, tiers = recording.info, staging_tiers(recording.info.labels)
-    samples = np.hstack([block.samples for block in recording.blocks()]).astype(float)
+    samples = without_hum(np.hstack([block.samples for block in recording.blocks()]), info.rate_hz)
     seconds, signals = [*range(0, samples.shape[1] - 1, round(info.rate_hz)), samples.shape[1]], []
     for channel in (channel for tier in tiers for channel in tier):
         wide, _ = Conditioner(info.rate_hz, "both").widen(channel.of(samples), seconds)

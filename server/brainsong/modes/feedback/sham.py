@@ -13,6 +13,7 @@ from brainsong.core.channels import Channel, guard_rows
 from brainsong.core.errors import FieldError, for_field
 from brainsong.core.frames import RATE_HZ, STEP_S
 from brainsong.core.stream import StreamInfo
+from brainsong.dsp.hum import without_hum
 from brainsong.formats.catalogue import FileRecording
 from brainsong.modes.feedback.judge import Judge, Verdict
 from brainsong.modes.feedback.protocol import Protocol
@@ -30,7 +31,7 @@ class Sham:
         with for_field("sham"):
             file = Path(path).expanduser()
             stamp = file.stat().st_mtime_ns if file.exists() else 0
-            info, self._samples, channels = _load(file, stamp, protocol, wanted)
+            info, self._samples, channels = _load(file, stamp, protocol, wanted, mains)
         self.judge = Judge(protocol, Sensor(channels, info, mains))
         self._per_step = STEP_S * info.rate_hz
         self._steps = 0
@@ -51,7 +52,7 @@ class Sham:
 
 @lru_cache(maxsize=1)
 def _load(
-    path: Path, stamp: int, protocol: Protocol, wanted: str | None
+    path: Path, stamp: int, protocol: Protocol, wanted: str | None, mains: str
 ) -> tuple[StreamInfo, Floats, list[Channel]]:
     """The channels that are needed, from where the recording's own feedback run began, if any."""
     recording = FileRecording(path)
@@ -83,4 +84,4 @@ def _load(
         )
     kept = replace(info, labels=tuple(info.labels[row] for row in rows))
     moved = [Channel(each.label, *map(rows.index, each.rows)) for each in channels]
-    return kept, np.hstack(parts), moved
+    return kept, without_hum(np.hstack(parts), info.rate_hz, mains), moved
