@@ -3,9 +3,10 @@
 The clocks, the headset and the disk are simulated. `--hypothesis-profile long` runs it for long.
 """
 
+import json
 import shutil
 from concurrent.futures import Future
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from itertools import count
 
@@ -16,6 +17,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_state_machine_as_test
 
 from brainsong import Block, Pipeline, StreamInfo
+from brainsong.core.errors import FieldError
 from brainsong.dsp.bands import BandMeter
 from brainsong.engine.settings import Settings
 from brainsong.events import Stage
@@ -80,6 +82,7 @@ class AnyNight(RuleBasedStateMachine):
         self.clocks, self.disk = Clocks(patch), Disk(patch)
         self.noise, self.numbers = np.random.default_rng(0), count()
         self.nights, self.heard, self.reported, self.faults = [], [], [], []
+        self.confirmed = []
         patch.setattr(recorder, "request_report", self._report)
         measure = BandMeter.measure
         patch.setattr(
@@ -193,6 +196,14 @@ class AnyNight(RuleBasedStateMachine):
         self.night = None
         self._settle()
 
+    @precondition(lambda self: self.recording and not self.bed.session.run.night_is_over())
+    @rule()
+    def set_a_marker(self):
+        with suppress(FieldError):
+            marker = self.bed.session.run.mark(f"set {next(self.numbers)}").result(60)
+            self.confirmed.append(marker.label)
+        assert self.disk.full or self.confirmed[-1] == marker.label
+
     @rule(full=st.booleans())
     def fill_or_empty_the_disk(self, full):
         self._flush()
@@ -247,6 +258,9 @@ class AnyNight(RuleBasedStateMachine):
             if manifest.parts:
                 stored |= {key: (folder, t) for key, t in _seconds_in(folder)}
                 markers |= dict(_markers_in(folder))
+        paths = *self.folder.glob("*/*/inputs.jsonl"), *self.folder.glob("waiting-markers/*")
+        kept = "".join(path.read_text() for path in paths)
+        assert all(kept.count(json.dumps(label)) == 1 for label in self.confirmed)
         assert len(self.heard) == len(self.nights)
         for night, events in zip(self.nights, self.heard, strict=True):
             times = [e["t"] for e in events]

@@ -40,7 +40,7 @@ def read_bdf(path: Path, channels: int, n: int) -> np.ndarray:
     assert raw[:8] == b"\xffBIOSEMI"
     assert (number(184), number(252, 4)) == (header, signals)
     assert all(number(256 + 216 * signals + 8 * c) == n for c in range(channels))
-    ranges = np.array([number(256 + 112 * signals + 8 * c) for c in range(channels)])
+    ranges = np.array([float(raw[256 + 112 * signals + 8 * c :][:8]) for c in range(channels)])
     records = np.frombuffer(raw, np.uint8, offset=header).reshape(
         number(236), 3 * channels * n + 270
     )
@@ -64,10 +64,11 @@ def read_exact(path: Path, channels: int, n: int) -> np.ndarray:
 def read_parts(folder: Path, *, exact: bool = True) -> list[np.ndarray]:
     """Each part's true samples, or its stored values if not `exact`, by channel and sample."""
     manifest = json.loads((folder / "manifest.json").read_text(encoding="utf-8"))
-    assert manifest["format"] == 1
+    assert manifest["format"] in (1, 2)
     parts = []
     for part in manifest["parts"]:
-        channels, n = len(part["stream"]["labels"]), round(part["stream"]["rate_hz"])
+        channels = len(part["stream"]["labels"]) + len(part.get("others", []))
+        n = round(part["stream"]["rate_hz"])
         bdf = folder / part["file"]
         records = read_bdf(bdf, channels, n)
         if exact:
@@ -102,6 +103,13 @@ def test_a_recording_in_two_parts_is_read_bit_for_bit(data):
     folder = data / "released/format-1"
     assert len(read_parts(folder)) == 2
     assert_the_page_reads_as_the_product_does(folder)
+
+
+def test_a_recording_with_other_channels_is_read_bit_for_bit():
+    folder = ROOT / "tests/recording/format-2"
+    blocks = StoredRecording(folder).blocks()
+    theirs = np.hstack([np.vstack([each.samples, each.others.samples]) for each in blocks])
+    assert np.hstack(read_parts(folder)).tobytes() == theirs.tobytes()
 
 
 def test_the_worked_examples_hold():

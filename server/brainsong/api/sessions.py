@@ -26,6 +26,8 @@ from brainsong.outputs.hypnogram import Hypnogram
 from brainsong.outputs.midi.output import MidiOutput
 from brainsong.schema import from_json
 
+_CONFIRM_S = 20
+
 
 def session_finder(sessions: Sessions) -> Callable[[str], Awaitable[Session]]:
     async def find(session_id: str) -> Session:
@@ -118,7 +120,17 @@ def session_routes(ward: Ward, choices: Choices) -> APIRouter:
 
     @router.post("/{session_id}/markers", status_code=201)
     async def add_marker(session: Found, marker: NewMarker) -> Marker:
-        return await asyncio.wrap_future(session.run.mark(marker.label))
+        """In a session that records, the answer comes once the marker is on the disk."""
+        try:
+            return await asyncio.wait_for(
+                asyncio.wrap_future(session.run.mark(marker.label)), _CONFIRM_S
+            )
+        except TimeoutError:
+            raise FieldError(
+                "state",
+                f"The marker is not confirmed: the disk or the analysis has not answered for "
+                f"{_CONFIRM_S} s. Check the data folder's disk and the log, and set it again.",
+            ) from None
 
     @router.post("/{session_id}/all-notes-off", status_code=204)
     async def all_notes_off(session: Found) -> None:

@@ -1,5 +1,6 @@
 """A night from lights off to lights on, and the nights side by side."""
 
+import asyncio
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query
@@ -11,6 +12,10 @@ from brainsong.live.session import Session
 from brainsong.live.sessions import Sessions
 from brainsong.live.settings import ServeSettings
 from brainsong.recording.nights import nights_in
+from brainsong.recording.recorder import Stored, not_stored
+from brainsong.staging.bed import LIGHTS_OFF, LIGHTS_ON
+
+_STORE_S = 5
 
 
 class LightsOn(BaseModel):
@@ -39,8 +44,8 @@ def sleep_routes(sessions: Sessions, settings: ServeSettings) -> APIRouter:
     @router.post("/sessions/{session_id}/lights-off")
     async def turn_lights_off(session: Found, plan: NightPlan | None = None) -> BedtimeView:
         """Begin a night, and mark that in the recording."""
-        session.bedside.lights_off(plan or NightPlan())
-        return session.bedside.view()
+        stored = session.bedside.lights_off(plan or NightPlan())
+        return await _once_stored(session, stored, LIGHTS_OFF)
 
     @router.post("/sessions/{session_id}/snooze")
     async def snooze_alarm(session: Found) -> BedtimeView:
@@ -51,8 +56,8 @@ def sleep_routes(sessions: Sessions, settings: ServeSettings) -> APIRouter:
     @router.post("/sessions/{session_id}/lights-on")
     async def turn_lights_on(session: Found, when: LightsOn | None = None) -> BedtimeView:
         """End the night and its alarm, mark that in the recording, and give the night's figures."""
-        session.bedside.lights_on(when.seconds_ago if when else 0)
-        return session.bedside.view()
+        stored = session.bedside.lights_on(when.seconds_ago if when else 0)
+        return await _once_stored(session, stored, LIGHTS_ON)
 
     @router.get("/nights")
     def list_nights(
@@ -63,3 +68,15 @@ def sleep_routes(sessions: Sessions, settings: ServeSettings) -> APIRouter:
         return [night for night in nights if session in (None, night.session)][:limit]
 
     return router
+
+
+async def _once_stored(session: Session, stored: Stored | None, label: str) -> BedtimeView:
+    """An alarm must be set or silenced whatever the disk does, so a failure is only told."""
+    try:
+        cause = await asyncio.wait_for(asyncio.wrap_future(stored), _STORE_S) if stored else None
+    except TimeoutError:
+        cause = "the disk has not answered yet"
+    view = session.bedside.view()
+    if not cause:
+        return view
+    return view.model_copy(update={"message": f"{view.message} {not_stored(label, cause)}"})

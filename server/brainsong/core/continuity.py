@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from brainsong.core.arrays import Floats
-from brainsong.core.stream import Block, Mark
+from brainsong.core.stream import Block, Mark, Others
 
 _LEARNING = 16
 _EXACT_IN_FLOAT32 = 2**24
@@ -116,11 +116,13 @@ def without_interpolated(values: Floats, flags: Floats) -> Floats:
     return np.where(flags >= 0.5, np.nan, values)  # EDF cannot always store 0 and 1 exactly.
 
 
-def split_at_gaps(samples: Floats, gaps_s: Floats, markers: Sequence[Mark] = ()) -> list[Block]:
+def split_at_gaps(
+    samples: Floats, gaps_s: Floats, markers: Sequence[Mark] = (), others: Others | None = None
+) -> list[Block]:
     """`gaps_s` is the time lost before each sample."""
     if not (markers or np.count_nonzero(gaps_s)):
-        return [Block(samples)]
+        return [Block(samples, others=others)]
     starts = sorted({0, *np.flatnonzero(gaps_s).tolist()})
-    whole = Block(samples, markers=tuple(markers))
+    whole = Block(samples, markers=tuple(markers), others=others)
     spans = pairwise([*starts, samples.shape[1]])
     return [replace(whole.part(*span), gap_s=float(gaps_s[span[0]])) for span in spans]

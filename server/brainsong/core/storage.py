@@ -14,6 +14,7 @@ T = TypeVar("T")
 # Windows neither deletes nor replaces a file while any program has it open.
 _OPEN_FILES_ARE_HELD = sys.platform == "win32"
 _PATIENCE_S = 1.0
+_TAIL_BYTES = 1 << 20
 
 
 def make_folder(path: Path) -> None:
@@ -84,6 +85,23 @@ def write_whole(path: Path, content: bytes) -> None:
                 os.fsync(file.fileno())
     finally:
         patiently(lambda: partial.unlink(missing_ok=True))
+
+
+def cut_lines(path: Path) -> None:
+    """Removes a last line that a crash or a full disk has cut short."""
+    path.touch(mode=0o600)
+    with path.open("r+b") as file:
+        start = file.seek(max(0, file.seek(0, 2) - _TAIL_BYTES))
+        file.truncate(start + file.read().rfind(b"\n") + 1)
+
+
+def append_line(path: Path, line: str) -> None:
+    """It returns once the line is on the disk."""
+    cut_lines(path)
+    with open(path, "ab", opener=opener) as file:
+        file.write(f"{line}\n".encode())
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def files_in(folder: Path, pattern: str, endings: Collection[str]) -> list[Path]:

@@ -26,12 +26,29 @@ class StreamInfo:
 
 
 @dataclass(frozen=True)
+class OtherChannel:
+    """One that is not EEG, such as an eye lead or an accelerometer. Its unit may be empty."""
+
+    label: str
+    unit: str
+
+
+@dataclass(frozen=True)
+class Others:
+    """Their samples, channels × samples, at the same moments as the EEG's."""
+
+    channels: tuple[OtherChannel, ...]
+    samples: NDArray[np.floating[Any]]
+
+
+@dataclass(frozen=True)
 class Block:
     """Successive samples in microvolts, shaped channels × samples. NaN marks a lost sample.
 
     `gap_s` is the time that passed without samples just before this block. `poor_contact` names
     the channels of which the device itself says so. `doubt` is a reason not to stage these samples.
     `markers` are the source's own, each with the number of its sample in the block.
+    `others` are recorded, and not analysed.
     """
 
     samples: NDArray[np.floating[Any]]
@@ -39,6 +56,7 @@ class Block:
     poor_contact: frozenset[str] = frozenset()
     doubt: str | None = None
     markers: tuple[Mark, ...] = ()
+    others: Others | None = None
 
     def lost(self, rate_hz: float) -> int:
         """The samples that the gap stands for."""
@@ -48,11 +66,13 @@ class Block:
         """Some of its samples, with their markers. The gap goes with the first."""
         markers = tuple((at - start, label) for at, label in self.markers if start <= at < stop)
         gap_s = 0.0 if start else self.gap_s
-        return replace(self, samples=self.samples[:, start:stop], gap_s=gap_s, markers=markers)
+        others = self.others and replace(self.others, samples=self.others.samples[:, start:stop])
+        samples = self.samples[:, start:stop]
+        return replace(self, samples=samples, gap_s=gap_s, markers=markers, others=others)
 
 
 def joined(blocks: Iterable[Block]) -> Iterator[Block]:
-    """The same in fewer and longer blocks, which take less time to analyse."""
+    """The same EEG in fewer and longer blocks, which take less time to analyse."""
     held: list[Block] = []
     size = 0
     for block in blocks:
@@ -78,4 +98,4 @@ def _join(blocks: list[Block]) -> Block:
         markers += [(before + min(at, size), label) for at, label in block.markers]
         before += size
     samples = np.hstack([each.samples for each in blocks])
-    return replace(blocks[0], samples=samples, markers=tuple(markers))
+    return replace(blocks[0], samples=samples, markers=tuple(markers), others=None)

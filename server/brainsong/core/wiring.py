@@ -120,6 +120,11 @@ class Scale:
         self._factors = np.array([factor or 1.0 for factor in known])[:, None]
         self._settled, self._as_they_are = any(known), False
 
+    @property
+    def factor(self) -> float:
+        """That of the first channel."""
+        return float(self._factors[0, 0]) if len(self._factors) else 1.0
+
     def apply(self, samples: Floats) -> Floats:
         if self._as_they_are:
             return np.asarray(samples, float)

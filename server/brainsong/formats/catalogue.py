@@ -39,9 +39,14 @@ _THROUGH_MNE = ("brainvision", "fif", "eeglab", "mne")
 
 
 class FileRecording:
-    """Any of the readers, with the system's errors put in plain words."""
+    """Any of the readers, with the system's errors put in plain words.
 
-    def __init__(self, path: Path, wiring: Wiring | None = None) -> None:
+    With `all_channels`, the blocks have the channels that are not EEG too, if the reader has them.
+    """
+
+    def __init__(
+        self, path: Path, wiring: Wiring | None = None, all_channels: bool = False
+    ) -> None:
         self._reading = partial(explained, f"Cannot read {path}", "Give the path of a recording.")
         with self._reading():
             kind = format_of(path)
@@ -50,6 +55,8 @@ class FileRecording:
         self.stored = self._reader if isinstance(self._reader, StoredRecording) else None
         self.began: datetime | None = getattr(self._reader, "began", None)
         self.others: list[tuple[str, str]] = getattr(self._reader, "others", [])
+        if all_channels and hasattr(self._reader, "read_all_channels"):
+            self._reader.read_all_channels()
 
     def blocks(self) -> Generator[Block, None, None]:
         with self._reading():

@@ -23,12 +23,13 @@ from brainsong.core.channels import choose_channel, listing
 from brainsong.core.continuity import without_interpolated
 from brainsong.core.errors import BrainsongError
 from brainsong.core.kinds import interpolated_row
-from brainsong.core.stream import Block, Mark
+from brainsong.core.stream import Block, Mark, Others
 from brainsong.core.wiring import Scale, Wiring
 from brainsong.formats.annotations import read_annotations
 from brainsong.formats.base import MIN_RATE_HZ, Format, damaged, too_slow
 from brainsong.formats.edf_header import Header, Signal, is_edf, read_header, record_onset_s
 from brainsong.formats.markers import MarkerChannel, marker_row
+from brainsong.formats.other_channels import OtherChannels
 from brainsong.formats.stamps import MAX_GAP_S
 
 log = logging.getLogger(__name__)
@@ -64,6 +65,15 @@ class EdfRecording:
         self.info, used = wiring.describe(path.name, [each.label for each in signals], rate_hz)
         self._eeg = [signals[row] for row in used]
         self._scale = Scale(path.name, [signal.unit for signal in self._eeg], wiring)
+        self._picked = signals
+        self._other_channels: OtherChannels | None = None
+
+    def read_all_channels(self) -> None:
+        signals = self._header.signals
+        taken = [signals.index(each) for each in (*self._picked, *self._header.annotations)]
+        taken += [row for row, s in enumerate(signals) if not s.samples or math.isnan(s.scale)]
+        labels, units = [s.label for s in signals], [s.unit for s in signals]
+        self._other_channels = OtherChannels(labels, units, taken, self._scale)
 
     def blocks(self) -> Generator[Block, None, None]:
         header = self._header
@@ -101,7 +111,19 @@ class EdfRecording:
                     samples = without_interpolated(
                         samples, _held(records, header.signals[flag], self._per_record)
                     )
-                yield Block(samples, gap_s, markers=tuple(sorted(markers, key=itemgetter(0))))
+                markers.sort(key=itemgetter(0))
+                yield Block(samples, gap_s, markers=tuple(markers), others=self._others_in(records))
+
+    def _others_in(self, records: NDArray[np.uint8]) -> Others | None:
+        """A signal of a few samples a second, such as the body's position, keeps its values."""
+        if not (channels := self._other_channels):
+            return None
+        slow = MIN_RATE_HZ * self._per_record / self.info.rate_hz
+        rows = [
+            (_held if signal.samples <= slow else _values)(records, signal, self._per_record)
+            for signal in (self._header.signals[row] for row in channels.rows)
+        ]
+        return channels.of(np.array(rows))
 
     def _marked(
         self, records: NDArray[np.uint8], signal: Signal, channel: MarkerChannel

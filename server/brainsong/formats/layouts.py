@@ -139,7 +139,7 @@ def _emotiv(head: Head) -> Layout | None:
         raise BrainsongError(f"{head.path} has lost its row of column names. Export it again.")
     if not prefixed:
         return None
-    sensors = {i: _name_and_unit(head.names[i][4:])[0] for i in prefixed if i < head.width}
+    sensors = {i: name_and_unit(head.names[i][4:])[0] for i in prefixed if i < head.width}
     columns = [i for i in sensors if is_eeg_name(sensors[i])]
     layout = Layout(columns, [sensors[i] for i in columns])
     if head.counter is not None:  # It comes round once a second.
@@ -190,7 +190,7 @@ def _brainflow(head: Head) -> Layout | None:
 def _named(head: Head, wiring: Wiring) -> Layout | None:
     if not head.names:
         return None
-    parts = [_name_and_unit(head.name(i)) for i in range(head.width)]
+    parts = [name_and_unit(head.name(i)) for i in range(head.width)]
     named = [i for i in _signals(head) if parts[i][0]]
     labels = [parts[i][0] for i in named]
     columns = [named[row] for row in Wiring().pick(labels, vouched=True).rows]
@@ -269,7 +269,7 @@ def _is_marker(values: Floats) -> bool:
     return bool(steady and not (values % 1).any() and abs(values).max() < 1000)
 
 
-def _name_and_unit(name: str) -> tuple[str, str]:
+def name_and_unit(name: str) -> tuple[str, str]:
     found = _UNIT_IN_NAME.fullmatch(name)
     if found and microvolts_per(unit := found[2] or found[3]):
         return found[1], unit

@@ -21,6 +21,7 @@ from brainsong.core.wiring import Picked, Scale, Wiring
 from brainsong.formats.base import MIN_RATE_HZ, damaged, too_slow
 from brainsong.formats.markers import MarkerChannel, plain_label
 from brainsong.formats.mne_calls import calling_mne
+from brainsong.formats.other_channels import OtherChannels
 from brainsong.formats.scratch import Scratch
 from brainsong.formats.stamps import MAX_GAP_S
 
@@ -31,6 +32,7 @@ _SUM_OF_TRIGGERS = ("STI101", "STI 014")
 # From one sample to the next, EEG moves by microvolts.
 _MOST_STEP_VOLTS = 0.05
 _KNOWN_TYPES = ("eog", "emg", "ecg", "resp", "stim")
+_UNITS = {107: "V", 110: "S", 112: "T", 114: "degC", 201: "T/m"}  # By FIF's numbers.
 _JOIN = "EDGE boundary"  # As MNE marks where it put two recordings together.
 
 
@@ -98,6 +100,8 @@ class MneRecording:
         triggers = [row for row, kind in enumerate(kinds) if kind == "stim"]
         triggers = [row for row in triggers if labels[row] in _SUM_OF_TRIGGERS][:1] or triggers
         self._triggers = {row: labels[row] for row in triggers}
+        self._labels, self._kinds, self._picked = labels, kinds, rows
+        self._other_channels: OtherChannels | None = None
         self._step = max(1, _BLOCK_VALUES // len(labels))
         self.samples = self._readable()
         units = [opened.units[row] for row in self._rows] if opened.units else self._units(wiring)
@@ -108,6 +112,12 @@ class MneRecording:
                 "%s marks %s as bad. To leave a channel out, give --labels.",
                 *(path.name, ", ".join(bad)),
             )
+
+    def read_all_channels(self) -> None:
+        channels = self._opened.parts[0].info["chs"]
+        units = self._opened.units or [_UNITS.get(each["unit"], "") for each in channels]
+        taken = [*self._picked, *self._triggers]
+        self._other_channels = OtherChannels(self._labels, units, taken, self._scale, self._kinds)
 
     def blocks(self) -> Generator[Block, None, None]:
         notes = [note for note in self._opened.notes if -1 < note.at <= self.samples]
@@ -127,8 +137,11 @@ class MneRecording:
                 gaps_s[at - start] = self._cuts[at]
             due = marks[bisect_left(marks, (start, "")) : bisect_left(marks, (stop, ""))]
             markers = {(at - start, text) for at, text in due}
-            markers |= self._triggered(values[len(self._rows) :], channels)
-            yield from split_at_gaps(self._scale.apply(samples), gaps_s, sorted(markers))
+            lines, rest = np.split(values[len(self._rows) :], [len(channels)])
+            markers |= self._triggered(lines, channels)
+            samples = self._scale.apply(samples)
+            others = self._other_channels.of(rest) if self._other_channels else None
+            yield from split_at_gaps(samples, gaps_s, sorted(markers), others)
 
     def _triggered(self, values: Floats, channels: list[MarkerChannel]) -> set[Mark]:
         """Where each kind of event has a channel of its own, that channel's name is the marker."""
@@ -140,13 +153,14 @@ class MneRecording:
         }
 
     def _read(self, start: int, stop: int) -> Floats:
-        """The EEG and then the triggers, as the file's own numbers if it has units of its own."""
+        """The EEG, the triggers and any others, as the file's own numbers if it has units."""
+        others = self._other_channels.rows if self._other_channels else []
         pieces, first = [], 0
         with calling_mne(self._path, self._opened.title) as caught:
             for raw in self._opened.parts:
                 if start < first + raw.n_times and stop > first:
                     span = max(start - first, 0), min(stop - first, raw.n_times)
-                    pieces.append(raw.get_data([*self._rows, *self._triggers], *span).real)
+                    pieces.append(raw.get_data([*self._rows, *self._triggers, *others], *span).real)
                 first += raw.n_times
             values: Floats = np.hstack(pieces) * (1e6 if self._opened.units else 1)
             values[~(abs(values) < 1e30)] = np.nan

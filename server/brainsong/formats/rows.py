@@ -25,19 +25,20 @@ log = logging.getLogger(__name__)
 _NUMBERS_BEGIN = set('0123456789-+." ')
 _PIECE = 256  # So many lines are read one by one for the sake of an odd one.
 
-Batch = tuple[Floats, Floats, Floats | None, list[Mark]]
+Batch = tuple[Floats, Floats, Floats | None, list[Mark], Floats]
 
 
 class Rows:
-    """`used` are the layout's channels that are wanted."""
+    """`used` are the layout's channels that are wanted, and `others` any further columns."""
 
     def __init__(self, head: Head, layout: Layout, used: list[int]) -> None:
         self._head, self._layout, self._used = head, layout, used
         self.first_cells: list[str] = []  # Of the first sample, once that has been read.
+        self.others: list[int] = []
 
     def read(self, quiet: bool = False) -> Generator[Batch, None, None]:
-        """Channels × samples, each sample's stamp or NaN, the counter's values, and markers."""
-        reading = _Reading(self._head, self._layout, self._used)
+        """Channels × samples, their stamps or NaN, the counter's values, markers, and `others`."""
+        reading = _Reading(self._head, self._layout, self._used, self.others)
         with contextlib.closing(reading.batches()) as batches:
             for batch in batches:
                 self.first_cells = reading.first_cells
@@ -47,8 +48,8 @@ class Rows:
 
 
 class _Reading:
-    def __init__(self, head: Head, layout: Layout, used: list[int]) -> None:
-        self._head, self._dialect = head, head.dialect
+    def __init__(self, head: Head, layout: Layout, used: list[int], others: list[int]) -> None:
+        self._head, self._dialect, self._other_columns = head, head.dialect, others
         self._eeg = [layout.columns[i] for i in used]
         self._all_eeg = layout.columns  # A row is a sample even if only unused ones have a value.
         self._labels = [layout.labels[i] for i in used]
@@ -59,7 +60,7 @@ class _Reading:
         self._converters: dict[int, Callable[[str], float]] = dict(self._markers.converters)
         if self._time is not None and self._time in head.clocks:
             self._converters[self._time] = self._dialect.time
-        extras = {self._time, self._flag, self._counter, *self._converters}
+        extras = {self._time, self._flag, self._counter, *self._converters, *others}
         self._extras = sorted(each for each in extras if each is not None)
         self._titles = set(head.above)
         self.first_cells: list[str] = []
@@ -86,7 +87,8 @@ class _Reading:
                 if (flags := own.get(self._flag)) is not None:
                     samples = without_interpolated(samples, flags)
                     counts = None if counts is None else without_interpolated(counts, flags)
-                yield samples, times, counts, markers
+                others = np.array([own[column] for column in self._other_columns])
+                yield samples, times, counts, markers, others
         if not self._samples:
             cause = f": {self._trouble}" if self._trouble else ""
             raise BrainsongError(

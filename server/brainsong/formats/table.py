@@ -14,7 +14,8 @@ from brainsong.core.kinds import kinds_of
 from brainsong.core.stream import Block
 from brainsong.core.wiring import Scale, Wiring
 from brainsong.formats.base import MIN_RATE_HZ, Format, too_slow
-from brainsong.formats.layouts import Layout, find_layout
+from brainsong.formats.layouts import Layout, find_layout, name_and_unit
+from brainsong.formats.other_channels import OtherChannels
 from brainsong.formats.rows import Rows
 from brainsong.formats.stamps import GapFinder, measured_rate
 from brainsong.formats.table_head import Head
@@ -52,20 +53,36 @@ class TableRecording:
         share = with_eeg.any(axis=1).sum() / head.span or 1
         self.samples = max(1, round(share * head.text.lines))
         self._scale = Scale(path.name, [layout.units[i] for i in used], wiring)
+        self._head, self._layout = head, layout
+        self._other_channels: OtherChannels | None = None
+
+    def read_all_channels(self) -> None:
+        """The columns that have a heading, and numbers in the rows of EEG."""
+        head = self._head
+        labels, units = zip(*(name_and_unit(head.name(i)) for i in range(head.width)), strict=True)
+        known, taken = np.isfinite(head.values), [i for i in self._layout.columns if i < head.width]
+        numeric = known[known[:, taken].any(axis=1)].any(axis=0)
+        taken += [i for i, kind in enumerate(kinds_of(labels)) if kind == "marker"]
+        taken += [i for i, label in enumerate(labels) if not (label and numeric[i])]
+        taken += [i for i in (*head.times, *head.clocks, head.counter) if i is not None]
+        self._other_channels = OtherChannels(labels, units, taken, self._scale)
+        self._rows.others = self._other_channels.rows
 
     def blocks(self) -> Generator[Block, None, None]:
         counter = PacketCounter(self._pattern)
         finder = GapFinder(self.info.rate_hz, self._stamps_s, counter, self._local)
-        for samples, times, counts, markers in self._rows.read():
+        for samples, times, counts, markers, rest in self._rows.read():
             gaps_s = finder.gaps_s(times * (self._unit_s or np.nan), counts)
             gaps_s[gaps_s < self._rounding * times] = 0
-            yield from split_at_gaps(self._scale.apply(samples), gaps_s, markers)
+            samples = self._scale.apply(samples)
+            others = self._other_channels.of(rest) if self._other_channels else None
+            yield from split_at_gaps(samples, gaps_s, markers, others)
 
     def _first_stamps(self) -> tuple[Floats, Floats]:
         """In seconds, and each one's place among the samples, lost ones included."""
         times, lost, counter = [], [], PacketCounter(self._pattern)
         with contextlib.closing(self._rows.read(quiet=True)) as batches:
-            for _, stamps, counts, _ in batches:
+            for _, stamps, counts, *_ in batches:
                 times.append(stamps * (self._unit_s or 1))
                 lost.append(np.zeros(len(stamps)) if counts is None else counter.lost(counts))
                 if self._time is None or sum(map(len, times)) > _TIMED_ROWS:

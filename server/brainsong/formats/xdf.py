@@ -18,6 +18,7 @@ from brainsong.core.stream import Block, Mark
 from brainsong.core.wiring import Scale, Wiring
 from brainsong.formats.base import MIN_RATE_HZ, Format, damaged, too_slow
 from brainsong.formats.markers import MarkerChannel, marker_row
+from brainsong.formats.other_channels import OtherChannels
 from brainsong.formats.scratch import Scratch, begins_with
 from brainsong.formats.stamps import MAX_GAP_S, GapFinder
 from brainsong.formats.xdf_chunks import LOST, MAGIC, SAMPLES, Chunks, read_samples
@@ -67,11 +68,19 @@ class XdfRecording:
         self.info, used = wiring.describe(path.name, [header.labels[r] for r in rows], rate_hz)
         self._rows = [rows[i] for i in used]
         self._scale = Scale(path.name, [header.units[row] for row in self._rows], wiring)
+        self._picked = rows
+        self._other_channels: OtherChannels | None = None
 
         seconds = self._clock.recorders(Deducer(self._timing).seconds(stamps), places)
         mend_strays(seconds, rate_hz, LATE_S, len(seconds), (True, False))
         self._first_s = float(seconds[0])
         self.began = self._began()
+
+    def read_all_channels(self) -> None:
+        header = self._stream.header
+        self._other_channels = OtherChannels(
+            header.labels, header.units, self._picked, self._scale, header.kinds
+        )
 
     def blocks(self) -> Generator[Block, None, None]:
         header, rate_hz = self._stream.header, self.info.rate_hz
@@ -92,7 +101,9 @@ class XdfRecording:
             missed_s = batch.resumed * (np.diff(seconds, prepend=last_s) - 1 / rate_hz)
             missed = (missed_s > 0.5 / rate_hz) & (missed_s < MAX_GAP_S) & (gaps_s == 0)
             gaps_s, last_s = np.where(missed, missed_s, gaps_s), seconds[-1]
-            yield from split_at_gaps(self._scale.apply(values[self._rows]), gaps_s, sorted(markers))
+            eeg, channels = self._scale.apply(values[self._rows]), self._other_channels
+            others = channels.of(values[channels.rows]) if channels else None
+            yield from split_at_gaps(eeg, gaps_s, sorted(markers), others)
         if waiting and not placed:
             log.warning("%s has markers, but their times are not within its EEG.", self._path.name)
 

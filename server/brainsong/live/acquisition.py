@@ -11,6 +11,7 @@ from brainsong.live.capacity import Usage
 from brainsong.live.run import Run
 from brainsong.recording.recorder import Log
 from brainsong.sources.base import SILENCE_S, Source, SourceEnded, SourcePending, SourceUnavailable
+from brainsong.sources.lsl_markers import MarkerStreams
 from brainsong.sources.timing import RateMeter
 
 _RETRY_S = 0.3
@@ -53,6 +54,7 @@ class Acquisition:
         self.stopping, self.usage = threading.Event(), Usage()
         self._info: StreamInfo | None = None  # None while the source is closed.
         self._suspends = _Suspends(run.settings.speed)
+        self._markers = MarkerStreams(run.settings.markers, source, log)
 
     def connect(self) -> StreamInfo:
         """Open the source, unless it is open already."""
@@ -73,6 +75,7 @@ class Acquisition:
         try:
             while not self.stopping.is_set():
                 self.stopping.wait(self._attempt())
+            self._take_markers()
             self.run.pause("stopped", "Stopped.")
         except SourceEnded:
             self.run.pause("ended", "The recording has ended. Start it again, or choose a source.")
@@ -80,12 +83,14 @@ class Acquisition:
             self.run.pause("error", _plain(error))
             raise
         finally:
+            self._markers.close()
             self.disconnect()
 
     def _attempt(self) -> float:
         """Gives how long to wait before the next."""
         wait_s = _RETRY_S
         self.run.watch_absence()
+        self._take_markers()
         try:
             self._read(self.connect())
         except SourcePending as error:
@@ -109,6 +114,7 @@ class Acquisition:
     def _read(self, info: StreamInfo) -> None:
         arrived, meter = time.monotonic(), RateMeter(info.rate_hz, self.run.settings.speed)
         self._suspends.woke()
+        self._markers.open()
         while not self.stopping.is_set():
             if not (self.source.reconnects or self.run.analysed(_RETRY_S)):
                 continue  # A file waits for the analysis. A device waits for nobody.
@@ -125,14 +131,20 @@ class Acquisition:
                     self.run.take(
                         replace(block, doubt=meter.doubt) if meter.doubt else block, arrived
                     )
+                self._markers.note_samples()
             elif time.monotonic() - arrived > SILENCE_S:
                 self._wait(
                     f"{info.name} is sending no samples. Check that the headset is on and "
                     "streaming; brainsong waits for it."
                 )
                 self.run.watch_absence()
+            self._take_markers()
             if woke:  # What has piled up in the source could be from before or after.
                 raise SourceUnavailable("The computer was asleep. brainsong is connecting again.")
+
+    def _take_markers(self) -> None:
+        for label, after_s in self._markers.pull():
+            self.run.take_marker(label, after_s)
 
     def _wait(self, message: str) -> bool:
         return self.run.pause("lost" if self.run.has_streamed else "waiting", message)

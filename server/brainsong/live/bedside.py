@@ -18,7 +18,7 @@ from brainsong.live.bus import Bus
 from brainsong.live.night_file import NightFile
 from brainsong.live.playback import Playback
 from brainsong.live.run import Run
-from brainsong.recording.recorder import Log
+from brainsong.recording.recorder import Log, Stored
 from brainsong.staging.bed import LIGHTS_OFF, LIGHTS_ON, SHORTEST_S
 
 _FADE_S, _MORNING_FADE_S = 180, 30
@@ -67,7 +67,8 @@ class Bedside:
             **{name: getattr(night, name) for name in shown.split()},
         )
 
-    def lights_off(self, plan: NightPlan) -> None:
+    def lights_off(self, plan: NightPlan) -> Stored | None:
+        """Gives what becomes of its marker, if that is to be stored."""
         last, run, overview = self._night, self._run(), self._bus.overview
         if self._closed:
             raise FieldError("session_id", "The session has been removed.")
@@ -76,7 +77,7 @@ class Bedside:
         _check_alarm(plan)
         if last and last.run == overview.run and len(last.stages) * EPOCH_S >= SHORTEST_S:
             run.next_night()  # So that each has a recording and a report of its own.
-        at, _ = run.mark_at(LIGHTS_OFF)
+        at, stored = run.mark_at(LIGHTS_OFF)
         epoch, off_s = divmod(at, EPOCH_S)
         night = Night(plan=plan, lights_off=wall_clock(), off_s=off_s, simulated=overview.simulated)
         if at:  # Or else the run's clock has not started.
@@ -84,6 +85,7 @@ class Bedside:
             self._note_recording(night)
         self._night = night
         self._follow(night)
+        return stored
 
     def change(self, changes: NightPlan) -> None:
         """Only what was given."""
@@ -105,22 +107,23 @@ class Bedside:
         night.phase, night.ringing_since, night.snoozed = "awake", None, True
         self._follow(night)
 
-    def lights_on(self, ago_s: float = 0.0) -> None:
+    def lights_on(self, ago_s: float = 0.0) -> Stored | None:
         """It does nothing if they are on, since two people may reach for the switch."""
         if not (night := self._night) or night.phase == "up":
-            return
-        run, now = self._run(), wall_clock()
+            return None
+        run, now, stored = self._run(), wall_clock(), None
         ago_s = max(0.0, min(ago_s, (now - night.lights_off).total_seconds()))
         night.on_s = self._now_s(night) - ago_s * run.settings.speed
         if not (over := run.night_is_over()):  # A marker would begin the next.
-            at, _ = run.mark_at(LIGHTS_ON, ago_s * run.settings.speed)
+            at, stored = run.mark_at(LIGHTS_ON, ago_s * run.settings.speed)
             if night.run == self._bus.overview.run:
                 night.on_s = at + night.first_epoch * EPOCH_S
         recorder = self._bus.overview.recorder
         if night.recordings and (over or not (recorder and recorder.state == "recording")):
             at = round(night.on_s - night.first_epoch * EPOCH_S, 3)
-            self._file.mark(night.recordings[-1], at, LIGHTS_ON)
+            stored = self._file.mark(night.recordings[-1], at, LIGHTS_ON)
         self._end(night, now - timedelta(seconds=ago_s))
+        return stored
 
     async def close(self) -> None:
         """A night in progress stays on the disk, for the next server."""
@@ -176,7 +179,7 @@ class Bedside:
         if night.should_ring(now, self._now_s(night)):
             night.phase, night.ringing_since = "alarm", now
             if not self._run().night_is_over():
-                self._run().mark("alarm")
+                self._run().mark_at("alarm")
         self._follow(night, save)
 
     def _end(self, night: Night, when: datetime) -> None:

@@ -12,8 +12,8 @@ from brainsong.core.storage import make_folder, write_whole
 from brainsong.formats.native.manifest import recordings_root
 from brainsong.live.bedtime import Night
 from brainsong.live.worker import Worker
-from brainsong.recording.nights import add_marker
-from brainsong.recording.recorder import Log
+from brainsong.recording.markers import add_marker
+from brainsong.recording.recorder import Log, Stored, cause_of
 
 
 class NightFile:
@@ -47,23 +47,28 @@ class NightFile:
     def remove(self) -> None:
         self._soon(lambda: self._path.unlink(missing_ok=True), "Cannot remove the night's state")
 
-    def mark(self, recording: str, at: float, label: str) -> None:
+    def mark(self, recording: str, at: float, label: str) -> Stored:
         """In a recording that has been closed."""
         folder = self._recordings / Path(recording).name
-        self._soon(lambda: add_marker(folder, at, label), f"Cannot mark {label} in {recording}")
+        return self._soon(
+            lambda: add_marker(folder, at, label), f"Cannot mark {label} in {recording}"
+        )
 
     def close(self, timeout_s: float) -> None:
         if self._worker and self._last:
             self._worker.close()
             wait([self._last], timeout_s)
 
-    def _soon(self, job: Callable[[], None], failure: str) -> None:
-        def attempt() -> None:
+    def _soon(self, job: Callable[[], None], failure: str) -> Stored:
+        def attempt() -> str | None:
             try:
                 job()
             except (OSError, BrainsongError) as error:
                 cause = f"{describe(error)}." if isinstance(error, OSError) else error
                 self._log.warning("%s: %s", failure, cause)
+                return cause_of(error)
+            return None
 
         self._worker = self._worker or Worker("bedtime", self._log)
         self._last = self._worker.submit(attempt)
+        return self._last

@@ -26,7 +26,7 @@ from brainsong.live.worker import Worker
 from brainsong.modes.catalogue import MODES
 from brainsong.modes.feedback.summary import Summary
 from brainsong.music.midi import BPM
-from brainsong.recording.recorder import Log, Recorder
+from brainsong.recording.recorder import Log, Recorder, Stored, not_stored
 from brainsong.recording.writer import Action, Arrival
 from brainsong.sources.catalogue import shown_source
 from brainsong.staging.models import load_stager
@@ -34,6 +34,7 @@ from brainsong.staging.models import load_stager
 # An analysis that is further behind loses samples, which the recorder still gets.
 MOST_BLOCKS_WAITING = 10_000
 _MOST_BYTES_WAITING = 64 << 20
+_EARLIEST_MARKER_S = 5.0  # Before the first sample, with which it may have been meant to come.
 _NIGHT_OVER = "The night has been closed, and the next signal begins a new one."
 
 
@@ -130,6 +131,7 @@ class Run:
                 what = setup.info, channel or setup.channel.label, staged
                 how = self.settings, setup.models, position.seconds, pace, now
                 self._recorder.put(Arrival._make((block, self._source, *what, *how)))
+            block = replace(block, others=None) if block.others else block
             self.has_streamed, self._state = True, ("streaming", "")
             self._arrived = self._position.seconds, elapsed_s()
             # Once it has lost samples, it gets no more until it has caught up.
@@ -190,17 +192,48 @@ class Run:
                     self._pause(*self._state, again=True)
 
     def mark(self, label: str) -> Future[Marker]:
-        return self.mark_at(label)[1]
-
-    def mark_at(self, label: str, ago_s: float = 0.0) -> tuple[float, Future[Marker]]:
-        """Gives the marker's time too, which is known even if the analysis hangs."""
+        """In a run that is recorded, it is given only once it is on the disk, or else refused."""
         with self._order:
-            self._end_night_by(self.now_s())
-            if self._night_over and self._setup:  # Such as "lights off", before the headset is on.
-                self._begin_night(self._setup)
-                self._pause(*self._state, again=True)
-            at = round(max(0.0, self.now_s() - ago_s), 3)
-            return at, self._put(Action("mark", [at, label]), self.dispatcher.mark, at, label)
+            at = self._marker_time(0.0)
+            if not self._recorder:
+                return self._put(None, self.dispatcher.mark, at, label)
+            # Among samples it must keep its place. Otherwise it is sent only if it gets stored.
+            in_order = self._recorder.is_writing
+            stored = self._recorder.mark(at, label)
+            sent = self._put(None, self.dispatcher.mark, at, label) if in_order else None
+        confirmed: Future[Marker] = Future()
+        confirmed.set_running_or_notify_cancel()
+
+        def confirm(_: Stored) -> None:
+            if cause := stored.result():
+                return confirmed.set_exception(FieldError("state", not_stored(label, cause)))
+            with self._order:
+                sending = sent or self._put(None, self.dispatcher.mark, at, label)
+            # If the run has ended meanwhile, the marker is stored all the same.
+            sending.add_done_callback(
+                lambda done: confirmed.set_result(
+                    Marker(at, at, label) if done.exception() else done.result()
+                )
+            )
+
+        stored.add_done_callback(confirm)
+        return confirmed
+
+    def mark_at(self, label: str, ago_s: float = 0.0) -> tuple[float, Stored | None]:
+        """For what has happened whatever the disk says. Gives its time, without waiting."""
+        with self._order:
+            at = self._marker_time(ago_s)
+            stored = self._recorder.mark(at, label, retry=True) if self._recorder else None
+            self._put(None, self.dispatcher.mark, at, label)
+            return at, stored
+
+    def take_marker(self, label: str, after_s: float) -> None:
+        """One from a marker stream, so long after the latest sample. It begins no night."""
+        with self._order:
+            at = self._position.seconds - 1 / self._position.rate_hz + after_s * self.settings.speed
+            if self._signal_s is not None and not self._night_over and at > -_EARLIEST_MARKER_S:
+                at = round(max(0.0, at), 4)
+                self._put(Action("mark", [at, label]), self.dispatcher.mark, at, label)
 
     def all_notes_off(self) -> Future[Any]:
         with self._order:
@@ -220,6 +253,13 @@ class Run:
         self.dispatcher.close()
         if recorder:
             self.dispatcher.stored = recorder.close()
+
+    def _marker_time(self, ago_s: float) -> float:
+        self._end_night_by(self.now_s())
+        if self._night_over and self._setup:  # Such as "lights off", before the headset is on.
+            self._begin_night(self._setup)
+            self._pause(*self._state, again=True)
+        return round(max(0.0, self.now_s() - ago_s), 3)
 
     def _pause(self, state: SourceState, message: str, again: bool = False) -> bool:
         for_good = state not in ("waiting", "lost")

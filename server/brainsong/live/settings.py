@@ -39,6 +39,15 @@ class ServeSettings(MidiSettings, SourceSettings, FileSettings):
         bool | None,
         Option("Store the EEG. Default: that of a headset, and not of a file or the demo."),
     ] = None
+    markers: Annotated[
+        Name,
+        Option(
+            "LSL marker streams to take in, by name; auto for those of the EEG's computer; or off.",
+            "A,B|auto|off",
+            change="run",
+            label=None,
+        ),
+    ] = "auto"
     new_night_after: Annotated[
         float,
         Field(gt=0, le=144),  # A recording holds no gap of a week.

@@ -14,7 +14,7 @@ import numpy as np
 
 from brainsong.core.arrays import any_lost
 from brainsong.core.storage import opener, write_whole
-from brainsong.core.stream import StreamInfo
+from brainsong.core.stream import OtherChannel, StreamInfo
 from brainsong.formats.annotations import Annotation
 from brainsong.formats.native import bdf, exact
 from brainsong.formats.native.manifest import Manifest, Part
@@ -27,23 +27,27 @@ _Queues = Iterable[deque[Annotation]]
 
 
 class EegWriter:
-    """It takes one unbroken stretch of one stream, from the run's sample `first`."""
+    """It takes one unbroken stretch of one stream, from the run's sample `first`.
+
+    Its samples are those of the EEG, and below them those of the `others`.
+    """
 
     def __init__(
         self,
         folder: Path,
         manifest: Manifest,
         stream: StreamInfo,
+        others: tuple[OtherChannel, ...],
         first: int,
         start_s: float,
         began: datetime,
     ) -> None:
-        self.stream = stream
+        self.stream, self.others = stream, others
         self._folder, self._manifest = folder, manifest
         self._first, self._start_s, self._began = first, start_s, began
         self._size = bdf.record_size(stream.rate_hz)
         self._written = 0
-        self._waiting: bdf.Samples = np.empty((len(stream.labels), 0), np.float32)
+        self._waiting: bdf.Samples = np.empty((len(stream.labels) + len(others), 0), np.float32)
         # Apart, because markers go first: the exact file has every lost sample anyway.
         self._markers, self._gaps = deque[Annotation](), deque[Annotation]()
         self._encoder: bdf.BdfEncoder | None = None
@@ -61,7 +65,8 @@ class EegWriter:
 
     def add(self, samples: bdf.Samples) -> None:
         if any_lost(samples[0]):
-            edges = np.flatnonzero(np.diff(np.r_[False, np.isnan(samples).all(axis=0), False]))
+            lost = np.isnan(samples[: len(self.stream.labels)]).all(axis=0)
+            edges = np.flatnonzero(np.diff(np.r_[False, lost, False]))
             for start, stop in edges.reshape(-1, 2).tolist():
                 self._note_gap(self._waiting.shape[1] + start, stop - start)
         self._append(samples)
@@ -116,6 +121,7 @@ class EegWriter:
         part = Part(
             file=f"eeg-{len(parts) + 1}.bdf" if parts else "eeg.bdf",
             stream=self.stream,
+            others=self.others,
             first=self._first + self._written,
             start_s=round(self._start_s + since_s, 6),
             began=self._began + timedelta(seconds=since_s),

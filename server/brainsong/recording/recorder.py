@@ -2,24 +2,41 @@
 
 import contextlib
 import logging
+import os
 import queue
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from brainsong import events
 from brainsong.core.errors import BrainsongError, describe
-from brainsong.recording.repair import finish
+from brainsong.formats.native.manifest import MANIFEST
+from brainsong.recording.markers import add_marker, add_waiting
+from brainsong.recording.repair import finish, repair
 from brainsong.recording.reports import request_report
 from brainsong.recording.vigil import REFUSED, Vigil
-from brainsong.recording.writer import Action, Arrival, RecordingWriter
+from brainsong.recording.writer import Action, Arrival, RecordingWriter, check_room
 
 Log = logging.LoggerAdapter[logging.Logger]
-Item = Arrival | Action | Sequence[events.Event]
+Stored = Future[str | None]  # None once a marker is on the disk, or else why it is not.
+
+
+class _Mark(NamedTuple):
+    at: float
+    label: str
+    retry: bool
+    stored: Stored
+
+
+Item = Arrival | Action | _Mark | Sequence[events.Event]
 
 RETRY_S = 10.0
+_REPAIR_S = 5.0
 _SYNC_S = 2.0
 _ANSWER_S = 0.5
 # Waking costs more than writing, and a thread that woke for each block would delay its events.
@@ -68,6 +85,33 @@ class Recorder:
         self._writer: RecordingWriter | None = None
         self._retry_at = self._waiting_s = 0.0
         self._trouble: str | None = None
+        self._postponed: deque[Callable[[], None]] = deque()  # Until the disk has room again.
+        self._catching_up = threading.Lock()
+
+    @property
+    def is_writing(self) -> bool:
+        return self._queue is not None and not self._trouble
+
+    def mark(self, at: float, label: str, retry: bool = False) -> Stored:
+        """Store a marker at once, whether or not a recording is open.
+
+        With `retry`, one that the disk refuses is stored when there is room again.
+        """
+        mark = _Mark(at, label, retry, Stored())
+        mark.stored.set_running_or_notify_cancel()  # A caller that gives up does not undo it.
+        with self._lock:
+            if self._queue is None:
+                self._thread = threading.Thread(
+                    None, self._mark_apart, _THREAD_NAME, [mark, self._thread], daemon=True
+                )
+                self._thread.start()
+            elif self._overflowed and not retry:
+                mark.stored.set_result(_TOO_SLOW)
+            else:
+                self._put_bytes += _size(mark)
+                self._queue.put(mark)
+                self._hurry.set()
+        return mark.stored
 
     def put(self, item: Item) -> None:
         with self._lock:
@@ -138,7 +182,10 @@ class Recorder:
                 if isinstance(item, Arrival) and self._open(item):
                     self._write(*early)
                 early = []
-                self._write(item)
+                if isinstance(item, _Mark):
+                    self._mark(item)
+                else:
+                    self._write(item)
                 if self._overflowed and items.empty():
                     self._overflowed = False
                     raise OSError(_TOO_SLOW)
@@ -178,7 +225,52 @@ class Recorder:
         if self._vigil:
             self._vigil.answered.wait(_ANSWER_S)
         self._announce(self._writer.folder.name)
+        self._catch_up()
         return True
+
+    def _mark(self, mark: _Mark) -> None:
+        if self._writer and self._writer.is_open:
+            try:
+                self._writer.write_action(Action("mark", [mark.at, mark.label]))
+                self._writer.sync_inputs()
+                return mark.stored.set_result(None)
+            except OSError as error:
+                self._fail(error)
+        self._mark_apart(mark)
+
+    def _mark_apart(self, mark: _Mark, before: threading.Thread | None = None) -> None:
+        """While none is open, it goes into the latest recording, or else waits for the next."""
+        if before:
+            before.join()
+        if self._folders and os.path.isfile(self._folders[-1] / MANIFEST):  # noqa: PTH113
+            store = partial(add_marker, self._folders[-1], mark.at, mark.label)
+        else:
+            store = partial(add_waiting, self._root, self._session, mark.at, mark.label)
+        try:
+            store()
+            mark.stored.set_result(None)
+        except (OSError, BrainsongError) as error:
+            if mark.retry:
+                self._postpone(store)
+            mark.stored.set_result(cause_of(error))
+
+    def _postpone(self, job: Callable[[], None]) -> None:
+        def keep_trying() -> None:
+            while job in [*self._postponed]:
+                time.sleep(_REPAIR_S)
+                self._catch_up()
+
+        self._postponed.append(job)
+        threading.Thread(target=keep_trying, name="repair", daemon=True).start()
+
+    def _catch_up(self) -> None:
+        """What a full disk has held up."""
+        with self._catching_up, contextlib.suppress(OSError):
+            while self._postponed:
+                check_room(self._root)  # A repair reads the whole night before it writes.
+                with contextlib.suppress(BrainsongError):  # The recording has been deleted.
+                    self._postponed[0]()
+                self._postponed.popleft()
 
     def _announce(self, name: str) -> None:
         message = f"Recording as {name}."
@@ -196,7 +288,7 @@ class Recorder:
                 self._writer.write_samples(item)
             elif isinstance(item, Action):
                 self._writer.write_action(item)
-            else:
+            elif not isinstance(item, _Mark):
                 self._writer.write_events(item)
         self._writer.flush()
 
@@ -216,6 +308,7 @@ class Recorder:
             self._fail(error)
         self._retry_at, self._trouble = 0.0, None
         closed.set()
+        self._catch_up()
 
     def _fail(self, error: Exception) -> None:
         if not isinstance(error, OSError | BrainsongError):
@@ -224,8 +317,10 @@ class Recorder:
         writer, self._writer = self._writer, None
         if writer:
             writer.drop()
-            with contextlib.suppress(OSError, BrainsongError):  # Then the next start does it.
+            try:
                 finish(writer.folder, "repaired")
+            except (OSError, BrainsongError):
+                self._postpone(partial(repair, writer.folder))
             with contextlib.suppress(OSError):
                 writer.lock.release()
         self._retry_at = time.monotonic() + RETRY_S
@@ -241,5 +336,19 @@ class Recorder:
             self._log.warning("%s", message)
 
 
+def cause_of(error: Exception) -> str:
+    return describe(error) if isinstance(error, OSError) else "its recording is missing or damaged"
+
+
+def not_stored(label: str, cause: str) -> str:
+    return (
+        f"The marker '{label}' is not stored: {cause}. Make room in the data folder, or bring it "
+        "back."
+    )
+
+
 def _size(item: Item) -> int:
-    return _ITEM_BYTES + (item.block.samples.nbytes if isinstance(item, Arrival) else 0)
+    if not isinstance(item, Arrival):
+        return _ITEM_BYTES
+    others = item.block.others
+    return _ITEM_BYTES + item.block.samples.nbytes + (others.samples.nbytes if others else 0)

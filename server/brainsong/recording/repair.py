@@ -9,7 +9,7 @@ from typing import Literal
 from filelock import Timeout
 
 from brainsong.core.errors import BrainsongError, describe
-from brainsong.core.storage import write_whole
+from brainsong.core.storage import cut_lines, write_whole
 from brainsong.events import Midi
 from brainsong.formats.edf_header import read_header
 from brainsong.formats.native import bdf, exact
@@ -26,27 +26,31 @@ from brainsong.formats.native.manifest import (
 from brainsong.music import midi
 from brainsong.outputs.hypnogram import Hypnogram
 from brainsong.outputs.midi_file import MidiFile
+from brainsong.recording.markers import complete_markers
 from brainsong.schema import from_json
 
 log = logging.getLogger(__name__)
-
-_TAIL_BYTES = 1 << 20
 
 
 def repair_all(root: Path) -> None:
     """Those that were left open, and that no other server is writing."""
     for folder in sorted(path.parent for path in root.glob(f"*/{MANIFEST}")):
         try:
-            if read_manifest(folder).state == "open":
-                with lock_of(folder):
-                    if read_manifest(folder).state == "open":
-                        finish(folder, "repaired")
-                        log.warning("Repaired recording %s, which was not closed.", folder.name)
+            repair(folder)
         except Timeout:
             continue
         except (OSError, BrainsongError) as error:
             cause = f"{describe(error)}." if isinstance(error, OSError) else error
             log.warning("Cannot repair %s: %s The next start tries again.", folder.name, cause)
+
+
+def repair(folder: Path) -> None:
+    """If it was left open. Raises `Timeout` while it is being written."""
+    if read_manifest(folder).state == "open":
+        with lock_of(folder):
+            if read_manifest(folder).state == "open":
+                finish(folder, "repaired")
+                log.warning("Repaired recording %s, which was not closed.", folder.name)
 
 
 def finish(folder: Path, state: Literal["closed", "repaired"]) -> None:
@@ -57,9 +61,11 @@ def finish(folder: Path, state: Literal["closed", "repaired"]) -> None:
         if part.samples is None:
             part.samples = _cut_part(folder, part) * bdf.record_size(part.stream.rate_hz)
     for name in (INPUTS, EVENTS):
-        _cut_lines(folder / name)
+        cut_lines(folder / name)
     for leftover in folder.glob(".eeg*.part"):  # The others are written over just below.
         leftover.unlink()
+    manifest.save(folder)  # A disk that is still full says so before the long work below.
+    complete_markers(folder, manifest)
     _derive(folder)
     manifest.state = state
     manifest.save(folder)
@@ -76,13 +82,6 @@ def _cut_part(folder: Path, part: Part) -> int:
             ends = [file.tell() for _ in itertools.islice(exact.frames(file), records)]
             file.truncate(ends[-1] if ends else 0)
     return records
-
-
-def _cut_lines(path: Path) -> None:
-    path.touch(mode=0o600)
-    with path.open("r+b") as file:
-        start = file.seek(max(0, file.seek(0, 2) - _TAIL_BYTES))
-        file.truncate(start + file.read().rfind(b"\n") + 1)
 
 
 def _derive(folder: Path) -> None:

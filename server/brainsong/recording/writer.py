@@ -23,6 +23,7 @@ from brainsong.events import Event, Marker, to_json
 from brainsong.formats.annotations import Annotation
 from brainsong.formats.native.manifest import EVENTS, INPUTS, MANIFEST, Manifest, lock_of
 from brainsong.recording.eeg import EegWriter
+from brainsong.recording.markers import logged_markers, take_waiting
 from brainsong.recording.provenance import stored_settings
 
 # A longer gap begins another BDF file, rather than being filled in.
@@ -59,8 +60,7 @@ class RecordingWriter:
 
     def __init__(self, root: Path, session: str, arrival: Arrival) -> None:
         make_folder(root)
-        if shutil.disk_usage(root).free < _LEAST_FREE_BYTES:
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        check_room(root)
         self._settings = stored_settings(arrival.settings)
         self._manifest = Manifest(
             version=__version__,
@@ -79,6 +79,7 @@ class RecordingWriter:
         self._eeg: EegWriter | None = None
         self._early: list[Annotation] = []  # Markers that came while no EEG did.
         self._position = self._seq = 0
+        self._logged: set[tuple[float, str]] = set()  # The markers that it had when it was opened.
         self._syncing: threading.Thread | None = None
         self._sync_error: OSError | None = None
         self._state: dict[str, Any] = {"poor_contact": [], "doubt": None, "pace": 1.0}
@@ -89,7 +90,13 @@ class RecordingWriter:
         try:
             self.open()
             self.write_events([overview.hello()])
-            self.flush()
+            with take_waiting(root, session) as markers:
+                for at, label in markers:  # One from an earlier run has a time on another clock.
+                    early_s = min(at, round(arrival.start_s + arrival.block.gap_s, 3))
+                    self.write_action(Action("mark", [early_s, label]))
+                    self.write_events([Marker(arrival.start_s, early_s, label)])
+                self._logged.update(markers)
+                self.sync_inputs()
         except OSError:
             self.drop()
             self.lock.release()
@@ -108,6 +115,8 @@ class RecordingWriter:
         self.lock.acquire()
         self._manifest.state = "open"
         self._manifest.save(self.folder)
+        markers, self._seq = logged_markers(self.folder)
+        self._logged, self._early = {(each.at, each.label) for each in markers}, []
         for name in (INPUTS, EVENTS):
             self._logs.append(open(self.folder / name, "ab", opener=opener))  # noqa: SIM115
 
@@ -123,21 +132,25 @@ class RecordingWriter:
                 self.write_action(Action(kind, value))
         self._state = now
         lost = block.lost(rate_hz)
-        if self._eeg and (self._eeg.stream != arrival.stream or block.gap_s > LONGEST_FILLED_S):
+        channels = arrival.stream, block.others.channels if block.others else ()
+        if (eeg := self._eeg) and (
+            (eeg.stream, eeg.others) != channels or block.gap_s > LONGEST_FILLED_S
+        ):
             self._end_eeg()
         self._position += lost
         for place, label in sorted(block.markers, key=lambda marker: marker[0]):
             self.write_action(Action("marker", label), place)
         self.flush()
         with np.errstate(over="ignore"):
-            samples = np.array(block.samples, np.float32)
+            rows = [block.samples, block.others.samples] if block.others else [block.samples]
+            samples = np.vstack(rows).astype(np.float32)
         if self._eeg:
             self._eeg.lose(lost)
         else:
             start_s = arrival.start_s + lost / rate_hz
             began = arrival.arrived - timedelta(seconds=samples.shape[1] / rate_hz)
             self._eeg = EegWriter(
-                self.folder, self._manifest, arrival.stream, self._position, start_s, began
+                self.folder, self._manifest, *channels, self._position, start_s, began
             )
             while self._early:
                 self._eeg.mark(self._early.pop(0))
@@ -156,6 +169,8 @@ class RecordingWriter:
 
     def write_events(self, events: Sequence[Event]) -> None:
         for event in events:
+            if isinstance(event, Marker) and (event.at, event.label) in self._logged:
+                continue  # It was set while the recording was closed, and is there already.
             if event.type not in _NOT_KEPT:
                 self._logs[1].write(f"{to_json(event, self._seq)}\n".encode())
                 self._seq += 1
@@ -167,10 +182,15 @@ class RecordingWriter:
         for file in self._logs:
             file.flush()
 
+    def sync_inputs(self) -> None:
+        """It returns once they are on the disk."""
+        self._check_folder()
+        self.flush()
+        os.fsync(self._logs[0].fileno())
+
     def sync(self) -> None:
         """Against a power cut. It can take seconds, so it goes on beside the writing."""
-        if not self.exists:  # A file whose folder has gone can still be written.
-            raise OSError(errno.ENOENT, "its folder has gone")
+        self._check_folder()
         if self._sync_error:
             raise self._sync_error
         if not (self._syncing and self._syncing.is_alive()):
@@ -197,6 +217,10 @@ class RecordingWriter:
             self._eeg.drop()
         self._logs, self._eeg = [], None
 
+    def _check_folder(self) -> None:
+        if not self.exists:  # A file whose folder has gone can still be written.
+            raise OSError(errno.ENOENT, "its folder has gone")
+
     def _sync(self, descriptors: list[int]) -> None:
         for descriptor in descriptors:
             try:
@@ -210,6 +234,11 @@ class RecordingWriter:
         if self._eeg:
             self._eeg.end()
         self._eeg = None
+
+
+def check_room(folder: Path) -> None:
+    if shutil.disk_usage(folder).free < _LEAST_FREE_BYTES:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
 
 def _new_folder(root: Path, name: str) -> Path:

@@ -56,6 +56,9 @@ class Source:
     reconnects = True
     # For a recording, what the clock on the wall showed at the first sample that it gives.
     began: datetime | None = None
+    # For an LSL stream, the computer that sends it, and its latest stamp on this one's LSL clock.
+    lsl_host: str | None = None
+    lsl_stamp: float | None = None
 
     def open(self) -> StreamInfo:
         """Connect, or reconnect after `close`. A user's mistake raises `BrainsongError`."""

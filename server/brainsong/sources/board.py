@@ -17,6 +17,7 @@ from brainsong.core.stream import Block, StreamInfo
 from brainsong.core.wiring import Scale, Wiring
 from brainsong.formats.boards import BOARDS, load_library
 from brainsong.formats.drivers import driver_of
+from brainsong.formats.other_channels import OtherChannels
 from brainsong.sources.base import (
     READ_TIMEOUT_S,
     SILENCE_S,
@@ -35,6 +36,25 @@ _ALIASES = {"playback": "playback_file", "daisy": "cyton_daisy"}
 _POLL_S = 0.005  # BrainFlow has no blocking read.
 _RECONNECT_S = 10.0
 _BUFFER_S = 60
+# BrainFlow's lists of rows, each with the label of its channels.
+_SENSORS = {
+    "eog": "EOG",
+    "emg": "EMG",
+    "ecg": "ECG",
+    "accel": "Accel",
+    "gyro": "Gyro",
+    "magnetometer": "Magneto",
+    "rotation": "Rotation",
+    "ppg": "PPG",
+    "eda": "EDA",
+    "temperature": "Temperature",
+    "resistance": "Impedance",
+    "analog": "Analog",
+    "other": "Aux",
+}
+_MOTION_IN_G = ("cyton", "ganglion", "synthetic")
+# Their "other" rows are the packet's raw bytes, and time stamps.
+_WITHOUT_AUX = ("cyton", "galea")
 
 
 class BoardSource(Source):
@@ -82,6 +102,9 @@ class BoardSource(Source):
         self._info, used = wiring.describe(title, names, rate_hz, self.simulated)
         self._rows = [rows[i] for i in used]
         self._scale = Scale(title, [driver.unit] * len(used), wiring)
+        labels, units = _channels(layout, description)
+        unnamed = [row for row, label in enumerate(labels) if not label]
+        self._others = OtherChannels(labels, units, [*rows, *unnamed], self._scale)
 
     def open(self) -> StreamInfo:
         if self._board is not None:
@@ -124,7 +147,8 @@ class BoardSource(Source):
         self._alive, self._alive_wall, self._has_read = time.monotonic(), time.time(), True
         samples = self._scale.apply(table[self._rows])
         counts = table[self._counter] if self._driver.counter else None
-        return self._timeline.place(samples, table[self._stamp], counts)
+        others = self._others.of(table[self._others.rows])
+        return self._timeline.place(samples, table[self._stamp], counts, others=others)
 
     def close(self) -> None:
         board, self._board = self._board, None
@@ -192,6 +216,24 @@ class BoardSource(Source):
                 "(or mac_address, or ip_address and ip_port)."
             )
         return f"Cannot use {self._info.name}: {cause}. {advice} {port_listing()}"
+
+
+def _channels(board: str, description: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+    """A label for each row of a sensor other than the EEG, and a unit where that is known."""
+    labels, units = [""] * description["num_rows"], [""] * description["num_rows"]
+    if "battery_channel" in description:
+        labels[description["battery_channel"]] = "Battery"
+    for kind, name in _SENSORS.items():
+        # An input that may be wired to anything is in several lists.
+        listed = description.get(f"{kind}_channels", ())
+        rows = [row for row in listed if row not in description["eeg_channels"] and not labels[row]]
+        if kind == "other" and board.startswith(_WITHOUT_AUX):
+            continue
+        axes = kind in ("accel", "gyro", "magnetometer") and len(rows) == 3
+        for place, row in enumerate(rows):
+            labels[row] = f"{name} {'XYZ'[place] if axes else place + 1}"
+            units[row] = "g" if kind == "accel" and board.startswith(_MOTION_IN_G) else ""
+    return labels, units
 
 
 def _board_name(text: str) -> str:

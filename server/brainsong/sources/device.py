@@ -7,7 +7,7 @@ import numpy as np
 
 from brainsong.core.arrays import Floats
 from brainsong.core.continuity import CounterRule, PacketCounter, split_at_gaps
-from brainsong.core.stream import Block, Mark
+from brainsong.core.stream import Block, Mark, Others
 from brainsong.sources.base import SILENCE_S
 from brainsong.sources.timing import StampWatcher
 
@@ -36,7 +36,12 @@ class Timeline:
         self._lead_s = -np.inf  # Of the stamps' clock over the monotonic one.
 
     def place(
-        self, samples: Floats, stamps: Floats, counts: Floats | None, markers: Sequence[Mark] = ()
+        self,
+        samples: Floats,
+        stamps: Floats,
+        counts: Floats | None,
+        markers: Sequence[Mark] = (),
+        others: Others | None = None,
     ) -> list[Block]:
         now, before = time.monotonic(), self._arrived
         quiet_s = 0.0 if before is None else now - before
@@ -60,7 +65,7 @@ class Timeline:
         elif not self._counter.known:
             gaps_s = self._stamps.gaps_s(stamps, now)
         self._arrived, self._last_stamp = now, float(stamps[-1])
-        return split_at_gaps(samples, gaps_s, markers)
+        return split_at_gaps(samples, gaps_s, markers, others)
 
     def _clock_step(self, stamps: Floats, now: float, quiet_s: float) -> int | None:
         """The sample at which the stamps' clock was set, if it was.

@@ -16,6 +16,7 @@ from brainsong.core.stream import Block, StreamInfo
 from brainsong.core.wiring import Scale, Wiring
 from brainsong.formats.lsl_header import LslHeader
 from brainsong.formats.markers import MarkerChannel, marker_row
+from brainsong.formats.other_channels import OtherChannels
 from brainsong.sources.base import (
     READ_TIMEOUT_S,
     SILENCE_S,
@@ -28,7 +29,7 @@ from brainsong.sources.base import (
 )
 from brainsong.sources.device import Timeline
 from brainsong.sources.emotiv import LslContact
-from brainsong.sources.lsl_sender import Sender
+from brainsong.sources.lsl_sender import Sender, local_stamp
 from brainsong.sources.lsl_streams import (
     all_streams,
     called,
@@ -65,6 +66,7 @@ class LslSource(Source):
             self._connect()
         header, name = self._header, f"LSL stream '{self._name}'"
         rows, self._counter = header.pick(self._wiring).rows, header.counter_row()
+        picked = [*rows]
         if header.unlabelled and len(rows) > 1 and self._begins_with_a_counter(name):
             log.warning("The first channel of %s is a counter, and is not taken for EEG.", name)
             self._counter = rows.pop(0)
@@ -73,6 +75,7 @@ class LslSource(Source):
         )
         self._rows = [rows[i] for i in used]
         self._scale = Scale(name, [header.units[row] for row in self._rows], self._wiring)
+        self._others = OtherChannels(header.labels, header.units, picked, self._scale, header.kinds)
         self._marked, self._markers = marker_row(header.labels), MarkerChannel()
         self._timeline.connect(info.rate_hz)
         self._seen = time.monotonic()
@@ -89,7 +92,9 @@ class LslSource(Source):
         samples = self._header.measured(samples)
         counts = None if self._counter is None else samples[self._counter]
         eeg = self._scale.apply(samples[self._rows])
-        blocks = self._timeline.place(eeg, stamps, counts, markers)
+        others = self._others.of(samples[self._others.rows])
+        blocks = self._timeline.place(eeg, stamps, counts, markers, others)
+        self.lsl_stamp = local_stamp(self._inlet, self.lsl_host, float(stamps[-1]))
         poor = self._contact.poor() if self._contact else None
         return [replace(block, poor_contact=poor) for block in blocks] if poor else blocks
 
@@ -115,7 +120,7 @@ class LslSource(Source):
                 "sender is running and that no firewall blocks it; brainsong keeps trying."
             ) from None
         self._sender = sender or Sender(found, streams)
-        self._name, self._uid = found.name(), found.uid()
+        self._name, self._uid, self.lsl_host = found.name(), found.uid(), found.hostname()
         self._inlet, self._contact = inlet, LslContact(found)
         self._held = None
         self._seen = time.monotonic()

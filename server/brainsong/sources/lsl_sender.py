@@ -1,9 +1,12 @@
-"""Whether an LSL stream comes from the headset that was lost, and not from another person's."""
+"""Who sends an LSL stream: which computer, and whether it is the headset that was lost."""
 
+import contextlib
 import re
 import socket
 from collections.abc import Iterable
 from typing import Any
+
+from brainsong.core.liblsl import load_pylsl
 
 # Some senders make up a source id at each start: a UUID, a hash as pylsl does, or the time.
 _MADE_UP = re.compile(
@@ -18,7 +21,8 @@ class Sender:
 
     def __init__(self, stream: Any, beside: Iterable[Any]) -> None:
         self.name: str = stream.name()
-        self._kind, self._id, self._hosts = kind_of(stream), _lasting_id(stream), _hosts(stream)
+        self._kind, self._id = kind_of(stream), _lasting_id(stream)
+        self._hosts = host_names(stream.hostname())
         self._others = {each.uid() for each in beside} - {stream.uid()}
 
     def is_like(self, stream: Any) -> bool:
@@ -30,7 +34,9 @@ class Sender:
         if _ADDRESS.search(self._id):
             return True
         # Any other id may be the same for everyone, as the OpenBCI GUI's is.
-        return bool(self._hosts & _hosts(stream)) and stream.uid() not in self._others
+        return (
+            bool(self._hosts & host_names(stream.hostname())) and stream.uid() not in self._others
+        )
 
 
 def kind_of(stream: Any) -> str:
@@ -42,7 +48,16 @@ def _lasting_id(stream: Any) -> str:
     return given if _ADDRESS.search(given) else _MADE_UP.sub("", given)
 
 
-def _hosts(stream: Any) -> set[str]:
-    """Its computer's name, and "" if that is this one, whose name may change with its network."""
-    host, here = (name.lower().split(".")[0] for name in (stream.hostname(), socket.gethostname()))
+def local_stamp(inlet: Any, hostname: str | None, stamp: float) -> float:
+    """On this computer's LSL clock, once LSL has compared the two. It does not wait for that."""
+    if hostname != socket.gethostname():
+        errors = load_pylsl().util
+        with contextlib.suppress(errors.TimeoutError, errors.LostError):
+            return stamp + float(inlet.time_correction(0))
+    return stamp
+
+
+def host_names(hostname: str) -> set[str]:
+    """A computer's name, and "" if that is this one, whose name may change with its network."""
+    host, here = (name.lower().split(".")[0] for name in (hostname, socket.gethostname()))
     return {host, ""} if host == here else {host}

@@ -119,7 +119,7 @@ def _after(block: Block, count: int, rate_hz: float) -> Block:
 
 
 def _open(path: str, settings: ReplaySettings) -> Source:
-    recording = FileRecording(Path(path).expanduser(), settings)
+    recording = FileRecording(Path(path).expanduser(), settings, all_channels=True)
     head_start_s = HEAD_START_S * (settings.start_s >= 1)
     return ReplaySource(recording, settings.speed, head_start_s, settings.start_s)
 

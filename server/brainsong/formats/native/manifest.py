@@ -9,9 +9,9 @@ from pydantic import AfterValidator, BaseModel, Field, FiniteFloat, ValidationEr
 
 from brainsong.core.errors import BrainsongError, describe
 from brainsong.core.storage import write_whole
-from brainsong.core.stream import StreamInfo
+from brainsong.core.stream import OtherChannel, StreamInfo
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST, EVENTS, INPUTS = "manifest.json", "events.jsonl", "inputs.jsonl"
 MUSIC, HYPNOGRAM, REPORT = "music.mid", "hypnogram.csv", "report.html"
 HINDSIGHT_REPORT = "report-hindsight.html"
@@ -31,10 +31,15 @@ class Part(BaseModel):
 
     file: str = Field(pattern=r"^eeg(-\d+)?\.bdf$")
     stream: Stream
+    others: tuple[OtherChannel, ...] = ()  # They follow the EEG.
     first: int = Field(ge=0)
     start_s: FiniteFloat
     began: datetime
     samples: int | None = Field(default=None, ge=0)  # Unknown while it is being written.
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return (*self.stream.labels, *(each.label for each in self.others))
 
     @property
     def exact_file(self) -> str:

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from brainsong.core.errors import BrainsongError
-from brainsong.core.stream import Block, StreamInfo
+from brainsong.core.kinds import kinds_of
+from brainsong.core.stream import Block, Others, StreamInfo
 from brainsong.core.wiring import Scale, Wiring
 from brainsong.formats.annotations import read_annotations
 from brainsong.formats.base import Format, Recording, damaged
@@ -50,6 +51,8 @@ class StoredRecording:
         ]
         if not self._parts:
             raise BrainsongError(f"{folder} holds under a second of EEG. Choose another recording.")
+        labels = [each.label for each in self._parts[0][0].others]
+        self.others = list(zip(labels, kinds_of(labels), strict=True))
         last, _, count = self._parts[-1]
         self.samples = last.first + count
         self.seconds = last.start_s + count / last.stream.rate_hz - self.manifest.start_s
@@ -72,7 +75,9 @@ class StoredRecording:
                 markers = []
                 while waiting and waiting[0][0] < done + samples.shape[1]:
                     markers.append((waiting[0][0] - done, waiting.popleft()[1]))
-                yield Block(samples, gap_s, markers=tuple(markers))
+                eeg, rest = np.split(samples, [len(self.info.labels)])
+                others = Others(part.others, rest) if part.others else None
+                yield Block(eeg, gap_s, markers=tuple(markers), others=others)
                 gap_s, done = 0.0, done + samples.shape[1]
             end_s = part.start_s + count / rate_hz
 
@@ -101,7 +106,8 @@ class StoredRecording:
                 gap_s = self._checked((part.first - position) / part.stream.rate_hz)
                 yield Block(np.empty((len(part.stream.labels), 0)), gap_s, **state)
                 position = part.first
-            for samples in self._read(part, header, count):
+            for channels in self._read(part, header, count):
+                samples = channels[: len(part.stream.labels)]
                 while samples.shape[1]:
                     yield from due()
                     size = (
@@ -110,6 +116,8 @@ class StoredRecording:
                     yield Block(samples[:, :size], **state)
                     samples, position, state["markers"] = samples[:, size:], position + size, ()
         yield from due()
+        # A crash may have taken the samples before a marker that was already stored.
+        yield from (each[1:] for each in (action, *actions) if each and each[1] == "mark")
 
     def _checked(self, gap_s: float) -> float:
         if gap_s > 7 * MAX_GAP_S:
@@ -135,7 +143,7 @@ class StoredRecording:
             header, end = read_header(file, path), file.seek(0, 2)
         size = bdf.record_size(part.stream.rate_hz)
         sizes = [signal.samples for signal in header.signals[:-1]]
-        if header.sample_bytes != 3 or not size or sizes != [size] * len(part.stream.labels):
+        if header.sample_bytes != 3 or not size or sizes != [size] * len(part.labels):
             raise damaged(path, "it is not the file that its manifest describes")
         count = (end - header.size) // header.record_bytes * size
         if count < (part.samples or 0):
@@ -143,8 +151,8 @@ class StoredRecording:
         return header, count if part.samples is None else min(count, part.samples)
 
     def _read(self, part: Part, header: Header, count: int) -> Iterator[bdf.Samples]:
-        rows, size = len(part.stream.labels), bdf.record_size(part.stream.rate_hz)
-        ranges_uv = np.array([signal.scale * bdf.MOST for signal in header.signals[:-1]]).round()
+        rows, size = len(part.labels), bdf.record_size(part.stream.rate_hz)
+        ranges = bdf.ranges_in(header)
         step = max(1, min(_BLOCK_RECORDS, _BLOCK_BYTES // header.record_bytes))
         remainders, inexact = self._remainders(part), 0
         with (self.folder / part.file).open("rb") as file, contextlib.closing(remainders):
@@ -158,7 +166,7 @@ class StoredRecording:
                     cells[..., 1:] = np.frombuffer(data, np.uint8, 3 * rows * size).reshape(
                         rows, -1, 3
                     )
-                    stored = bdf.microvolts(cells.view("<i4")[..., 0] >> 8, ranges_uv)
+                    stored = bdf.physical(cells.view("<i4")[..., 0] >> 8, ranges)
                     true = exact.restore(stored, next(remainders, b""))
                     inexact += true is None
                     records.append(stored if true is None else true)

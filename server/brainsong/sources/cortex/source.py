@@ -16,6 +16,8 @@ from brainsong.core.errors import BrainsongError
 from brainsong.core.kinds import interpolated_row, is_counter, is_eeg_name
 from brainsong.core.settings import Option
 from brainsong.core.stream import Block, StreamInfo
+from brainsong.core.wiring import Scale, Wiring
+from brainsong.formats.other_channels import OtherChannels
 from brainsong.sources.base import (
     READ_TIMEOUT_S,
     Found,
@@ -96,6 +98,7 @@ class CortexSource(Source):
     def read(self, wanted: int = 1) -> list[Block]:
         assert self._rpc is not None
         rows: list[list[float]] = []
+        extra: list[list[float]] = []
         end = time.monotonic() + READ_TIMEOUT_S
         with _understood():
             # Once there are enough, only what is already waiting.
@@ -105,6 +108,8 @@ class CortexSource(Source):
                 if "eeg" in message:
                     values = [message["time"], *(message["eeg"][i] for i in self._columns)]
                     rows.append([math.nan if value is None else float(value) for value in values])
+                    more = (message["eeg"][i] for i in self._others.rows)
+                    extra.append([v if isinstance(v, int | float) else math.nan for v in more])
                 else:
                     self._handle(message)
         if not rows:
@@ -121,7 +126,8 @@ class CortexSource(Source):
             self._licence.served()
         sent = without_interpolated(table[1:-1], table[-1]) if self._flagged else table[1:]
         samples, counts = (sent[1:], sent[0]) if self._counted else (sent, None)
-        blocks = self._timeline.place(samples, table[0], counts)
+        others = self._others.of(np.array(extra, float).T)
+        blocks = self._timeline.place(samples, table[0], counts, others=others)
         return [replace(block, poor_contact=self._contact.poor()) for block in blocks]
 
     def close(self) -> None:
@@ -153,6 +159,8 @@ class CortexSource(Source):
         counter = [i for i, name in enumerate(names) if is_counter(name)][:1]
         flag = [] if (row := interpolated_row(names)) is None else [row]
         self._columns = counter + [sensors[i] for i in used] + flag
+        scale = Scale(info.name, ["uV"], Wiring())
+        self._others = OtherChannels(names, [""] * len(names), sensors, scale)
         self._counted, self._flagged = bool(counter), bool(flag)
         self._timeline.connect(info.rate_hz)
         self._alive, self._unserved = time.monotonic(), _SERVED_S * info.rate_hz

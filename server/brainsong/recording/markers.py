@@ -1,0 +1,131 @@
+"""Markers that are stored while no recording is open, and those that a crash left half stored.
+
+A marker is stored once it is a line of the inputs. Its event and its annotation follow from that.
+"""
+
+import contextlib
+import json
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from brainsong.core.errors import BrainsongError
+from brainsong.core.storage import append_line, make_folder
+from brainsong.events import Marker, to_json
+from brainsong.formats.annotations import Annotation, read_annotations
+from brainsong.formats.edf_header import read_header
+from brainsong.formats.markers import plain_label
+from brainsong.formats.native import bdf
+from brainsong.formats.native.manifest import (
+    EVENTS,
+    INPUTS,
+    MANIFEST,
+    Manifest,
+    Part,
+    lock_of,
+    read_manifest,
+)
+
+_LOCK_S = 60
+
+TimedLabel = tuple[float, str]
+
+
+def add_marker(folder: Path, at: float, label: str) -> None:
+    """To a recording that is not being written, as after a stop, unless it is there already."""
+    read_manifest(folder)  # Or the lock would make the folder of one that was deleted.
+    with lock_of(folder, _LOCK_S):
+        manifest = read_manifest(folder)
+        if (at, label) not in _marks_in(folder / INPUTS):
+            end = max((part.first + (part.samples or 0) for part in manifest.parts), default=0)
+            append_line(folder / INPUTS, _line(end, at, label))
+        if manifest.state != "open":  # Or else its repair does this.
+            with contextlib.suppress(OSError, BrainsongError):  # It is stored even so.
+                (folder / MANIFEST).touch()  # Which outdates its report.
+                complete_markers(folder, manifest)
+
+
+def add_waiting(root: Path, session: str, at: float, label: str) -> None:
+    """For the session's next recording, as before the headset has sent anything."""
+    make_folder((path := _waiting(root, session)).parent)
+    append_line(path, _line(0, at, label))
+
+
+@contextlib.contextmanager
+def take_waiting(root: Path, session: str) -> Iterator[list[TimedLabel]]:
+    """They stop waiting only if the caller has stored them without an error."""
+    yield _marks_in(path := _waiting(root, session))
+    path.unlink(missing_ok=True)
+
+
+def logged_markers(folder: Path) -> tuple[list[Marker], int]:
+    """Those among a recording's events, and the number of all its events."""
+    markers, count = [], 0
+    with contextlib.suppress(FileNotFoundError), (folder / EVENTS).open("rb") as lines:
+        for line in lines:
+            count += 1
+            if line.startswith(b'{"type":"marker"'):
+                with contextlib.suppress(ValueError, KeyError, TypeError):  # A line cut short.
+                    event = json.loads(line)
+                    markers.append(Marker(event["t"], float(event["at"]), str(event["label"])))
+    return markers, count
+
+
+def complete_markers(folder: Path, manifest: Manifest) -> None:
+    """Gives each marker the event and the annotation that it lacks. The caller holds the lock."""
+    markers, count = logged_markers(folder)
+    logged = [(each.at, each.label) for each in markers]
+    missing = [*(Counter(_marks_in(folder / INPUTS)) - Counter(logged)).elements()]
+    if manifest.parts and (logged or missing):
+        _annotate(folder, manifest.parts, logged + missing)
+    for seq, (at, label) in enumerate(missing, count):
+        append_line(folder / EVENTS, to_json(Marker(_last_t(folder), at, label), seq))
+
+
+def _annotate(folder: Path, parts: list[Part], markers: list[TimedLabel]) -> None:
+    found: list[TimedLabel] = []
+    for part in parts:
+        with (folder / part.file).open("rb") as file:
+            header = read_header(file, folder / part.file)
+            notes = read_annotations(file, header, header.records or 0)
+        found += [(round(part.start_s + note.onset_s, 3), note.text) for note in notes]
+    # One that was set between two parts has been moved, and is known by its label alone.
+    in_place, unmatched = set(found), Counter(text for _, text in found)
+    wanted = [(at, plain_label(bdf.stored_text(label))) for at, label in markers]
+    lacking: dict[int, list[Annotation]] = {}
+    for at, text in sorted(wanted, key=lambda each: (round(each[0], 3), each[1]) not in in_place):
+        unmatched[text] -= 1
+        if text and unmatched[text] < 0:
+            number = max((n for n, part in enumerate(parts) if part.start_s <= at), default=0)
+            last_s = ((parts[number].samples or 1) - 1) / parts[number].stream.rate_hz
+            onset_s = min(max(0.0, at - parts[number].start_s), last_s)
+            lacking.setdefault(number, []).append(Annotation(onset_s, 0.0, text))
+    for number, notes in lacking.items():
+        with (path := folder / parts[number].file).open("r+b") as file:
+            bdf.annotate(file, read_header(file, path), notes)
+
+
+def _last_t(folder: Path) -> float:
+    """The times of the events never go back."""
+    with (folder / EVENTS).open("rb") as file, contextlib.suppress(ValueError, LookupError):
+        file.seek(max(0, file.seek(0, 2) - (1 << 16)))
+        return float(json.loads(file.readlines()[-1])["t"])
+    return 0.0
+
+
+def _marks_in(path: Path) -> list[TimedLabel]:
+    marks = []
+    with contextlib.suppress(FileNotFoundError), path.open("rb") as lines:
+        for line in lines:
+            with contextlib.suppress(ValueError, LookupError, TypeError):
+                if line.endswith(b"\n") and (action := json.loads(line))["kind"] == "mark":
+                    marks.append((float(action["value"][0]), str(action["value"][1])))
+    return marks
+
+
+def _line(sample: int, at: float, label: str) -> str:
+    return json.dumps({"sample": sample, "kind": "mark", "value": [at, label]})
+
+
+def _waiting(root: Path, session: str) -> Path:
+    return root.with_name("waiting-markers") / f"{session}.jsonl"
