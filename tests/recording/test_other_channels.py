@@ -15,6 +15,7 @@ from brainsong.formats.native.manifest import read_manifest
 from brainsong.sources.board import BoardSource
 from brainsong.sources.lsl import LslSource
 from tests.harness.data import ROOT
+from tests.harness.files import write_brainvision, xdf_header, xdf_samples
 from tests.harness.lsl import make_outlet, send
 from tests.harness.recording import INFO, counted, read_back, record
 from tests.harness.server import Server, command, rendered_events, unnumbered, wait_for
@@ -130,7 +131,7 @@ def test_a_file_that_is_recorded_keeps_its_other_signals_whatever_their_rates(tm
     assert stored["Position"][1] == pytest.approx(np.repeat(position, 100), abs=0.001)
 
 
-def test_a_table_and_a_file_of_mnes_give_their_other_channels(tmp_path, simulated):
+def test_the_other_formats_give_their_other_channels(tmp_path, simulated):
     eeg, steps = simulated[:500], np.arange(500.0)
     table = np.array([steps / 100, eeg, -eeg, np.cos(steps), steps == 7]).T
     np.savetxt(
@@ -146,6 +147,13 @@ def test_a_table_and_a_file_of_mnes_give_their_other_channels(tmp_path, simulate
         assert read == pytest.approx(table.T[2:4], abs=1e-4)
         assert blocks[0].markers == ((7, "1"),)
         assert next(FileRecording(tmp_path / name).blocks()).others is None
+
+    labels, values = ["Cz", "EOG"], table[:, 1:3].astype("<f4")
+    chunks = xdf_header(1, 100, labels), *xdf_samples(1, steps / 100, values)
+    (tmp_path / "a.xdf").write_bytes(b"XDF:" + b"".join(chunks))
+    for path in (tmp_path / "a.xdf", write_brainvision(tmp_path / "a.vhdr", values.T, labels)):
+        blocks = FileRecording(path, all_channels=True).blocks()
+        assert np.hstack([b.others.samples[0] for b in blocks]) == pytest.approx(-eeg, abs=1e-4)
 
 
 @pytest.mark.parametrize(("at_rest", "later"), [(0, 1500), (0.001, -4), (np.nan, 98), (3e9, 9e10)])

@@ -73,6 +73,7 @@ def test_the_whole_handshake_with_each_wait_for_the_user(cortex, source_of, simu
     expected = 4200 + np.delete(simulated[12_000:12_203], list(cortex.skip))
     np.testing.assert_allclose(np.hstack([b.samples for b in blocks])[0, :200], expected)
     assert [block.gap_s for block in blocks if block.gap_s] == [3 / 128]
+    assert [each.label for each in blocks[0].others.channels] == ["RAW_CQ", "MARKER_HARDWARE"]
     assert [call for call in cortex.calls if call != "queryHeadsets"] == [
         *("hasAccessRight", "requestAccess", "authorize", "controlDevice refresh"),
         *("controlDevice connect", "createSession", "authorize", "createSession"),

@@ -1,4 +1,5 @@
 import logging
+import socket
 import time
 
 import mne
@@ -132,11 +133,12 @@ def test_stamps_on_a_senders_own_clock_do_not_misplace_a_marker(listen, dated):
 
 
 def test_another_computers_stamps_are_corrected_without_waiting(stream_name):
-    """The two clocks are one here, so LSL finds a tiny difference."""
     _outlet = marker_outlet(stream_name)
     inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", stream_name, timeout=60)[0])
     assert local_stamp(inlet, "elsewhere", 0) == 0
-    assert abs(wait_for(lambda: local_stamp(inlet, "elsewhere", 0), "the correction")) < 1
+    inlet.time_correction = lambda timeout: -40  # On one computer, LSL finds no difference.
+    assert local_stamp(inlet, "elsewhere", 100) == 60
+    assert local_stamp(inlet, socket.gethostname(), 100) == 100
 
 
 def test_another_device_takes_a_stream_that_is_named(stream_name):

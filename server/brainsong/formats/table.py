@@ -61,7 +61,7 @@ class TableRecording:
         head = self._head
         labels, units = zip(*(name_and_unit(head.name(i)) for i in range(head.width)), strict=True)
         known, taken = np.isfinite(head.values), [i for i in self._layout.columns if i < head.width]
-        numeric = known[known[:, taken].any(axis=1)].any(axis=0)
+        numeric = known[known[:, taken].any(axis=1)].sum(axis=0)
         taken += [i for i, kind in enumerate(kinds_of(labels)) if kind == "marker"]
         taken += [i for i, label in enumerate(labels) if not (label and numeric[i])]
         taken += [i for i in (*head.times, *head.clocks, head.counter) if i is not None]
