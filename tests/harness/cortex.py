@@ -28,6 +28,7 @@ class Cortex:
         self.errors = {}  # By method: the code to refuse it with.
         self.approved = self.licensed = self.streaming = self.online = True
         self.token = TOKEN  # The one that is valid now.
+        self.stale_code = -32015  # With which any other is refused.
         self.quota = self.debited = 0  # The sessions that are left, and all that were drawn.
         self.mappings = None  # Of the Flex that was connected last.
         self.headsets = {"INSIGHT-1": "discovered"}
@@ -92,7 +93,7 @@ class Cortex:
             if ("ession" in method or "subscribe" in method) and params[
                 "cortexToken"
             ] != self.token:
-                raise Refusal(-32015, "The Cortex token has expired.")
+                raise Refusal(self.stale_code, "The Cortex token has expired.")
             answer = {"result": self._result(method, params)}
         except Refusal as refusal:
             answer = {"error": dict(zip(("code", "message"), refusal.args, strict=True))}

@@ -163,6 +163,33 @@ def test_a_stale_token_is_renewed_once_the_internet_is_back(cortex, source_of, c
     assert cortex.debited == 0
 
 
+@pytest.mark.parametrize("code", [-32130, -32135, -32170, -1, None])
+def test_a_refusal_that_is_not_understood_gets_a_new_token(cortex, source_of, clock, code):
+    cortex.quota, cortex.stale_code, source = 9, code, source_of()
+    opened(source)
+    source.close()
+    cortex.token = "another"
+    opened(source)
+    assert (cortex.calls.count("authorize"), cortex.debited) == (2, 0)
+
+
+@pytest.mark.parametrize("online", [True, False])
+def test_a_lasting_refusal_costs_few_tokens_and_no_session(cortex, source_of, clock, online):
+    cortex.quota, source = 2, source_of()
+    opened(source)
+    cortex.errors["createSession"], cortex.online = -32170, online
+    for clock.now in range(0, 300, 10):
+        source.close()
+        with pytest.raises(BrainsongError, match="-32170"):
+            source.open()
+    source.close()
+    cortex.errors.clear()
+    assert source.open().rate_hz == 128
+    assert cortex.debited == 0
+    if online:  # The first, and at 0, 10, 20, 50, 110 and 230 s.
+        assert cortex.calls.count("authorize") == 7
+
+
 @pytest.mark.parametrize("state", [{"licensed": False}, {"errors": {"createSession": -32019}}])
 def test_sessions_that_come_to_nothing_grow_rare(cortex, source_of, clock, state):
     vars(cortex).update(state, headsets={"INSIGHT-1": "connected"})
