@@ -9,6 +9,7 @@ import pytest
 
 from brainsong.formats.native.manifest import read_manifest
 from tests.harness.data import sounding
+from tests.harness.files import midi_for_a_file
 from tests.harness.lsl import make_outlet
 from tests.harness.recording import read_back
 from tests.harness.server import Server, command, refusal, wait_for
@@ -28,7 +29,7 @@ def test_a_file_is_rendered_to_each_kind_of_output(night, tmp_path):
     assert [row["stage"] for row in rows] == [e["stage"] for e in events if e.get("final")]
     assert len(rows) == 3
     played = [m.bytes() for m in mido.MidiFile(folder / "a.mid") if not m.is_meta]
-    assert played == [e["bytes"] for e in events if e["type"] == "midi"] != []
+    assert played == [message for _, message in midi_for_a_file(events)] != []
     assert "Sleep efficiency" in (folder / "a.html").read_text("utf-8")
 
 

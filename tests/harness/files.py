@@ -128,3 +128,16 @@ def write_eeglab(path, fields, within=False, compressed=False, fdt=False):
     with path.open("wb") as file:
         scipy.io.savemat(file, {"EEG": fields} if within else fields, do_compression=compressed)
     return path
+
+
+def midi_for_a_file(events):
+    """The times and bytes of the `midi` events, less the notes that end as they begin."""
+    kept = []
+    for at, message in ((e["at"], e["bytes"]) for e in events if e["type"] == "midi"):
+        on = at, [message[0] + 0x10, message[1]]
+        begun = [each for each in kept if message[0] >> 4 == 8 and (each[0], each[1][:2]) == on]
+        if begun:
+            kept.remove(begun[0])
+        else:
+            kept.append((at, message))
+    return kept

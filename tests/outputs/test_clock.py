@@ -5,6 +5,7 @@ import contextlib
 import numpy as np
 import pytest
 
+from brainsong.outputs.midi import daw_player
 from brainsong.outputs.midi.clock import CONTINUE, PULSE, START, STOP, Follower, Metronome
 from brainsong.outputs.midi.grid import Grid
 from tests.harness.data import sounding
@@ -24,8 +25,11 @@ def test_the_metronome_starts_at_a_bar_line_and_does_not_drift():
     while (due := clock.deadline) < 1600:
         sent += [(due, message[0]) for message in clock.advance(due + 0.002)]
     start = [status for _, status in sent].index(START)
+    before, at, after = (due for due, _ in sent[start - 1 : start + 2])
+    assert before < at <= after - 0.001
+    del sent[start]  # Its place is now the first pulse's.
     assert sent[start][0] == pytest.approx(1000.2 + (192 - 130) * 60 / 97 / 24)
-    assert sent[-1][0] - sent[start][0] == pytest.approx((len(sent) - start - 2) * 60 / 97 / 24)
+    assert sent[-1][0] - sent[start][0] == pytest.approx((len(sent) - start - 1) * 60 / 97 / 24)
     clock.set_bpm(200)
     assert clock.deadline == pytest.approx(due)
     assert (clock.end(), clock.end()) == ([(STOP,)], [])
@@ -70,6 +74,14 @@ def test_a_short_note_is_heard_once_and_a_late_one_waits_for_the_next_line():
     places = [grid.place(m, 1 + 0.02 * i, 0) for i, m in enumerate([on, off, on, off])]
     assert places == [24, 27, None, 27]
     assert grid.place(on, 1.25, now=0.8) == 42
+
+
+def test_a_start_that_is_late_still_comes_a_millisecond_before_the_pulse(monkeypatch):
+    sent = []
+    monkeypatch.setattr(daw_player.time, "sleep", sent.append)
+    daw_player.DawPlayer(sent.append, 1).play_now([(START,), (PULSE,)])
+    assert sent[0::2] == [(START,), (PULSE,)]
+    assert sent[1] >= 0.001
 
 
 def pulses_before_notes(messages):

@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import mido
 import numpy as np
+import pytest
 
 from brainsong import Settings
 from brainsong.engine.overview import Overview
@@ -59,6 +60,35 @@ def test_bends_and_pressure_keep_their_values_and_their_order():
     sent = [(0xC0, 5), (0xE0, 0x11, 0x52), (0x90, 60, 64), (0xD0, 9), (0x80, 60, 0), (0xE0, 0, 64)]
     for midi_type in (0, 1):
         assert [tuple(m.bytes()) for m in written(midi_type, *sent) if not m.is_meta] == sent
+
+
+@pytest.mark.parametrize("midi_type", [0, 1])
+def test_a_note_of_no_length_is_left_out_and_none_is_left_sounding(midi_type):
+    on, off = (0x90, 60, 64), (0x80, 60, 0)
+    sent = [(0, on), (0, off), (1, on), (2, off), (2, on), (3, on), (3.0001, off)]
+    sent += [(4, on), (4, (0x90, 60, 0)), (4, on), (5, off)]
+    writer = MidiFile(file := io.BytesIO(), 1.0, midi_type)
+    for at, message in sent:
+        writer.write(Midi(at, at, message))
+    writer.finish()
+    track = mido.MidiFile(file=io.BytesIO(file.getvalue())).tracks[-1]
+    kept = [(tick / 960, tuple(m.bytes())) for tick, m in timed(track) if not m.is_meta]
+    assert kept == [(1, on), (2, off), (2, on), (3, off), (4, on), (5, off)]
+
+
+@pytest.mark.parametrize("midi_type", [0, 1])
+@pytest.mark.parametrize(("hours", "per_beat"), [(2, 480), (3, 456), (16, 72), (144, 9)])
+def test_a_night_of_any_length_keeps_its_times_in_ten_million_ticks(midi_type, hours, per_beat):
+    times = [0.25, 1.2345, 3600 * hours - 1.777, 3600 * hours]
+    writer = MidiFile(file := io.BytesIO(), 1.0, midi_type)
+    for at, status in zip(times, [0x90, 0x80] * 2, strict=True):
+        writer.write(Midi(at, at, (status, 60, 64)))
+    writer.finish()
+    read = mido.MidiFile(file=io.BytesIO(file.getvalue()))
+    assert read.ticks_per_beat == per_beat
+    assert timed(read.tracks[-1])[-1][0] < 9_999_999
+    seconds = [at for at, message in timed(list(read)) if not message.is_meta]
+    assert seconds == pytest.approx(times, abs=0.2501 / per_beat)
 
 
 def test_a_file_with_no_music_has_its_conductor_track():

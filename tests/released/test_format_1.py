@@ -128,7 +128,10 @@ def test_with_the_released_stager_render_gives_every_live_note(rendered, live, o
     """The melody follows the stage."""
     for type in ("midi", "key"):
         assert part(of(type, rendered), of(type, live)) == of(type, live)
-    assert messages(outputs / "night.mid") == messages(original / "music.mid")
+    released = messages(original / "music.mid")
+    # All but one note of no length, which 0.1.0 wrote at the change of mode.
+    assert (released.pop(514), released.pop(511)) == ((0, [0x82, 72, 0]), (0, [0x92, 72, 81]))
+    assert messages(outputs / "night.mid") == released
 
 
 def test_with_todays_stager_it_opens_and_says_that_the_model_differs(folder, tmp_path):

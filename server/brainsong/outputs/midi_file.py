@@ -5,7 +5,7 @@ import struct
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from itertools import chain
+from itertools import chain, groupby
 from typing import Annotated, BinaryIO, Literal
 
 import mido
@@ -16,15 +16,17 @@ from brainsong.core.arrays import Ints
 from brainsong.core.settings import Option, PartSettings
 from brainsong.events import Event, Hello, Key, Midi, Stage
 from brainsong.music.keys import Tonality
-from brainsong.music.midi import BPM, PROGRAM_CHANGE, SYSTEM
+from brainsong.music.midi import BPM, NOTE_OFF, NOTE_ON, PROGRAM_CHANGE, SYSTEM
 from brainsong.music.spelling import signature
 from brainsong.outputs.base import FileOutput, Writer
 from brainsong.outputs.midi_tracks import TrackNames
 
-_TICKS_PER_BEAT = 480
+_FINEST_TICKS_PER_BEAT = 480
+_MOST_TICKS = 9_999_998  # pretty_midi takes a longer file for a corrupt one.
 _ONE_DATA_BYTE = (PROGRAM_CHANGE, 0xD0)  # The other is channel pressure.
 
 Timed = tuple[float, Sequence[int]]
+_Ticked = tuple[int, Sequence[int]]
 
 
 class MidiFileSettings(PartSettings):
@@ -67,15 +69,17 @@ class MidiFile(Writer):
         self._meta.sort(key=_time)
         # Controllers are given out as they happen, and notes a little ahead.
         order = np.argsort(self._times, kind="stable")
-        if not self._tracks:
-            save_midi(self._file, heapq.merge(self._meta, self._played(order), key=_time))
-            return
-        channels = np.array(self._messages[::3], np.uint8)[order] & 0x0F
-        voices = (
-            chain([(0, _name(name))], self._played(order[channels == channel]))
-            for channel, name in self._tracks.by_channel().items()
-        )
-        _save(self._file, 1, self._meta, *voices)
+        per_beat = _ticks_per_beat(max(self._meta[-1][0], max(self._times, default=0)))
+        tracks: list[Iterable[Timed]] = [heapq.merge(self._meta, self._played(order), key=_time)]
+        if self._tracks:
+            channels = np.array(self._messages[::3], np.uint8)[order] & 0x0F
+            tracks = [self._meta]
+            tracks += (
+                chain([(0, _name(name))], self._played(order[channels == channel]))
+                for channel, name in self._tracks.by_channel().items()
+            )
+        ticked = (_without_empty_notes(_in_ticks(track, per_beat)) for track in tracks)
+        _save(self._file, 1 if self._tracks else 0, per_beat, *ticked)
 
     def _played(self, indices: Ints) -> Iterator[Timed]:
         for index in map(int, indices):
@@ -89,23 +93,62 @@ def title(hello: Hello) -> str:
 
 def save_midi(file: BinaryIO, messages: Iterable[Timed], end_s: float = 0.0) -> None:
     """Write messages, each with its time in seconds, as a file of type 0."""
-    _save(file, 0, messages, end_s=end_s)
+    per_beat = _FINEST_TICKS_PER_BEAT
+    _save(file, 0, per_beat, _in_ticks(messages, per_beat), end=round(end_s * BPM / 60 * per_beat))
+
+
+def _ticks_per_beat(length_s: float) -> int:
+    """A long night gets coarser ticks, so that its tempo and its bars can stay as they are."""
+    most = int(min(_FINEST_TICKS_PER_BEAT, _MOST_TICKS / max(1, length_s * BPM / 60)))
+    # A multiple of 24 holds demisemiquavers and triplets exactly.
+    return most - most % 24 or max(1, most)
+
+
+def _in_ticks(messages: Iterable[Timed], per_beat: int) -> Iterator[_Ticked]:
+    ticks_hz = BPM / 60 * per_beat
+    return ((round(at * ticks_hz), message) for at, message in messages)
+
+
+def _without_empty_notes(messages: Iterable[_Ticked]) -> Iterator[_Ticked]:
+    """Leaves out a note that ends in the tick in which it begins. Some programs never end it."""
+    sounding: set[tuple[int, int]] = set()  # Those that began in earlier ticks.
+    for _, together in groupby(messages, _time):
+        kept: list[_Ticked | None] = []
+        begun: dict[tuple[int, int], list[int]] = {}  # The places of this tick's note-ons.
+        for tick, message in together:
+            if (kind := message[0] & 0xF0) in (NOTE_ON, NOTE_OFF):
+                note = message[0] & 0x0F, message[1]
+                if kind == NOTE_ON and message[2]:
+                    begun.setdefault(note, []).append(len(kept))
+                else:
+                    for place in (places := begun.pop(note, [])):
+                        kept[place] = None
+                    if places and note not in sounding:
+                        continue
+                    sounding.discard(note)
+            kept.append((tick, message))
+        sounding.update(begun)
+        yield from filter(None, kept)
 
 
 def _save(
-    file: BinaryIO, midi_type: int, first: Iterable[Timed], *more: Iterable[Timed], end_s: float = 0
+    file: BinaryIO,
+    midi_type: int,
+    per_beat: int,
+    first: Iterable[_Ticked],
+    *more: Iterable[_Ticked],
+    end: int = 0,
 ) -> None:
     """mido would take longer over a night's messages than composing them does."""
-    file.write(struct.pack(">4sIHHH", b"MThd", 6, midi_type, 1 + len(more), _TICKS_PER_BEAT))
+    file.write(struct.pack(">4sIHHH", b"MThd", 6, midi_type, 1 + len(more), per_beat))
     for messages in (chain([(0, _meta("set_tempo", tempo=mido.bpm2tempo(BPM)))], first), *more):
         track, last, status = bytearray(), 0, None
-        for at, message in messages:
-            tick = _tick(at)
+        for tick, message in messages:
             track.extend(_number(tick - last))
             # A status that is the same as the last is left out.
             track.extend(message[1:] if message[0] == status else message)
             last, status = tick, message[0] if message[0] < SYSTEM else None
-        track.extend([*_number(max(0, _tick(end_s) - last)), *_meta("end_of_track")])
+        track.extend([*_number(max(0, end - last)), *_meta("end_of_track")])
         file.write(struct.pack(">4sI", b"MTrk", len(track)) + track)
 
 
@@ -113,10 +156,6 @@ def _save(
 def _checked(message: tuple[int, ...]) -> bytes:
     """Padded to three bytes. A mode of another package may give any."""
     return bytes(mido.Message.from_bytes(message).bytes()).ljust(3, b"\0")
-
-
-def _tick(at: float) -> int:
-    return round(at * BPM / 60 * _TICKS_PER_BEAT)
 
 
 @lru_cache(maxsize=1024)

@@ -11,6 +11,8 @@ BEAT_PULSES = 24
 BAR_PULSES = 4 * BEAT_PULSES
 
 _SILENCE_S = 0.5
+# MIDI 1.0 gives a receiver 1 ms from Start to the first pulse. JACK moves both by a few more.
+_START_LEAD_S = 0.005
 _FITTED_PULSES, _LEAST_PULSES = 96, 6
 # So many pulses in a row, each so far off the line, are a new tempo and not jitter.
 _STRAYS, _STRAY_S = 4, 0.006
@@ -40,6 +42,7 @@ class Metronome(Beat):
     def __init__(self, bpm: float) -> None:
         super().__init__(bpm)
         self._next: int | None = None
+        self._started = False
 
     @property
     def running(self) -> bool:
@@ -47,14 +50,20 @@ class Metronome(Beat):
 
     @property
     def deadline(self) -> float:
-        return math.inf if self._next is None else self.time_of(self._next)
+        if self._next is None:
+            return math.inf
+        return self.time_of(self._next) - (_START_LEAD_S if self._start_is_next else 0)
+
+    @property
+    def _start_is_next(self) -> bool:
+        return self._next == 0 and not self._started
 
     def begin(self, pulse: float, time: float, now: float) -> None:
         """Pulses flow at once, for the DAW to find the tempo. Start comes at the next bar line."""
         self._origin = time - pulse * self.period_s
         bars = math.ceil(self.pulse_at(now) / BAR_PULSES + 1 / 4)
         self._origin += bars * BAR_PULSES * self.period_s
-        self._next = math.ceil(self.pulse_at(now))
+        self._next, self._started = math.ceil(self.pulse_at(now)), False
 
     def set_bpm(self, bpm: float) -> None:
         pulse, period_s = self._next or 0, 60 / bpm / BEAT_PULSES
@@ -65,8 +74,11 @@ class Metronome(Beat):
         assert self._next is not None
         if now - self.deadline > _SILENCE_S:  # The machine stood still: do not race to catch up.
             self._origin += now - self.deadline
+        if self._start_is_next:
+            self._started = True
+            return [(START,)]
         self._next += 1
-        return [(START,), (PULSE,)] if self._next == 1 else [(PULSE,)]
+        return [(PULSE,)]
 
     def end(self) -> list[Message]:
         running, self._next = self.running, None

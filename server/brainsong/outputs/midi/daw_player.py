@@ -5,9 +5,11 @@ from collections.abc import Callable, Sequence
 
 from brainsong.music import midi
 from brainsong.music.midi import Timed
-from brainsong.outputs.midi.clock import BEAT_PULSES, Follower, Metronome
+from brainsong.outputs.midi.clock import BEAT_PULSES, START, Follower, Metronome
 from brainsong.outputs.midi.grid import Grid
 from brainsong.outputs.midi.player import MidiPlayer, Schedule
+
+_AFTER_START_S = 0.003
 
 
 class DawPlayer(MidiPlayer):
@@ -159,3 +161,5 @@ class DawPlayer(MidiPlayer):
                     self._synth.update(message)
             elif not (stopped and midi.is_note_on(message)):
                 super()._send([message])
+                if message == (START,):  # If it was late, the first pulse would follow at once.
+                    time.sleep(_AFTER_START_S)
