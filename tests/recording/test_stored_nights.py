@@ -1,10 +1,14 @@
 import shutil
 from datetime import datetime
+from itertools import pairwise
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from brainsong.recording.nights import nights_in
-from brainsong.staging.bed import InBed, lights_in, times_in_bed
+from brainsong.staging.bed import InBed, lights_in, main_time_in_bed, times_in_bed
+from brainsong.staging.statistics import Statistics
 from tests.harness.data import ROOT
 from tests.harness.nights import stages_of, store
 
@@ -47,8 +51,67 @@ def test_the_markers_are_known_as_laboratories_spell_them(label, meant):
     ],
 )
 def test_the_time_in_bed_runs_from_lights_off_to_lights_on(hours, expected):
-    found = times_in_bed([(at * HOUR_S, label) for at, label in hours], 40 * 120)
+    found = times_in_bed([(at * HOUR_S, label) for at, label in hours], stages_of(W=2400))
     assert found == [InBed(off * HOUR_S, on * HOUR_S, *marked) for off, on, *marked in expected]
+
+
+def flashes(start, end):
+    return [mark for at in range(start, end) for mark in ((at, "Light off"), (at + 0.1, ON))]
+
+
+@pytest.mark.parametrize(
+    ("minutes", "expected"),
+    [
+        ([(5, OFF), (6, ON)], (0, 480)),
+        ([(200, OFF), (201, ON)], (0, 480)),
+        ([(300, OFF), (301, ON)], (0, 480)),
+        ([(200, OFF), (211, ON)], (0, 480)),
+        ([(5, OFF), (16, ON)], (5, 480)),
+        ([(465, OFF), (476, ON)], (0, 476)),
+        ([(100, "Light off")], (0, 480)),
+        ([(475, "Light off")], (0, 480)),
+        ([(at, "Light off") for at in range(100, 400)], (0, 480)),
+        (flashes(100, 400), (0, 480)),
+        ([(380, ON)], (0, 480)),
+        ([(10, OFF), (260, ON)], (10, 480)),
+        ([(200, OFF), (450, ON)], (0, 450)),
+        ([(10, OFF), (380, ON), (450, ON)], (10, 450)),
+        ([(10, OFF), (380, OFF), (381, ON), (450, ON)], (10, 450)),
+        ([(200, OFF), (201, ON), (450, ON)], (0, 450)),
+        ([(10, OFF), *flashes(15, 400), (450, ON)], (0, 450)),
+        ([(10, OFF), *flashes(100, 300), (450, ON)], (10, 450)),
+        ([(40, OFF), (400, ON)], (40, 400)),  # Dozing before and after is left out, as marked.
+    ],
+)
+def test_stray_markers_do_not_cut_the_night(tmp_path, minutes, expected):
+    marks = [(60 * at, label) for at, label in minutes]
+    bed = main_time_in_bed(marks, NIGHT)
+    assert (bed.start_s / 60, bed.end_s / 60) == expected
+    store(tmp_path, EVENING, NIGHT, marks)
+    (night,) = nights_in(tmp_path)
+    assert night.asleep_min == Statistics.of(bed.cut(NIGHT)).asleep
+
+
+def test_a_marked_nap_hides_no_night_and_a_doze_spoils_none(tmp_path):
+    stages = stages_of(N2=20, W=300) + NIGHT
+    store(tmp_path, EVENING, stages, [(0, OFF), (1500, ON)])
+    assert [night.asleep_min for night in nights_in(tmp_path)] == [400, 20]
+    both = [(0, OFF), (1500, ON), (3 * HOUR_S, OFF), (11 * HOUR_S, ON)]
+    assert len(times_in_bed(both, stages_of(N2=20, W=130) + NIGHT)) == 2
+    bed = main_time_in_bed([(600, OFF), (8 * HOUR_S, ON)], NIGHT + stages_of(W=100, N1=10))
+    assert bed == InBed(600, 8 * HOUR_S, True, True)
+
+
+@given(
+    st.lists(st.tuples(st.sampled_from(["W", "N2", "?"]), st.integers(1, 400)), max_size=10),
+    st.lists(st.tuples(st.floats(0, 1.1), st.sampled_from([OFF, ON])), max_size=8),
+)
+def test_whatever_the_markers_the_nights_lie_apart_and_hold_most_of_the_sleep(bouts, marks):
+    stages = [stage for stage, epochs in bouts for _ in range(epochs)]
+    nights = times_in_bed([(share * 30 * len(stages), label) for share, label in marks], stages)
+    assert all(a.end_s <= b.start_s for a, b in pairwise(nights))
+    held = sum(Statistics.of(night.cut(stages)).asleep for night in nights)
+    assert not nights or held >= Statistics.of(stages).asleep / 2 - 5 * len(bouts)
 
 
 def test_the_figures_count_from_lights_off_though_recording_began_in_mid_run(tmp_path):

@@ -15,7 +15,7 @@ from brainsong.core.stream import Block, joined
 from brainsong.engine.overview import LONG_GAP_S, Overview, streaming_status
 from brainsong.engine.pipeline import Pipeline
 from brainsong.engine.settings import FileSettings, Settings
-from brainsong.events import DetectionKind, Event, Stage, Status
+from brainsong.events import DetectionKind, Event, Marker, Stage, Status
 from brainsong.formats.base import Recording
 from brainsong.formats.catalogue import start_of, stored_in
 from brainsong.formats.native.reader import StoredRecording
@@ -28,6 +28,7 @@ from brainsong.outputs.detections import DETECTION_LIST, Findings
 from brainsong.recording.provenance import other_models
 from brainsong.recording.replay import replay, settings_for
 from brainsong.recording.report_kinds import report_kinds
+from brainsong.staging.bed import Mark, lights_in
 from brainsong.staging.hindsight import Hindsight
 from brainsong.staging.stager import Scored
 
@@ -96,6 +97,7 @@ class Rendering:
         self.pipeline.want(self._topics, for_good=True)
         self.pipeline.provisional = any(kind.provisional for kind in self._kinds.values())
         self._findings = Findings()
+        self.lights: list[Mark] = []  # The overview keeps only the latest markers.
         self._trainer: Trainer | None = None
         self.overview = Overview(
             info.name, info.simulated, Settings.of(settings), began=start_of(recording)
@@ -136,6 +138,8 @@ class Rendering:
             for event in chain([self.overview.hello()], self._all_events(progress)):
                 self.overview.update(event)
                 self._findings.write(event)
+                if isinstance(event, Marker) and lights_in(event.label):
+                    self.lights.append((event.at, event.label))
                 if isinstance(event, Status) and event.channels:
                     log.warning("At %s: %s", timedelta(seconds=int(event.t)), event.message)
                 for writer in writers:

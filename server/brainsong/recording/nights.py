@@ -112,7 +112,9 @@ def _turns_lights_on(stored: _Stored, session: str, latest: datetime) -> bool:
 @lru_cache(maxsize=4096)
 def _nights_of(stored: _Stored) -> list[NightView]:
     nights = []
-    for span in bed.times_in_bed(stored.lights, len(stored.stages)) or _worn(stored.stages):
+    whole = InBed(0, len(stored.stages) * EPOCH_S)
+    times = bed.times_in_bed(stored.lights, stored.stages) or [whole]
+    for span in (part for each in times for part in _worn(each, stored.stages)):
         length_s = span.end_s - span.start_s
         in_tasks_s = sum(max(0, min(b, span.end_s) - max(a, span.start_s)) for a, b in stored.tasks)
         if length_s < (_LONGEST_TASK_S if in_tasks_s > length_s / 2 else bed.SHORTEST_S):
@@ -126,10 +128,13 @@ def _nights_of(stored: _Stored) -> list[NightView]:
     return nights
 
 
-def _worn(stages: Sequence[str]) -> list[InBed]:
+def _worn(span: InBed, stages: Sequence[str]) -> list[InBed]:
     """The stretches between long absences, as of a headset that lay switched on all day."""
-    spans, start_s, at_s = [], 0, 0
-    for stage, bout in groupby(stages):
+    if span.off_marked or span.on_marked:
+        return [span]
+    spans: list[InBed] = []
+    start_s = at_s = span.epochs.start * EPOCH_S
+    for stage, bout in groupby(span.cut(stages)):
         length_s = len(list(bout)) * EPOCH_S
         if stage == UNSCORED and length_s >= bed.APART_S:
             spans.append(InBed(start_s, at_s))
