@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from tests.harness.data import ROOT, sounding
+from tests.harness.files import midi_for_a_file
 from tests.harness.server import BIN, command, refusal, rendered_events
 
 
@@ -35,7 +36,7 @@ def test_the_three_files_tell_one_story(night, tmp_path):
     score = list(mido.MidiFile(outputs[0]))
     times = np.cumsum([message.time for message in score]).round(6)
     played = [(t, m.bytes()) for t, m in zip(times, score, strict=True) if not m.is_meta]
-    assert played == [(e["at"], e["bytes"]) for e in events if e["type"] == "midi"]
+    assert played == midi_for_a_file(events)
     assert not sounding(message for _, message in played)
     assert [message.key for message in score if message.type == "key_signature"] == ["Eb"]
 
@@ -120,7 +121,7 @@ def test_a_flat_recording_gives_unscored_rows_and_says_why(write_edf, tmp_path):
 )
 def test_a_mistake_gives_one_line_and_spares_older_files(night, tmp_path, arguments, message):
     (tmp_path / "old.csv").write_text("precious")
-    assert message in refusal("render", "-o", "old.csv", *arguments, cwd=tmp_path)
+    assert message in refusal("render", "--force", "-o", "old.csv", *arguments, cwd=tmp_path)
     assert (tmp_path / "old.csv").read_text() == "precious"
     assert sorted(path.name for path in tmp_path.iterdir()) == ["night.edf", "old.csv"]
 
@@ -178,3 +179,36 @@ def test_when_no_epoch_is_scored_the_reason_is_that_of_the_epochs(write_edf, sim
     told = command("render", path, "-o", tmp_path / "a.csv").stderr
     assert "Nothing could be scored. The signal was" in told
     assert "flat" in told
+
+
+@pytest.mark.parametrize(
+    ("flag", "name", "content"),
+    [
+        ("-o", "night.csv", b"epoch,onset_s,stage\n0,0,W\n"),
+        ("-o", "NIGHT.CSV", b"epoch,onset_s,stage,p_W,p_N1,p_N2,p_N3,p_REM,scorer\n"),
+        ("-o", "night.blocks.csv", b"block,notes\n"),
+        ("-o", "scoring.edf", b"0".ljust(512)),
+        ("--detections", "night.csv", "W\nN1\n".encode("utf-16")),
+        ("--table", "night.csv", b"file,age\n"),
+    ],
+)
+def test_a_table_that_is_not_ours_is_replaced_only_by_force(
+    write_edf, simulated, tmp_path, flag, name, content
+):
+    (path := tmp_path / name).write_bytes(content)
+    line = ["render", write_edf({"Fz": simulated[:3500]}), flag, path, "--mode", "feedback"]
+    assert f"Give {flag} another name, or add --force" in refusal(*line, "-o", tmp_path / "a.mid")
+    assert (path.read_bytes(), (tmp_path / "a.mid").exists()) == (content, False)
+    assert command(*line, "--force").returncode == 0
+    assert path.read_bytes() != content
+    assert command(*line).returncode == 0  # Now it is ours.
+
+
+def test_one_scorers_file_stops_a_batch_before_any_work_and_force_spares_the_inputs(
+    write_edf, simulated, tmp_path
+):
+    nights = [write_edf({"Fz": simulated[:3500]}).rename(tmp_path / f"{n}.edf") for n in "ab"]
+    (tmp_path / "b.csv").write_text("W\n")
+    assert "b.csv may be" in refusal("render", *nights, "-o", tmp_path / "{name}.csv")
+    assert not (tmp_path / "a.csv").exists()
+    assert "itself" in refusal("render", *nights, "-o", tmp_path / "{name}.edf", "--force")

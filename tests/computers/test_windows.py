@@ -61,7 +61,8 @@ def test_render_refuses_a_file_that_cannot_be_replaced(night, tmp_path, why):
     if why == "read-only":
         table.chmod(stat.S_IREAD)
     with table.open() if why == "open" else contextlib.nullcontext():
-        assert "Cannot write a.csv" in refusal("render", night, "-oa.mid", "-oa.csv", cwd=tmp_path)
+        said = refusal("render", night, "-oa.mid", "-oa.csv", "--force", cwd=tmp_path)
+    assert "Cannot write a.csv" in said
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.csv", "night.edf"]
 
 

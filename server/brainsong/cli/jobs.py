@@ -22,11 +22,11 @@ from brainsong.formats.hypnogram.settings import ScorerSettings
 from brainsong.formats.native.manifest import MANIFEST, read_manifest
 from brainsong.formats.native.reader import folder_of
 from brainsong.modes.tones.experiment import confusion_lines
-from brainsong.offline.cohort import Row, figures_of
-from brainsong.offline.placing import Displaced, check_writable
+from brainsong.offline.cohort import Row, figures_of, is_cohort
+from brainsong.offline.placing import Displaced, check_ours, check_writable
 from brainsong.offline.rendering import Rendering, RenderSettings, kinds_of
-from brainsong.outputs.detections import tally
-from brainsong.outputs.edf_annotations import is_others_edf
+from brainsong.outputs.catalogue import FILE_OUTPUTS
+from brainsong.outputs.detections import DETECTION_LIST, tally
 from brainsong.sources.catalogue import open_recording
 from brainsong.sources.demo import DEMO
 
@@ -66,8 +66,8 @@ class Outcome(NamedTuple):
         return cls({"error": message}, [message])
 
 
-def plan(files: Sequence[str], wanted: Order) -> list[Order]:
-    """Fills in each file's name, and sees that no output is an input or another output."""
+def plan(files: Sequence[str], wanted: Order, force: bool = False) -> list[Order]:
+    """Fills in each file's name, and sees that no output is an input, another or someone's work."""
     if not (wanted.written or wanted.table):
         raise BrainsongError(
             "There is nothing to write. Give -o, as in -o night.html, or --detections FILE.csv."
@@ -92,10 +92,12 @@ def plan(files: Sequence[str], wanted: Order) -> list[Order]:
     for flag, path in written + ([("--table", wanted.table)] if wanted.table else []):
         if what := inputs.get(_real(path)) or _is_stored(path) * "part of a recording":
             raise BrainsongError(f"{path} is {what}. Give {flag} another name.")
-        if is_others_edf(path):
-            raise BrainsongError(f"{path} may be a recording or a scorer's. Give -o another name.")
         inputs[_real(path)] = "also another output"
-    kinds_of(wanted.outputs, wanted.settings, bool(wanted.table))
+    for job in jobs:
+        kinds = kinds_of(job.outputs, job.settings, bool(job.table))
+        for flag, path in job.written:
+            if kinds[path].wrote and not force:
+                check_ours(path, flag, _is_our_output)
     return jobs
 
 
@@ -185,6 +187,11 @@ def _real(path: Path) -> object:
         if (found := path.stat()).st_ino:
             return found.st_dev, found.st_ino
     return os.path.normcase(os.path.realpath(path))
+
+
+def _is_our_output(start: bytes) -> bool:
+    kinds = (*FILE_OUTPUTS.values(), DETECTION_LIST)
+    return is_cohort(start) or any(kind.wrote(start) for kind in kinds if kind.wrote)
 
 
 def _is_stored(path: Path) -> bool:

@@ -50,6 +50,10 @@ def render(
         float | None,
         options.option("X", "Let the night pass X times faster, with the music at its own pace."),
     ] = None,
+    force: Annotated[
+        bool,
+        typer.Option("--force", help="Replace a table or an EDF file that is not brainsong's."),
+    ] = False,
     config: options.Config = None,
     **flags: Any,
 ) -> None:
@@ -60,14 +64,14 @@ def render(
         options.warn_of_unused(flags, settings)
     wanted = Order("", settings, output or [], speed)
     table = table.expanduser() if table else None if cluster is None else _beside(wanted)
-    planned = plan(files, wanted._replace(table=table))
+    planned = plan(files, wanted._replace(table=table), force)
     if len(planned) == 1 and not table:
         render_one(planned[0])
         return
     if cluster is not None and jobs > 1:
         log.warning("--jobs does nothing with --cluster, whose workers set the pace.")
     runner = partial(in_processes, jobs) if cluster is None else partial(on_cluster, cluster)
-    render_many(planned, runner, Cohort(table) if table else None)
+    render_many(planned, runner, Cohort(table, force) if table else None)
 
 
 def _beside(wanted: Order) -> Path:

@@ -34,7 +34,7 @@ def figures_of(rendering: Rendering, scorer: tuple[Path, Hypnogram] | None) -> R
     """The same figures as the report's, from lights off to lights on."""
     overview, pipeline = rendering.overview, rendering.pipeline
     stages = overview.hello().state.hypnogram
-    bed = main_time_in_bed([(each.at, each.label) for each in overview.markers], stages)
+    bed = main_time_in_bed(rendering.lights, stages)
     night, row = Statistics.of(bed.cut(stages)), Row()
     row |= {
         "channels": " ".join(overview.stream.staged),
@@ -76,12 +76,18 @@ def _code() -> str:
 class Cohort:
     """The rows of earlier runs stay, unless their night is done again."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, force: bool = False) -> None:
         self.path, self.rows = path, dict[str, Row]()
         check_writable([path])
         if path.exists() and path.stat().st_size:
             with explained(f"Cannot read {path}", "Give --table another name."):
-                self.rows = {str(row["file"]): row for row in _read(path)}
+                rows = _read(path)
+            if rows is None and not force:
+                raise BrainsongError(
+                    f"{path} is not a table of nights as brainsong writes it, and is left as it "
+                    "is. Give --table another name, or add --force to replace it."
+                )
+            self.rows = {str(row["file"]): row for row in rows or []}
 
     def has(self, file: str, key: str) -> bool:
         """Whether that night was done, from the same file and in the same way."""
@@ -101,17 +107,20 @@ class Cohort:
             files[self.path].write(to_csv([COLUMNS, *rows]).encode(errors="backslashreplace"))
 
 
-def _read(path: Path) -> list[Row]:
+def is_cohort(start: bytes) -> bool:
+    """Whether a file with these first bytes is such a table, as brainsong wrote it."""
+    return start.startswith(to_csv([COLUMNS]).encode())
+
+
+def _read(path: Path) -> list[Row] | None:
+    """None if it is another kind of file."""
     with (
         path.open(encoding="utf-8-sig", errors="replace", newline="") as file,
         contextlib.suppress(csv.Error),
     ):
         if (table := csv.DictReader(file)).fieldnames == list(COLUMNS):
             return [{name: _cell(name, row[name] or "") for name in COLUMNS} for row in table]
-    raise BrainsongError(
-        f"{path} is not a table of nights as brainsong writes it, and is left as it is. Give "
-        "--table another name."
-    )
+    return None
 
 
 def _cell(column: str, text: str) -> object:

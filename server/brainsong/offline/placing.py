@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import itertools
 import os
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -22,6 +22,22 @@ def check_writable(paths: Collection[Path]) -> None:
         with _open_beside(path) as file:
             pass
         patiently(Path(file.name).unlink)
+
+
+def check_ours(path: Path, flag: str, wrote: Callable[[bytes], bool]) -> None:
+    """Refuses a file that has something in it, unless `wrote` knows its first bytes."""
+    advice = f"Give {flag} another name, or add --force to replace it."
+    with explained(f"Cannot tell whether brainsong wrote {path}", advice):
+        # Unlike `Path.is_file` it never raises, and `check_writable` has the words for a bad name.
+        if not os.path.isfile(path):  # noqa: PTH113
+            return
+        with path.open("rb") as file:
+            start = file.read(1024)
+    if start and not wrote(start):
+        raise BrainsongError(
+            f"{path} may be a recording or a scorer's file, since it is not as brainsong writes "
+            f"it. {advice}"
+        )
 
 
 def sweep(paths: Iterable[Path]) -> None:

@@ -112,3 +112,5 @@ class FileOutput(Part):
     topics: tuple[str, ...]
     provisional: bool = True  # Whether it needs the stages that are not final.
     open: Callable[[BinaryIO, Job], Writer]
+    # Whether a file with these first bytes is one that it wrote. With this, it replaces no other's.
+    wrote: Callable[[bytes], bool] | None = None

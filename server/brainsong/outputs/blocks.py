@@ -51,6 +51,7 @@ BLOCKS_CSV = FileOutput(
     description="A row for each block of a feedback run, with its reward, means and thresholds.",
     topics=(),
     open=partial(_Blocks, blocks_csv),
+    wrote=lambda start: start.startswith(",".join(["block", *_PLAIN, ""]).encode()),
 )
 BLOCKS_SVG = FileOutput(
     name=".blocks.svg",

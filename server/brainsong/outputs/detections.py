@@ -18,6 +18,7 @@ NAMES: dict[DetectionKind, str] = {
     "jaw": "jaw clenches",
 }
 _FIELDS = ("kind", "onset", "duration_s", "channel", "amplitude_uv", "frequency_hz", "size", "id")
+_COLUMNS = (*_FIELDS, "known", "epoch", "stage")
 
 
 def tally(counts: Mapping[DetectionKind, int]) -> str:
@@ -65,7 +66,7 @@ class DetectionList(Writer):
             self._stages[event.epoch] = event.stage
 
     def finish(self) -> None:
-        rows: list[list[object]] = [[*_FIELDS, "known", "epoch", "stage"]]
+        rows: list[list[object]] = [[*_COLUMNS]]
         for each in self._findings.by_onset():
             own = (getattr(each.detection, name) for name in _FIELDS)
             rows.append([*own, each.known, each.epoch, self._stages.get(each.epoch, UNSCORED)])
@@ -79,4 +80,5 @@ DETECTION_LIST = FileOutput(
     description="A row for each spindle, slow wave, K-complex, alpha burst, blink and clench.",
     topics=("stage", "detection"),
     open=lambda file, job: DetectionList(file),
+    wrote=lambda start: start.startswith(to_csv([_COLUMNS]).encode()),
 )

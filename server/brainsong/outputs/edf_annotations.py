@@ -1,8 +1,6 @@
 """The hypnogram as an EDF+ file of annotations (Kemp and Olivan 2003)."""
 
-import contextlib
 from datetime import datetime
-from pathlib import Path
 from typing import BinaryIO
 
 from brainsong.core.stages import EPOCH_S
@@ -36,14 +34,10 @@ class EdfAnnotations(Writer):
             self._file.write(record.encode("ascii").ljust(_RECORD_BYTES, b"\0"))
 
 
-def is_others_edf(path: Path) -> bool:
-    """A recording or a scorer's file, which a slip after -o must not replace."""
-    with contextlib.suppress(OSError):
-        if path.name.lower().endswith(EDF_ANNOTATIONS.name) and path.is_file():
-            with path.open("rb") as file:
-                start = file.read(256)
-            return bool(start) and _MAKER.encode("ascii") not in start[88:168].split()
-    return False
+def _wrote(start: bytes) -> bool:
+    """An editor that saves a scorer's changes may keep our name, but has a layout of its own."""
+    same_layout = start[244:512] == _header(_NO_START, 1)[244:]
+    return same_layout and _MAKER.encode("ascii") in start[88:168].split()
 
 
 def _header(began: datetime, records: int) -> bytes:
@@ -75,4 +69,5 @@ EDF_ANNOTATIONS = FileOutput(
     topics=("stage",),
     provisional=False,
     open=lambda file, job: EdfAnnotations(file, start_of(job.recording)),
+    wrote=_wrote,
 )

@@ -6,19 +6,19 @@ from brainsong.core.stages import EPOCH_S, STAGES
 from brainsong.events import Event, Stage
 from brainsong.outputs.base import FileOutput, Writer
 
+_HEADER = f"epoch,onset_s,stage,{','.join(f'p_{stage}' for stage in STAGES)}\n".encode()
+
 
 class Hypnogram(Writer):
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
-        self._row("epoch", "onset_s", "stage", *(f"p_{stage}" for stage in STAGES))
+        file.write(_HEADER)
 
     def write(self, event: Event) -> None:
         if isinstance(event, Stage) and event.final:
             probabilities = (event.probabilities.get(stage, "") for stage in STAGES)
-            self._row(event.epoch, event.epoch * EPOCH_S, event.stage, *probabilities)
-
-    def _row(self, *cells: object) -> None:
-        self._file.write(f"{','.join(map(str, cells))}\n".encode())
+            cells = event.epoch, event.epoch * EPOCH_S, event.stage, *probabilities
+            self._file.write(f"{','.join(map(str, cells))}\n".encode())
 
 
 HYPNOGRAM = FileOutput(
@@ -28,4 +28,5 @@ HYPNOGRAM = FileOutput(
     topics=("stage",),
     provisional=False,
     open=lambda file, job: Hypnogram(file),
+    wrote=lambda start: start.startswith(_HEADER),
 )
