@@ -6,6 +6,7 @@ services:
     build:
       context: ..
       dockerfile: docker/Dockerfile
+    # Any user but 1000 needs a token: docker compose -f docker/compose.yaml exec brainsong brainsong token
     # For other computers, add: --host, 0.0.0.0, --no-show-token
     command: [serve, lsl]
     # LSL finds streams by multicast, which does not cross Docker's bridge.

@@ -11,8 +11,7 @@ import uvicorn
 from websockets.exceptions import ConnectionClosed
 
 from brainsong import Settings
-from brainsong.api.app import create_app
-from brainsong.api.batching import BatchingProtocol
+from brainsong.api import server as api_server
 from brainsong.api.server import listen
 from brainsong.api.ward import Ward
 from brainsong.engine.overview import Overview
@@ -146,10 +145,8 @@ def test_stalled_and_vanished_clients_hold_up_neither_others_nor_the_exit():
 def test_a_client_too_far_behind_is_told_so():
     async def overflow():
         bus = Bus(Overview("test", True, Settings()))
-        app = create_app(Ward(ServeSettings(), SimpleNamespace(id="default", bus=bus)), None)
-        server = uvicorn.Server(
-            uvicorn.Config(app, log_config=None, lifespan="off", ws=BatchingProtocol)
-        )
+        ward = Ward(ServeSettings(), SimpleNamespace(id="default", bus=bus))
+        server = uvicorn.Server(api_server.Server(ward, None, True, None).config)
         listener = listen("127.0.0.1", 0)
         serving = asyncio.create_task(server.serve([listener]))
         stream = AsyncClient(f"127.0.0.1:{listener.getsockname()[1]}").events(reconnect=False)

@@ -1,4 +1,4 @@
-"""Who may do what. With tokens, a request needs one; the viewer's only reads."""
+"""Who may do what. All but the server's own account need a token; the viewer's only reads."""
 
 import contextlib
 import hmac
@@ -13,6 +13,7 @@ from starlette.requests import HTTPConnection
 from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from brainsong.api.accounts import is_own_account
 from brainsong.api.pages import PAGES
 from brainsong.api.refusals import refuse
 from brainsong.core.errors import BrainsongError, explained
@@ -28,7 +29,12 @@ _VIEWED = re.compile(
     r"|/api/v1/(access|modes|events\.schema\.json"
     r"|sessions(/[^/]+(/(stream|markers|hypnogram(\.csv)?))?)?)"
 )
+_PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-real-ip", "via")
 _COOKIE_S = 90 * 24 * 3600
+_NEEDS_TOKEN = (
+    "This needs a token. Run 'brainsong token' in the account that runs the server, and add "
+    "/?token=TOKEN to the server's address."
+)
 
 
 class Tokens(NamedTuple):
@@ -56,29 +62,41 @@ def load_tokens(data_dir: Path, renew: bool = False) -> Tokens:
 class Access:
     """Puts the caller's `role` in the scope. Only /healthz is reached with none."""
 
-    def __init__(self, app: ASGIApp, tokens: Tokens | None) -> None:
-        self._app, self._tokens = app, tokens
+    def __init__(self, app: ASGIApp, tokens: Tokens | None, admit_own_account: bool) -> None:
+        self._app, self._tokens, self._admit_own_account = app, tokens, admit_own_account
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         request, path = HTTPConnection(scope), scope["path"]
-        scope["role"] = role = self._role(request)
+        role = token_role = self._role_of_token(request)
+        if not role and self._admit_own_account and await _from_own_account(request):
+            role = "full"
+        scope["role"] = role
         reads = scope.get("method", "GET") in ("GET", "HEAD")
         app = self._app
         if not role and path != "/healthz":
-            advice = "Open the link that brainsong printed. 'brainsong token' shows it again."
-            app = refuse(401, "authorization", f"This needs a token. {advice}")
+            app = refuse(401, "authorization", _NEEDS_TOKEN)
         elif role == "viewer" and not (reads and _VIEWED.fullmatch(path)):
             app = refuse(403, "authorization", "A viewer may only watch. Use the full token.")
-        elif role and self._tokens and path in _PAGES and "token" in request.query_params:
-            app = _remember(request, getattr(self._tokens, role))
+        elif token_role and path in _PAGES and "token" in request.query_params:
+            app = _remember(request, getattr(self._tokens, token_role))
         await app(scope, receive, send)
 
-    def _role(self, request: HTTPConnection) -> Role | None:
+    def _role_of_token(self, request: HTTPConnection) -> Role | None:
         if not self._tokens:
-            return "full"
+            return None
         given = next(_offered(request), "").encode(errors="replace")
         full, viewer = (hmac.compare_digest(given, token.encode()) for token in self._tokens)
         return "full" if full else "viewer" if viewer else None
+
+
+async def _from_own_account(request: HTTPConnection) -> bool:
+    # A proxy that our account runs calls for others.
+    if not request.client or any(name in request.headers for name in _PROXY_HEADERS):
+        return False
+    connection: dict[str, bool] = request.state.connection
+    if "own" not in connection:
+        connection["own"] = await is_own_account(request.client, request.scope["server"])
+    return connection["own"]
 
 
 def _offered(request: HTTPConnection) -> Iterator[str]:

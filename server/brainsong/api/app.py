@@ -23,6 +23,7 @@ from brainsong.api.sessions import session_routes
 from brainsong.api.sleep import sleep_routes
 from brainsong.api.stream import stream_events
 from brainsong.api.uploads import upload_routes
+from brainsong.api.viewers import HideFileNames
 from brainsong.api.ward import Ward
 from brainsong.core.version import __version__
 from brainsong.core.views import MidiPorts, PartView, SourceView
@@ -39,13 +40,16 @@ Events come over a WebSocket at `/api/v1/sessions/{session_id}/stream?topics=sta
 follow [this JSON Schema](/api/v1/events.schema.json)."""
 
 
-def create_app(ward: Ward, tokens: Tokens | None, config: Path | None = None) -> FastAPI:
+def create_app(
+    ward: Ward, tokens: Tokens | None, admit_own_account: bool, config: Path | None
+) -> FastAPI:
     app, settings = create_routes(ward, config), ward.settings
     origins = settings.allow_origin
     # A request meets the last of these first.
     app.add_middleware(ward.relay)
+    app.add_middleware(HideFileNames)
     app.add_middleware(BodyLimit)
-    app.add_middleware(Access, tokens=tokens)
+    app.add_middleware(Access, tokens=tokens, admit_own_account=admit_own_account)
     app.add_middleware(
         CORSMiddleware, allow_origins=origins, allow_methods=["*"], allow_headers=["Authorization"]
     )

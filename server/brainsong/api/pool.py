@@ -153,7 +153,9 @@ class Pool(Ward):
             if not placed.running.is_set() and placed.view.state != "error":
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(placed.running.wait(), _RESTART_S)
-            answer: ASGIApp = put_off(409, "state", placed.view.message)
+            # The cause may name a file, which a viewer is not shown.
+            cause = placed.view.message if scope["role"] == "full" else _RESTARTING
+            answer: ASGIApp = put_off(409, "state", cause)
             if placed.running.is_set() and placed.slot.remote:
                 answer = placed.slot.remote.serve
             elif scope.get("method") == "DELETE" and not found[2]:

@@ -11,8 +11,10 @@ import threading
 from collections.abc import Callable, Generator
 from pathlib import Path
 from types import FrameType
+from typing import Any
 
 import uvicorn
+from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from brainsong.api.access import Tokens
 from brainsong.api.app import create_app
@@ -81,12 +83,22 @@ def check_certificate(settings: ServeSettings) -> None:
             ) from None
 
 
+class _HttpProtocol(H11Protocol):
+    """Gives the requests of one connection a `state.connection` to share, which ASGI lacks."""
+
+    def __init__(self, app_state: dict[str, Any], **others: Any) -> None:
+        super().__init__(app_state=app_state | {"connection": {}}, **others)
+
+
 class Server(uvicorn.Server):
-    def __init__(self, ward: Ward, tokens: Tokens | None, settings_file: Path | None) -> None:
+    def __init__(
+        self, ward: Ward, tokens: Tokens | None, admit_own_account: bool, settings_file: Path | None
+    ) -> None:
         self._ward, settings = ward, ward.settings
         self.on_start: Callable[[], None] = lambda: None
         config = uvicorn.Config(
-            create_app(ward, tokens, settings_file),
+            create_app(ward, tokens, admit_own_account, settings_file),
+            http=_HttpProtocol,
             ws=BatchingProtocol,
             ws_per_message_deflate=False,
             ws_max_size=MAX_MESSAGE_BYTES,

@@ -49,16 +49,24 @@ def _serve(settings: ServeSettings, config: Path | None) -> None:
     allow_more_files()
     with listen(settings.host, settings.port) as listener:
         local = ipaddress.ip_address(listener.getsockname()[0]).is_loopback
-        tokens = load_tokens(settings.data_dir) if settings.require_token or not local else None
+        admit_own_account = local and not settings.require_token
+        try:
+            tokens = load_tokens(settings.data_dir)
+        except BrainsongError as error:
+            if not admit_own_account:
+                raise
+            tokens = None
+            log.warning("No other account can be let in. %s", error)
         sessions = [] if settings.workers else [Session(DEFAULT_SESSION, settings)]
         try:
             log_to_folder(settings.data_dir.expanduser())
             ward = Pool(settings, config) if settings.workers else Ward(settings, *sessions)
-            server, announce = Server(ward, tokens, config), partial(_announce, listener, settings)
+            server = Server(ward, tokens, admit_own_account, config)
+            announce = partial(_announce, listener, settings, None if admit_own_account else tokens)
             if sessions:
-                announce(tokens)
+                announce()
             else:  # Only once a worker has found no mistake in the first session.
-                server.on_start = partial(announce, tokens)
+                server.on_start = announce
             server.run([listener])
         finally:
             for session in sessions:

@@ -18,7 +18,7 @@ def token(
     config: options.Config = None,
     **flags: Any,
 ) -> None:
-    """Show the tokens that a server on a network asks for."""
+    """Show the tokens that a server asks of other accounts and other computers."""
     settings = load_settings(ServeSettings, flags, config)
 
     from brainsong.api.access import load_tokens
