@@ -121,7 +121,7 @@ def _dark_spans(lights: Sequence[Mark], end_s: float) -> list[InBed]:
     if long := [each for each in spans if each.end_s - each.start_s >= min(SHORTEST_S, end_s / 2)]:
         return long
     # Alone and early, lights on only says how the room was when the recording began.
-    at, which = lights[-1] if lights else (0.0, None)
+    at, which = lights[-1] if lights else (0.0, "")
     alone = which == LIGHTS_ON and not (spans and spans[-1].end_s == at)
     return [InBed(0.0, at, on_marked=True)] if alone and at > end_s / 2 else []
 
