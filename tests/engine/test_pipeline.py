@@ -79,7 +79,7 @@ def test_a_gap_and_a_new_rate_keep_the_time_axis(simulated):
 
 
 def test_a_derivation_is_the_difference_of_its_channels(simulated):
-    signal, common = simulated[:4000].round(), np.arange(4000.0) % 77
+    signal, common = simulated[:4000].round(), np.random.default_rng(0).integers(77, size=4000)
     both = np.stack([signal + common, common])
     assert run(both, labels=("Fp1", "O1"), channel="fp1-o1") == run(signal, labels=("Fp1-O1",))
 

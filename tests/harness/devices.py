@@ -88,3 +88,23 @@ def interpolated(counted):
         {name: 1.0 * values[kept] for name, values in columns.items()},
         np.where(flags, np.nan, eeg)[kept],
     )
+
+
+def hum(size, rate_hz, mains_hz, harmonics_uv):
+    """Simulated. The mains wanders by 0.05 Hz, and each harmonic swells and fades by a fifth."""
+    t = np.arange(size) / rate_hz
+    phase = 2 * np.pi * np.cumsum(mains_hz + 0.05 * np.sin(2 * np.pi * t / 300)) / rate_hz
+    swell = {k: uv * (1 + 0.2 * np.sin(t / 17 + k)) for k, uv in harmonics_uv.items()}
+    return sum(uv * np.sin(k * phase + k) for k, uv in swell.items())
+
+
+# By where they land: the rate, the mains, and the peak of each harmonic in µV.
+HUMS = {
+    "40 and 20 Hz at 100 Hz": (100, 60, {1: 40, 2: 15}),
+    "25 Hz at 125 Hz": (125, 49.9, {1: 500, 2: 35, 3: 12}),
+    "5 Hz at 125 Hz": (125, 60, {1: 200, 2: 30}),
+    "8 Hz at 128 Hz": (128, 60, {2: 30}),
+    "22 and 28 Hz at 128 Hz": (128, 50, {2: 20, 3: 20}),
+    "20 Hz at 200 Hz": (200, 60, {1: 100, 3: 20}),
+    "10 Hz at 250 Hz": (250, 60, {1: 300, 2: 30, 3: 20, 4: 15}),
+}

@@ -348,12 +348,16 @@ def evaluate_staging(
         Path | None, typer.Option(metavar="OUT.csv", help="Write each row's stage here.")
     ] = None,
     stager: Annotated[str | None, options.option("FILE.onnx", "Default: the shipped one.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace a table of others.")] = False,
 ) -> None:
     """Score the shipped stager, or yours, on a file of feature rows."""
+    from brainsong.offline.placing import check_ours
     from brainsong.staging.models import JOINT, load_stager, stager_name
     from brainsong_models.training.staging import evaluation
     from brainsong_models.training.staging.feature_file import read_nights
 
+    if predictions and not force:
+        check_ours(predictions, "--predictions", lambda start: start.startswith(b"stage,p_W,"))
     nights = read_nights(features or _default_features())
     if stager_name(stager) == JOINT:
         raise BrainsongError("The joint stager needs the waveform. Use: brainsong render --scorer")

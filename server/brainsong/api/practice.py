@@ -71,7 +71,7 @@ def _run_routes(
             now = session.bus.overview
             if session.state == "streaming" and new.source in (None, now.source):
                 # Or a headset would refuse it only once it had been connected afresh.
-                trained_channels(protocol, now.stream.channels, None)
+                trained_channels(protocol, now.stream.channels, None, now.simulated)
             return choices.changes(asked, session.settings) | {"protocol": protocol}
 
         async with practices.turn:

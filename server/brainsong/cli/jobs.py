@@ -168,6 +168,9 @@ def _tell(rendering: Rendering) -> None:
     if counts := rendering.detections():
         log.info("Detections: %s.", tally(counts))
     if summary := rendering.feedback():
+        log.info("Protocol %s, at %s.", summary.protocol, " and ".join(summary.channels))
+        if summary.site_note:
+            log.warning("%s", summary.site_note)
         rates = ["–" if b.reward_rate is None else f"{b.reward_rate:.0%}" for b in summary.blocks]
         if rates[1:]:
             log.info("Reward by block: %s.", ", ".join(rates[1:]))

@@ -10,7 +10,7 @@ from brainsong.core.arrays import Flags, Floats, any_lost
 from brainsong.core.frames import UPDATE_TICKS, Span
 from brainsong.dsp.bridge import HISTORY, MOST_LOST, ORDER, predictor
 from brainsong.dsp.filters import notch_sections
-from brainsong.dsp.lines import Line, follow_lines, notch_width_hz
+from brainsong.dsp.lines import Line, follow_lines, median, notch_width_hz
 
 # A faster amplifier folds no harmonic down among the EEG, and its fixed notches are enough.
 _MOST_RATE_HZ = 1100
@@ -18,6 +18,7 @@ _WINDOW_S = 16
 # It looks for lines after so long: at first, while it follows some, and otherwise.
 _FIRST_S, _FOLLOWING_S, _WATCHING_S = 1, 5, 15
 _SETTLING_S = 8
+_JOLT = 30  # Times the usual step from one sample to the next.
 # An electrode that has come off picks up lines of every kind, which the others do not have.
 _SWAMPED_UV = 10_000
 
@@ -105,6 +106,8 @@ class _Notches:
         self._level = np.zeros((len(before), 1))
         self._last = before[:, -ORDER - 1 :]
         self._lost: Flags = np.zeros((len(before), MOST_LOST), bool)
+        sizes = [abs(row[row != 0]) for row in steps[:, -round(_SETTLING_S * rate_hz) :]]
+        self._most = np.array([[_JOLT * median(row) if row.size else _SWAMPED_UV] for row in sizes])
         self._history, self._weights = steps[:, -HISTORY:], np.empty(0)
         self._hum_in(steps[:, -round(_SETTLING_S * rate_hz) :])
 
@@ -118,6 +121,8 @@ class _Notches:
         return np.where(still, raw, raw - self._hum_in(steps)), joined[:, ORDER + 1 :]
 
     def _hum_in(self, steps: Floats) -> Floats:
+        # A pop or a jump to the rail would set the notches ringing for many seconds.
+        steps = np.where(abs(steps) > self._most, 0, steps)
         signal = np.hstack([self._level, steps]).cumsum(axis=1)[:, 1:]
         self._level = signal[:, -1:]
         rest, self._state = scipy.signal.sosfilt(self._sections, signal, zi=self._state)

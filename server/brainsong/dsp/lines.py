@@ -61,7 +61,7 @@ def follow_lines(
     taper, gains, slow_bins, fast_bins = _design(steps.shape[1], rate_hz)
     spectra = scipy.fft.rfft(steps * taper)[:, : len(gains)]
     power = (spectra.real**2 + spectra.imag**2) * gains
-    slow, fast = _median(power[:, slow_bins]), _median(power[:, fast_bins])
+    slow, fast = median(power[:, slow_bins]), median(power[:, fast_bins])
     has_eeg = (slow > _LEAST_FALL * fast) & (slow * _PURE_TONE > power.max(axis=1))
     if not has_eeg.any():
         return before
@@ -128,13 +128,13 @@ def _peaks(power: Floats, floor: float, bin_hz: float) -> Iterator[tuple[float, 
         left = power[max(1, at - reach) : at - _MAIN_LOBE + 1]
         flanks = [each for each in (left, power[at + _MAIN_LOBE : at + reach + 1]) if len(each)]
         # A mean feels a rhythm's shoulders. A median overlooks another harmonic close by.
-        levels = [each.sum() / len(each) if hz < _RHYTHMS_HZ else _median(each) for each in flanks]
+        levels = [each.sum() / len(each) if hz < _RHYTHMS_HZ else median(each) for each in flanks]
         if (prominence := power[at] / max(floor, *levels)) > _LIKELY:
             lobe = power[at - 2 : at + 3]
             yield float(at - 2 + lobe @ np.arange(len(lobe)) / lobe.sum()) * bin_hz, prominence
 
 
-def _median(values: Floats) -> Floats:
+def median(values: Floats) -> Floats:
     """Along the last axis, at a fifth of NumPy's cost."""
     return np.sort(values)[..., values.shape[-1] // 2]
 

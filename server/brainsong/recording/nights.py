@@ -14,14 +14,12 @@ from pathlib import Path
 from brainsong.core.errors import BrainsongError
 from brainsong.core.nights import NightView
 from brainsong.core.stages import EPOCH_S, STAGES, UNSCORED
-from brainsong.core.storage import opener
 from brainsong.formats.native.manifest import (
     EVENTS,
     HYPNOGRAM,
     INPUTS,
     MANIFEST,
     Manifest,
-    lock_of,
     read_manifest,
 )
 from brainsong.formats.native.reader import folders_in
@@ -32,7 +30,6 @@ from brainsong.staging.bed import InBed, Mark
 _LEAST_SLEEP_MIN = 60  # For a recording in which nobody turned the lights off.
 _LONGEST_TASK_S = 3 * 3600  # Longer than this, it was a night that began with one.
 _MOST_EPOCHS = 1_000_000
-_LOCK_S = 60
 _ROW = re.compile(rb"^(\d{1,9}),\d+,([^,\r\n]+)", re.MULTILINE)
 _NAMES = {stage.encode(): stage for stage in STAGES}
 
@@ -73,18 +70,6 @@ def nights_in(data_dir: Path) -> list[NightView]:
     found.sort(key=lambda each: (each.session, each.began))
     nights = [night for each in _joined(found) for night in _nights_of(each)]
     return sorted(nights, key=lambda night: night.lights_off, reverse=True)
-
-
-def add_marker(folder: Path, at: float, label: str) -> None:
-    """To a recording that has been closed, as when the headset gave out before the morning."""
-    read_manifest(folder)  # Or the lock would make the folder of one that was deleted.
-    with lock_of(folder, _LOCK_S):
-        parts = read_manifest(folder).parts
-        sample = parts[-1].first + (parts[-1].samples or 0) if parts else 0
-        line = json.dumps({"sample": sample, "kind": "mark", "value": [at, label]})
-        with open(folder / INPUTS, "ab", opener=opener) as file:
-            file.write(f"{line}\n".encode())
-        (folder / MANIFEST).touch()  # Which outdates its report.
 
 
 def _joined(found: Sequence[_Stored]) -> Iterator[_Stored]:

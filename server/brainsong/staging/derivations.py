@@ -21,8 +21,7 @@ MOST_COMBINED = 6
 _MOST_FOLLOWED = 10
 # After ten minutes out of use, a signal makes room for another.
 _MOST_IDLE_EPOCHS = 20
-# Hum is not yet found in a signal's first seconds, and the filters have yet to settle.
-_SETTLING_SAMPLES = 4 * RATE_HZ
+_SAMPLES_TO_FIND_HUM = 4 * RATE_HZ
 _MAX_FAULTY_S = 6
 # Scorers too give up on an epoch only when movement hides over half of it.
 _MAX_TROUBLED_S = {"railed": _MAX_FAULTY_S, "contact": _MAX_FAULTY_S, "any": EPOCH_S // 2}
@@ -45,12 +44,11 @@ class Derivation:
         self.window.push(wide)
         self._faults.extend(faults)
 
-    @property
-    def samples(self) -> Floats:
-        """What was still settling gives way to a mirror image of what follows it."""
-        unsettled = _SETTLING_SAMPLES + EPOCH_SAMPLES - self.window.seen
-        if self.window.full and unsettled > 0:
-            return np.pad(self.window.samples[unsettled:], (unsettled, 0), "reflect")
+    def samples(self, has_hum: bool) -> Floats:
+        """The first seconds still have the hum, and give way to a mirror image of the next."""
+        early = _SAMPLES_TO_FIND_HUM + EPOCH_SAMPLES - self.window.seen
+        if has_hum and self.window.full and early > 0:
+            return np.pad(self.window.samples[early:], (early, 0), "reflect")
         return self.window.samples
 
     def why_unusable(self) -> str | None:
@@ -85,7 +83,7 @@ class OneChannel:
     def skip(self, samples: int) -> None:
         """The front end does that."""
 
-    def count_use(self, used: Container[Derivation]) -> None:
+    def count_use(self, used: Container[Derivation], epochs: int = 1) -> None:
         """There is no other to make room for."""
 
 
@@ -115,10 +113,10 @@ class WholeHeadset:
         for conditioner in self._conditioners.values():
             conditioner.skip(samples)
 
-    def count_use(self, used: Container[Derivation]) -> None:
-        """At the end of each epoch."""
+    def count_use(self, used: Container[Derivation], epochs: int = 1) -> None:
+        """The others have been idle for so many more epochs."""
         for each in list(self.followed):
-            each.idle_epochs = 0 if each in used else each.idle_epochs + 1
+            each.idle_epochs = 0 if each in used else each.idle_epochs + epochs
             if each.idle_epochs >= _MOST_IDLE_EPOCHS:
                 self.followed.remove(each)
                 del self._conditioners[each]
@@ -181,7 +179,10 @@ class Look(NamedTuple):
 
 
 def look_at(signals: Signals, notched_hz: tuple[float, ...]) -> list[Look]:
-    return [Look(each, each.samples, each.why_unusable(), notched_hz) for each in signals.followed]
+    return [
+        Look(each, each.samples(bool(notched_hz)), each.why_unusable(), notched_hz)
+        for each in signals.followed
+    ]
 
 
 def usable(

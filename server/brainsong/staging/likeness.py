@@ -68,8 +68,8 @@ def likeness(epochs: Floats, notched_hz: Sequence[Sequence[float]] = ()) -> list
 
     levels = np.log(rest.reshape(len(epochs), -1, _LONG_S).mean(axis=2)[:, _BUMPS_HZ.astype(int)])
     for row, lines_hz in enumerate(notched_hz):
-        if lines_hz:  # The dent that a notch leaves in noise would pass for a rhythm.
-            levels[row] -= np.log(notch_gain(_BINS_HZ, lines_hz).mean(axis=1))
+        if lines_hz:
+            _smooth_over(levels[row], notch_gain(_BINS_HZ, lines_hz).mean(axis=1))
     bumps = (levels - levels @ _SMOOTH @ _SMOOTH.T).std(axis=1)
 
     frames = _power(changes, _SHORT, _BANDS_HZ[-1] * _SHORT_S)
@@ -79,6 +79,13 @@ def likeness(epochs: Floats, notched_hz: Sequence[Sequence[float]] = ()) -> list
     measures = (bumps, _BUMPS_IN_NOISE), (waxing, _WAXING_IN_NOISE)
     evidence = sum((each - mean) / spread for each, (mean, spread) in measures) / np.sqrt(2)
     return list(map(Likeness, evidence.tolist(), tones.tolist(), levels))
+
+
+def _smooth_over(levels: Floats, gains: Floats) -> None:
+    """In place. The dent that a notch leaves in noise would pass for a rhythm."""
+    levels -= np.log(gains)
+    kept = gains > 0.8
+    levels[~kept] = _SMOOTH[~kept] @ np.linalg.lstsq(_SMOOTH[kept], levels[kept])[0]
 
 
 class _Standing(NamedTuple):

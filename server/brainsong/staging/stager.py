@@ -30,9 +30,7 @@ from brainsong.staging.joint import Opinion, Partner, joined
 from brainsong.staging.likeness import Evidence
 from brainsong.staging.memory import Memories, Memory
 from brainsong.staging.models import StagerModels
-from brainsong.staging.wake_signs import given_signs, wake_signs
-
-_EPOCHS_TO_HAVE_SLEPT = 6
+from brainsong.staging.wake_signs import WakeSigns, given_signs
 
 
 class Scored(NamedTuple):
@@ -41,7 +39,7 @@ class Scored(NamedTuple):
     epoch: int
     features: dict[Memory, Floats]
     say: dict[Memory, int]  # Of those that counted.
-    signs: Floats  # From `wake_signs`.
+    signs: Floats  # From `WakeSigns`.
     own: Floats  # The probabilities without RobustSleepNet.
     opinion: Opinion | None
 
@@ -58,7 +56,7 @@ class Stager:
         self._tiers: list[list[Channel]] = []
         self._source: object = None
         self._tick = 0
-        self._deeper_epochs = 0  # Of N2 and N3.
+        self._signs = WakeSigns()
         self._doubt, self._doubted_until = "", 0
 
     def adopt(self, models: StagerModels, combine: bool) -> None:
@@ -113,6 +111,7 @@ class Stager:
         if self._tick == epochs.start * EPOCH_TICKS:
             self._tick = epochs.stop * EPOCH_TICKS
             self._signals.skip(samples)
+            self._signals.count_use((), len(epochs))
 
     def _stages(self, due: dict[int, list[Look]], labels: Sequence[str]) -> dict[int, Stage]:
         """The features of all of them are computed together."""
@@ -164,7 +163,7 @@ class Stager:
         for tick, looks in due.items():
             t, epoch, final = when(tick)
             counted = {each.derivation.channel: each.window for each in _counted(looks)}
-            signs = wake_signs(counted, labels, self._deeper_epochs >= _EPOCHS_TO_HAVE_SLEPT)
+            signs = self._signs.read(counted, labels, final)
             say = {memory: says[memory] for memory in islice(rows[tick], len(counted))}
             each_one = [answers[memory][tick] for memory in say]
             own = given_signs(np.dot(list(say.values()), each_one), signs)
@@ -177,7 +176,7 @@ class Stager:
                 listener(Scored(epoch, kept, say, signs, own, opinion))
             both = joined(own, opinion.probabilities[-1], opinion.weight) if opinion else own
             stages[tick] = staged(t, both, epoch, final, [each.label for each in counted])
-            self._deeper_epochs += final and stages[tick].stage in ("N2", "N3")
+            self._signs.deeper_epochs += final and stages[tick].stage in ("N2", "N3")
         return stages
 
     def _combines(self, montage: Montage) -> bool:

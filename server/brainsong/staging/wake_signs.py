@@ -31,21 +31,33 @@ _ALPHA_EXCESS, _BLINK_EXCESS = (0.1, 0.6), (0.6, 1.1)
 # A blink reaches both electrodes. The swings of a loose electrode stay in it.
 _LEAST_CORRELATION = 0.6
 _MOST_ODDS = 50
-# N1 and REM can have posterior alpha and eye movements too. But REM follows other sleep, so
-# before there has been any, a rhythm at the back is that of closed eyes.
-_DEEPER, _REM = np.isin(STAGES, ("N2", "N3")), np.equal(STAGES, "REM")
+# N1 and REM can have eye movements and some alpha at the back. But a rhythm as plain as this ends
+# N1 by the scorers' rules, and REM does not come before other sleep.
+_PLAIN_RHYTHM = (0.25, 0.75)
+_EPOCHS_TO_HAVE_SLEPT = 6
 
 
-def wake_signs(windows: Mapping[Channel, Floats], labels: Sequence[str], slept: bool) -> Floats:
-    """How plainly they speak against each stage, from 0 to 1. It takes two electrodes or more."""
-    if len(windows) < 2:
-        return np.zeros(len(STAGES))
-    single = {each.row: window for each, window in windows.items() if len(each.rows) == 1}
-    alpha_excess = np.mean(list(_posterior_alpha(windows, single, labels)) or [0.0])
-    blink_excess = np.mean(list(_blinks(single, labels)) or [0.0])
-    alpha = np.interp(alpha_excess, _ALPHA_EXCESS, (0, 1))
-    blinks = np.interp(blink_excess, _BLINK_EXCESS, (0, 1))
-    return np.asarray(_DEEPER * max(alpha, blinks) + _REM * (0.0 if slept else alpha))
+class WakeSigns:
+    def __init__(self) -> None:
+        self.deeper_epochs = 0  # Those of N2 and N3 so far.
+        self._alpha_before = 0.0
+
+    def read(self, windows: Mapping[Channel, Floats], labels: Sequence[str], final: bool) -> Floats:
+        """How plainly they speak against each stage, from 0 to 1. One electrode shows none."""
+        if len(windows) < 2:
+            return np.zeros(len(STAGES))
+        single = {each.row: window for each, window in windows.items() if len(each.rows) == 1}
+        slept = self.deeper_epochs >= _EPOCHS_TO_HAVE_SLEPT
+        excess = now = float(np.mean(list(_posterior_alpha(windows, single, labels)) or [0.0]))
+        if not slept and now > _ALPHA_EXCESS[0]:
+            excess = max(now, (now + self._alpha_before) / 2)  # It waxes and wanes.
+        if final:
+            self._alpha_before = excess
+        alpha, rhythm = (np.interp(excess, span, (0, 1)) for span in (_ALPHA_EXCESS, _PLAIN_RHYTHM))
+        blinks = np.interp(np.mean(list(_blinks(single, labels)) or [0.0]), _BLINK_EXCESS, (0, 1))
+        deeper = max(alpha, blinks)
+        against = {"W": 0, "N1": rhythm, "N2": deeper, "N3": deeper, "REM": 0 if slept else alpha}
+        return np.array([against[stage] for stage in STAGES])
 
 
 def given_signs(probabilities: Floats, signs: Floats) -> Floats:

@@ -80,7 +80,7 @@ def test_a_change_or_a_stream_that_loses_the_site_is_refused_and_the_run_goes_on
 def test_a_sham_needs_the_site_too(simulated, write_edf):
     eeg, keys = simulated[12_000:15_000], protocol("smr", baseline_s=5)
     frontal = write_edf({"Fz-A1": eeg}, 100, "frontal.edf")
-    with pytest.raises(BrainsongError, match=r"frontal\.edf lacks the channel"):
+    with pytest.raises(BrainsongError, match=r"sham lacks the channel"):
         begun("C4", keys, sham=str(frontal))
     # Its frontal lead is flat, and would never give a baseline.
     central = write_edf({"Fz-A1": np.zeros(3000), "A1-C4": eeg}, 100, "central.edf")

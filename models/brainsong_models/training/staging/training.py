@@ -32,10 +32,13 @@ N = TypeVar("N", bound=Ensemble)
 
 # For each member: long stretches, and openings.
 _BATCH = 18, 24
-_OPENINGS_WEIGHT = 0.5
+# Live, much rests on the first minutes of a session. In hindsight, the whole night is there.
+_OPENINGS_WEIGHT, _OPENINGS_WEIGHT_IN_HINDSIGHT = 0.5, 0.2
 _STEPS_PER_DRAW = 150
 # Rare stages weigh a little more. Unweighted, the folds show too little N1 and N3 and too much N2.
 _BALANCE = 0.25
+# The waking people add much wake that the nights' own counts leave out.
+_WAKE_WEIGHT = 0.85
 
 
 @dataclass(frozen=True)
@@ -135,6 +138,8 @@ def _fit(
                     yield x[rows], y[rows]
 
     weights = torch.tensor((counts + 1) ** -_BALANCE, dtype=torch.float32)
-    shares = 1, _OPENINGS_WEIGHT
+    if recipe.wearers:
+        weights[STAGES.index("W")] *= _WAKE_WEIGHT
+    shares = 1, _OPENINGS_WEIGHT_IN_HINDSIGHT if hindsight else _OPENINGS_WEIGHT
     fit(network, batches(), recipe.steps, rate, 0.1, class_weights=weights, batch_weights=shares)
     return network

@@ -62,7 +62,7 @@ def _load(
     except FieldError:
         raise FieldError(
             "sham",
-            f"{path.name} lacks the channel to train, and has {', '.join(info.labels[:20])}. "
+            f"The sham lacks the channel to train, and has {', '.join(info.labels[:20])}. "
             "Give --sham a recording made with the same electrodes.",
         ) from None
     own = {row for each in channels for row in each.rows}
@@ -80,7 +80,8 @@ def _load(
                 break
     if count < _LEAST_S * info.rate_hz or info.rate_hz < RATE_HZ:
         raise FieldError(
-            "sham", f"{path.name} needs {_LEAST_S} s of EEG at {RATE_HZ} Hz or more. Give another."
+            "sham",
+            f"The sham needs {_LEAST_S} s of EEG at {RATE_HZ} Hz or more. Give another.",
         )
     kept = replace(info, labels=tuple(info.labels[row] for row in rows))
     moved = [Channel(each.label, *map(rows.index, each.rows)) for each in channels]
