@@ -3,8 +3,10 @@
 import os
 import time
 from functools import partial
+from itertools import product
 
 import numpy as np
+from scipy import signal
 
 from benchmarks.figure import Figure
 from benchmarks.offline import NIGHTS
@@ -12,9 +14,20 @@ from brainsong import Block, Pipeline, Settings, StreamInfo
 from brainsong.staging import store
 from brainsong.staging.agreement import Agreement, stage_codes
 from brainsong.staging.checking import stretches_to_check
-from tests.harness.data import DATA, load, read_stages
-from tests.harness.devices import DEVICES, coloured_noise
-from tests.harness.staging import WAKING_SETS, codes, every_way, finals, looped, unseen_wearers
+from tests.harness.data import DATA, final_stages, load, read_stages
+from tests.harness.devices import DEVICES, HUMS, coloured_noise
+from tests.harness.devices import hum as simulated_hum
+from tests.harness.staging import (
+    FAULTS,
+    WAKING_SETS,
+    codes,
+    every_way,
+    falling_asleep,
+    finals,
+    looped,
+    unseen_wearers,
+    with_fault,
+)
 
 _LEAST = {
     "standard": (0.8, 0.8, 0.8),
@@ -124,6 +137,60 @@ def joining(folder):
     for way in ("standard", "joint"):
         kappa = _kappa(np.hstack(truth), np.vstack([each[way] for each in ways]))
         yield Figure(f"κ over {len(truth)} starts, {way}", kappa, least=0.65)
+
+
+def hum(folder):
+    for name in NIGHTS:
+        info, samples, _ = _night(name)
+        for lines, (rate_hz, mains_hz, harmonics_uv) in HUMS.items():
+            clean = signal.resample_poly(samples.astype(float), rate_hz, round(info.rate_hz), 1)
+            humming = clean + simulated_hum(clean.shape[1], rate_hz, mains_hz, harmonics_uv)
+            both = (finals(StreamInfo(info.labels, rate_hz), each) for each in (clean, humming))
+            same = np.equal(*map(final_stages, both))
+            yield Figure(lines, 100 * same.mean(), "%", least=97, column=f"`{name}`")
+        same = np.equal(*(final_stages(finals(info, samples, mains=m)) for m in ("both", "off")))
+        yield Figure("No hum, against `--mains off`", 100 * same.mean(), "%", column=f"`{name}`")
+
+
+def faults(folder):
+    """The ten minutes after a fault that ends at each half hour of the long night."""
+    info, samples, _ = _night(NIGHTS[-1])
+    unbroken = np.array(final_stages(finals(info, samples)))
+    for fault, minutes in product(FAULTS, (12, 40)):
+        same = []
+        for end_s in range(3600, 21_000, 1800):
+            part = samples[:, : round((end_s + 600) * info.rate_hz)]
+            faulty = finals(info, with_fault(part, info.rate_hz, fault, minutes, end_s))
+            same.append(np.equal(final_stages(faulty)[-20:], unbroken[end_s // 30 :][:20]))
+        yield Figure(fault.title(), 100 * np.mean(same), "%", 90, column=f"{minutes} minutes")
+
+
+def dozing(folder):
+    """In short sessions, and straight after a real wearer's wake."""
+    nights = [_night(name) for name in NIGHTS]
+    found = {"As recorded": [], "1 Hz sensor": []}
+    for info, samples, scored in nights:
+        sensed = DEVICES["1 Hz sensor"].record(samples[0], info.rate_hz)
+        onsets = np.flatnonzero((scored[1:] > 0) & (scored[:-1] == 0)) + 1
+        for (stream, eeg), calls in zip([(info, samples), sensed], found.values(), strict=True):
+            for first in (onsets - 2).clip(0):
+                size = round(30 * stream.rate_hz)
+                ours = finals(stream, eeg[:, first * size : (first + 20) * size])
+                calls += zip(scored[first:], stage_codes(final_stages(ours)), strict=False)
+    for column, calls in found.items():
+        theirs, ours = np.transpose(calls)
+        share = partial(Figure, unit="%", column=column)
+        yield share("A nap's sleep that is found", 100 * np.mean(ours[theirs > 0] > 0))
+        yield share("A nap's wake that is found", 100 * np.mean(ours[theirs == 0] == 0))
+    for name in WAKING_SETS:
+        asleep = []
+        for wearer, (info, samples, scored) in product(unseen_wearers(name)[:6], nights):
+            first, size = _onset(scored), round(30 * info.rate_hz)
+            sleep = samples[0, first * size : (first + 4) * size]
+            ours = finals(*falling_asleep(name, wearer, sleep, info.rate_hz, minutes=10))
+            asleep += list(stage_codes(final_stages(ours))[20:][scored[first:][:4] > 0])
+        row = f"The first two minutes of sleep after the wake of `{name}`"
+        yield Figure(row, 100 * np.mean(np.greater(asleep, 0)), "%", column="Spliced")
 
 
 def _install(folder):

@@ -8,8 +8,10 @@ from brainsong.events import Stage
 from brainsong.staging.hindsight import restage
 from brainsong_models.training.staging.waking import is_held_out
 from tests.harness.data import DATA, load
+from tests.harness.devices import DEVICES, coloured_noise
 
 WAKING_SETS = ("epoc", "lab", "muse")
+FAULTS = ("flat", "missing", "noise")
 
 
 def finals(info, samples, listener=None, **settings):
@@ -52,3 +54,22 @@ def looped(info, samples, minutes):
     """Played to and fro, so that there is no jump at the joins."""
     count = round(60 * minutes * info.rate_hz) - samples.shape[1]
     return np.pad(samples, ((0, 0), (0, count)), "reflect")
+
+
+def with_fault(samples, rate_hz, fault, minutes, until_s):
+    """A copy, in which every electrode is loose for a while. The noise is simulated."""
+    rate_hz, faulty = round(rate_hz), samples.astype(float)
+    noise = coloured_noise(1, 60 * minutes, rate_hz) / 4
+    loose = {"flat": 0, "missing": np.nan, "noise": noise}[fault]
+    faulty[:, (until_s - 60 * minutes) * rate_hz : until_s * rate_hz] = loose
+    return faulty
+
+
+def falling_asleep(name, wearer, asleep, rate_hz, minutes):
+    """So many minutes of a real wearer's wake, and then real sleep on a simulated `name`."""
+    info, awake = wearer
+    device = DEVICES[{"epoc": "EPOC", "lab": "Cap", "muse": "Muse"}[name]]
+    simulated, asleep = device.record(asleep, rate_hz)
+    asleep = asleep[[simulated.labels.index(label) for label in info.labels]]
+    awake = looped(info, awake, max(minutes, 6))[:, : round(60 * minutes * info.rate_hz)]
+    return info, np.hstack([awake, asleep - asleep[:, :1] + awake[:, -1:]])

@@ -69,8 +69,3 @@ def test_a_brief_fault_still_gets_a_stage(simulated):
     samples = simulated[:9000].copy()
     samples[7000:7300] = np.nan
     assert "?" not in final_stages(staged(samples))
-
-
-def test_after_a_long_loss_the_night_begins_anew(simulated):
-    resumed = staged(np.r_[3 * simulated[:9000], np.full(60_000, np.nan), simulated[9000:18_000]])
-    assert resumed[-1].probabilities == staged(simulated[9000:18_000])[-1].probabilities

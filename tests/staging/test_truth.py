@@ -6,7 +6,15 @@ import pytest
 from brainsong.staging.agreement import Agreement, stage_codes
 from tests.harness.data import final_stages, load, read_stages
 from tests.harness.devices import DEVICES
-from tests.harness.staging import WAKING_SETS, codes, every_way, finals, looped, unseen_wearers
+from tests.harness.staging import (
+    WAKING_SETS,
+    codes,
+    every_way,
+    falling_asleep,
+    finals,
+    looped,
+    unseen_wearers,
+)
 
 pytestmark = pytest.mark.unmeasured
 
@@ -15,9 +23,6 @@ pytestmark = pytest.mark.unmeasured
 def test_waking_people_whom_it_never_saw_are_awake(data, robustsleepnet, name):
     assert data / "awake" / name
     ways = [every_way(*wearer) for wearer in unseen_wearers(name)]
-    if name == "lab":
-        # This person is called asleep for a while, which the benchmark reports as a miss.
-        assert np.mean(codes(ways.pop(1)["standard"]) > 0) < 0.5
     for way in ways[0]:
         stages = np.hstack([codes(each[way]) for each in ways])
         assert len(stages) >= 25
@@ -53,11 +58,8 @@ def test_sleep_is_still_sleep_through_a_simulated_headset(cycle, scored, night_e
     assert kappa(scored, final_stages(finals(*DEVICES[name].record(cycle, 100)))) > plain - loss
 
 
-def test_sleep_that_follows_a_real_wearers_wake_is_found_at_once(data, cycle):
-    assert data / "awake/epoc"
-    info, awake = unseen_wearers("epoc")[0]
-    simulated, asleep = DEVICES["EPOC"].record(cycle[9000:39_000], 100)
-    asleep = asleep[[simulated.labels.index(label) for label in info.labels]]
-    awake = looped(info, awake, 20)
-    stages = final_stages(finals(info, np.hstack([awake, asleep - asleep[:, :1] + awake[:, -1:]])))
-    assert set(stages[42:]) <= {"N1", "N2", "N3", "REM"}
+@pytest.mark.parametrize("name", WAKING_SETS)
+def test_sleep_that_follows_a_real_wearers_wake_is_found_at_once(data, cycle, name):
+    assert data / "awake" / name
+    spliced = falling_asleep(name, unseen_wearers(name)[0], cycle[9000:39_000], 100, minutes=20)
+    assert set(final_stages(finals(*spliced))[42:]) <= {"N1", "N2", "N3", "REM"}

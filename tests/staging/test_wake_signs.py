@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 
 from brainsong import StreamInfo
+from brainsong.core.stages import STAGES
 from tests.harness.devices import coloured_noise
 from tests.harness.staging import finals
 
@@ -35,6 +36,17 @@ def test_alpha_at_the_back_alone_rules_out_deeper_sleep(asleep):
     alpha, stages = signs_of(front, back + rhythm(15))
     assert alpha > 0.9
     assert set(stages) <= {"W", "N1"}
+
+
+def test_it_speaks_against_rem_only_until_the_wearer_has_slept(cycle):
+    front = cycle[15_000:75_000]
+    back, scored = front / 2, []
+    back[: 100 * SECONDS] += rhythm(15)
+    back[-100 * SECONDS :] += rhythm(15)
+    finals(StreamInfo(("F4", "O2"), 100), np.array([front, back]), scored.append)
+    first, last = (dict(zip(STAGES, scored[at].signs, strict=True)) for at in (1, -1))
+    assert min(first["N1"], first["REM"], last["N1"]) > 0.9
+    assert first["W"] == last["REM"] == 0
 
 
 @pytest.mark.parametrize(

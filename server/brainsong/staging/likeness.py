@@ -38,9 +38,9 @@ _BUMPS_IN_NOISE, _WAXING_IN_NOISE = (0.1905, 0.032), (-0.157, 0.129)
 # A cumulative sum (Page 1954), in those spreads: what each epoch must pay, the sum that proves
 # EEG, and the most that can be saved up. Noise passes about once in two days.
 _COST, _PROOF, _MOST_SAVED = 1.2, 2.8, 6.0
-# In natural logs of power. A spectrum that has moved by the first must prove itself again, unless
-# it has come back to within the second of the EEG that was there before.
-_ANOTHER_SIGNAL, _SAME_SIGNAL = 1.5, 0.8
+# In natural logs of power. A spectrum that has moved so far must prove itself again, unless it
+# has come back to the EEG that was there before.
+_ANOTHER_SIGNAL = 1.5
 
 
 class Likeness(NamedTuple):
@@ -92,9 +92,11 @@ class _Standing(NamedTuple):
     saved: float = 0.0
     proved: bool = False
     levels: Floats | float = np.inf
+    any_gain: bool = False
 
     def distance(self, now: Likeness) -> float:
-        return float(abs(now.levels - self.levels).sum() / len(now.levels))
+        moved = now.levels - self.levels
+        return float(abs(moved - moved.mean() if self.any_gain else moved).sum() / len(moved))
 
 
 class Evidence:
@@ -112,11 +114,18 @@ class Evidence:
     def is_proved(self) -> bool:
         return self._latest.proved
 
+    def for_another_channel(self) -> "Evidence":
+        """It is the same head, so a spectrum of the same shape need not prove itself anew."""
+        other = Evidence()
+        if self.is_proved:
+            other._latest = self._latest._replace(any_gain=True)
+        return other
+
     def objection(self, now: Likeness, final: bool) -> str | None:
         """Why the signal is not EEG, if it is not. Only a `final` epoch is remembered."""
         moved = self._latest.distance(now)
         before = self._latest if moved < _ANOTHER_SIGNAL else _Standing()
-        if not before.proved and self._plain.distance(now) < min(_SAME_SIGNAL, 2 / 3 * moved):
+        if not before.proved and self._plain.distance(now) < min(_ANOTHER_SIGNAL, 2 / 3 * moved):
             before = self._plain
         saved = 0.0 if now.is_tone else before.saved + now.evidence - _COST
         proved = saved >= _PROOF or (before.proved and saved > 0)

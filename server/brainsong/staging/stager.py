@@ -1,6 +1,5 @@
 """The live stager: a provisional stage every 5 s, and a final one every 30 s."""
 
-import copy
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from itertools import groupby, islice
@@ -84,8 +83,7 @@ class Stager:
                 WholeHeadset(self._tiers, span.montage) if combines else OneChannel(span.channel)
             )
             for label in self.plan(span.montage, span.channel):
-                # Some sleep is hardly unlike noise, and would go unstaged on the new channel.
-                self._evidence.setdefault(label, copy.copy(self._leading))
+                self._evidence.setdefault(label, self._leading.for_another_channel())
         self._source, self._tick = source, span.stop
         if span.doubt:  # No stage may rest on these ticks.
             self._doubt, self._doubted_until = span.doubt, span.stop + EPOCH_TICKS
