@@ -21,7 +21,8 @@ from brainsong_models import WEIGHTS_DIR
 
 SHIPPED_HINDSIGHT = WEIGHTS_DIR / "hindsight.onnx"
 # Of the network that reads both ways, beside the live one.
-HINDSIGHT_WEIGHT = 1.0
+_WEIGHT = 3.0
+_DEEPER = np.isin(STAGES, ("N2", "N3"))
 
 
 class Hindsight:
@@ -50,9 +51,16 @@ def restage(scored: Sequence[Scored]) -> dict[int, Floats]:
     """The probabilities of each epoch."""
     if not scored:
         return {}
-    own = joined(np.array([each.own for each in scored]), _both_ways(scored), HINDSIGHT_WEIGHT)
+    own = revised(np.array([each.own for each in scored]), _both_ways(scored))
     final = joined(own, *_partners(scored))
     return {each.epoch: row for each, row in zip(scored, final, strict=True)}
+
+
+def revised(live: Floats, both_ways: Floats) -> Floats:
+    """N2 and N3 keep their live odds, as an epoch's own slow waves decide between them."""
+    both, deeper = joined(live, both_ways, _WEIGHT), live[:, _DEEPER]
+    both[:, _DEEPER] = deeper * (both[:, _DEEPER].sum(axis=1) / deeper.sum(axis=1))[:, None]
+    return both
 
 
 def _both_ways(scored: Sequence[Scored]) -> Floats:
@@ -64,7 +72,7 @@ def _both_ways(scored: Sequence[Scored]) -> Floats:
     nights: dict[Memory, dict[int, Floats]] = {}
     for signal, own in places.items():
         rows = describe(np.array([scored[place].features[signal] for place in own]))
-        nights[signal] = night = {}
+        night = nights.setdefault(signal, {})
         if signal.origin:  # As it did live, it has another signal's night up to its own start.
             other, shift = signal.origin
             night |= {at: row + shift for at, row in nights[other].items() if at < own[0]}

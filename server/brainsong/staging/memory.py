@@ -7,13 +7,16 @@ import numpy as np
 
 from brainsong.core.arrays import Floats
 from brainsong.core.frames import EPOCH_TICKS, UPDATE_TICKS
-from brainsong.core.inference import RecurrentModel
+from brainsong.core.inference import RecurrentModel, State
 from brainsong.staging.inputs import SHAPE_COUNT, STEADY, NightSoFar
 
 # A signal that is taken up in mid-night has its full say after so many epochs.
 _EPOCHS_TO_SETTLE = 20
 # A signal that has missed more than so many staged epochs learns the night from another.
 _MOST_MISSED_EPOCHS = 20
+# After a gap of so many epochs the stage may be another, which a network is slow to believe. So it
+# keeps half of its state, and is shown the first epoch so many times.
+_GAP_EPOCHS, _SHOWINGS = 8, 4
 # In natural logs of power. One signal's level moves by about this much from stage to stage.
 _USUAL_CHANGE = 0.5
 
@@ -22,7 +25,7 @@ class Memory:
     """What the network knows of one signal's night."""
 
     def __init__(self, network: RecurrentModel) -> None:
-        self.epochs = self.missed = 0
+        self.epochs = self.missed = self._next_epoch = 0
         # The signal whose night it took over, and what makes that one's rows like its own.
         self.origin: tuple[Memory, Floats] | None = None
         self._night = NightSoFar()
@@ -39,11 +42,11 @@ class Memory:
 
     def confirm(self) -> None:
         """All that it has learnt so far was EEG."""
-        self._confirmed = self.epochs, self._night, self._state, self._latest
+        self._confirmed = self.epochs, self._next_epoch, self._night, self._state, self._latest
 
     def retract(self) -> None:
         """A loose electrode's noise passes for EEG for a few epochs, which must leave no trace."""
-        self.epochs, self._night, self._state, self._latest = self._confirmed
+        self.epochs, self._next_epoch, self._night, self._state, self._latest = self._confirmed
 
     def step(self, described: Mapping[int, Floats]) -> dict[int, Floats]:
         """The probabilities at some of one epoch's ticks."""
@@ -51,10 +54,15 @@ class Memory:
         inputs, night = self._night.normalise(rows)
         # Counted back from the epoch's end.
         places = [-1 - -tick % EPOCH_TICKS // UPDATE_TICKS for tick in described]
-        probabilities, state = self._network.try_each(inputs, places, self._state)
+        epoch = (max(described) - 1) // EPOCH_TICKS
+        if self._night.epochs and epoch - self._next_epoch >= _GAP_EPOCHS:
+            each, states = zip(*map(self._catch_up, inputs), strict=True)
+            probabilities, state = np.array(each), states[-1]
+        else:
+            probabilities, state = self._network.try_each(inputs, places, self._state)
         if places[-1] == -1:  # The network learnt one step an epoch, so the others leave no trace.
             self._night, self._state, self._latest = night.of_the_last(), state, rows[-1]
-            self.epochs, self.missed = self.epochs + 1, 0
+            self.epochs, self.missed, self._next_epoch = self.epochs + 1, 0, epoch + 1
         return dict(zip(described, probabilities, strict=True))
 
     def take_over(self, other: Self, own: Floats, others: Floats | None) -> None:
@@ -68,6 +76,13 @@ class Memory:
             shift[SHAPE_COUNT:] = louder**3 / (louder**2 + _USUAL_CHANGE**2)
         self.origin = other, shift
         self._night, self._state = other._night.shifted(shift), other._state
+        self._next_epoch = other._next_epoch
+
+    def _catch_up(self, inputs: Floats) -> tuple[Floats, State]:
+        state = self._state[0] / 2, self._state[1] / 2
+        for _ in range(_SHOWINGS):
+            probabilities, state = self._network.step(inputs, state)
+        return probabilities, state
 
 
 class Memories:

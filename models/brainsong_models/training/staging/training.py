@@ -37,8 +37,6 @@ _OPENINGS_WEIGHT, _OPENINGS_WEIGHT_IN_HINDSIGHT = 0.5, 0.2
 _STEPS_PER_DRAW = 150
 # Rare stages weigh a little more. Unweighted, the folds show too little N1 and N3 and too much N2.
 _BALANCE = 0.25
-# The waking people add much wake that the nights' own counts leave out.
-_WAKE_WEIGHT = 0.85
 
 
 @dataclass(frozen=True)
@@ -138,8 +136,6 @@ def _fit(
                     yield x[rows], y[rows]
 
     weights = torch.tensor((counts + 1) ** -_BALANCE, dtype=torch.float32)
-    if recipe.wearers:
-        weights[STAGES.index("W")] *= _WAKE_WEIGHT
     shares = 1, _OPENINGS_WEIGHT_IN_HINDSIGHT if hindsight else _OPENINGS_WEIGHT
     fit(network, batches(), recipe.steps, rate, 0.1, class_weights=weights, batch_weights=shares)
     return network

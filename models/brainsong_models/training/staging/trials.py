@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from brainsong.core.arrays import Floats, Ints
 from brainsong.staging.agreement import Agreement
 from brainsong.staging.checking import stretches_to_check
-from brainsong.staging.hindsight import HINDSIGHT_WEIGHT
+from brainsong.staging.hindsight import revised
 from brainsong.staging.inputs import describe, hindsight_inputs, night_inputs
-from brainsong.staging.joint import joined
 from brainsong_models.training.staging.devices import PLAIN, Device, Spectra, high_pass, low_pass
 from brainsong_models.training.staging.evaluation import (
     Tested,
@@ -77,10 +76,8 @@ def try_fold(
 
     ways = {name: on(device) for name, device in _DEVICES.items()}
     if hindsight:
-        ways[_HINDSIGHT] = lambda rows: joined(
-            stage(rows),
-            hindsight(hindsight_inputs(describe(rows))[None])[0].astype(float),
-            HINDSIGHT_WEIGHT,
+        ways[_HINDSIGHT] = lambda rows: revised(
+            stage(rows), hindsight(hindsight_inputs(describe(rows))[None])[0].astype(float)
         )
     tested = [where_signal(night, stage) for night in nights]
     otherwise = {name: [where_signal(n, way) for n in nights] for name, way in ways.items()}
