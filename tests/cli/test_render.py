@@ -196,7 +196,7 @@ def test_a_table_that_is_not_ours_is_replaced_only_by_force(
     write_edf, simulated, tmp_path, flag, name, content
 ):
     (path := tmp_path / name).write_bytes(content)
-    line = ["render", write_edf({"Fz": simulated[:3500]}), flag, path, "--mode", "feedback"]
+    line = ["render", write_edf({"Oz": simulated[:3500]}), flag, path, "--mode", "feedback"]
     assert f"Give {flag} another name, or add --force" in refusal(*line, "-o", tmp_path / "a.mid")
     assert (path.read_bytes(), (tmp_path / "a.mid").exists()) == (content, False)
     assert command(*line, "--force").returncode == 0

@@ -1,6 +1,7 @@
 """A JACK server of our own, and a second client that notes what it receives."""
 
 import contextlib
+import gc
 import fcntl
 import os
 import queue
@@ -64,6 +65,8 @@ class Receiver:
         self._client = rtmidi.MidiIn(rtmidi.API_UNIX_JACK, name)
         self._client.ignore_types(timing=False)
         self._client.set_callback(self._receive)
+        # Cancelling frees rtmidi's record of the callback, which JACK's thread may be about to use.
+        self._callback = gc.get_referents(self._client)
         if port:
             self._client.open_virtual_port(port)
 

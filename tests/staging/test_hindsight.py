@@ -27,7 +27,8 @@ def test_every_output_follows_the_stages_in_hindsight(night, tmp_path):
     page = (tmp_path / "night.html").read_text()
     assert "in hindsight, made with the whole night in view" in page
     assert f"Hindsight changes {changed} of the 24 epochs" in page
-    assert "<td>0:01:00</td>" in page.split("Worth checking</h2>")[1]
+    first_stretch = page.split("Worth checking</h2>")[1].split("<tr>")[2]
+    assert "1 min not scored" in first_stretch
     marked = [m.text for m in mido.MidiFile(tmp_path / "night.mid") if m.type == "marker"]
     runs = [stage for n, stage in enumerate(stages) if not n or stage != stages[n - 1]]
     assert [text.split()[-1] for text in marked] == runs

@@ -194,7 +194,7 @@ class Walk:
         events: list[Event] = []
         news, note = False, None
         if stage:
-            self._asleep = stage.stage in ("N2", "N3")
+            self._asleep = sum(stage.probabilities.get(each, 0) for each in ("N2", "N3")) > 0.5
             self.conductor.on_stage(stage)
             self.fast.on_event(stage)
             events += [stage] * (self._wanted.stage and (stage.final or self._wanted.provisional))

@@ -13,6 +13,7 @@ _LEAST_EPOCHS = 20
 _LEAST_KAPPA = 0.4
 _LEAST_GAIN = 0.1
 _LEAST_RUNS = 4
+_ALIKE = 0.01
 
 
 class Shift(NamedTuple):
@@ -40,6 +41,9 @@ def better_shift(scored: Ints, predicted: Ints) -> Shift | None:
     if not shifts:
         return None
     best, given = max(shifts, key=lambda each: (each.kappa, -abs(each.epochs))), agreement(0)
+    # A live stager trails the scorer and never leads, so of two that fit alike the earlier is true.
+    earlier = next((each for each in shifts if each.epochs == best.epochs - 1), best)
+    best = earlier if best.kappa - earlier.kappa < _ALIKE else best
     gain = best.kappa - (given.kappa if given.epochs else 0)
     # Among few epochs some shift wins by chance, on one long run. A true one mends many runs,
     # or else makes a striking difference.
