@@ -1,6 +1,7 @@
 """Removes hum from every channel, with narrow notches at the lines that are really there."""
 
 from bisect import bisect_left
+from collections import deque
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -15,6 +16,7 @@ from brainsong.dsp.lines import Line, follow_lines, median, notch_width_hz
 # A faster amplifier folds no harmonic down among the EEG, and its fixed notches are enough.
 _MOST_RATE_HZ = 1100
 _WINDOW_S = 16
+_MOST_SEARCHED = 16  # Channels, spread over a larger cap. They all have the same lines.
 # It looks for lines after so long: at first, while it follows some, and otherwise.
 _FIRST_S, _FOLLOWING_S, _WATCHING_S = 1, 5, 15
 _SETTLING_S = 8
@@ -29,7 +31,9 @@ class HumFilter:
     def __init__(self, channels: int, rate_hz: float, mains: str) -> None:
         self._rate_hz = rate_hz
         self._mains_hz = {"both": (50.0, 60.0), "50": (50.0,), "60": (60.0,), "off": ()}[mains]
-        self._recent: list[Floats] = []
+        self._recent: deque[Floats] = deque()  # Enough to fill the window.
+        self._held, self._size = 0, round(_WINDOW_S * rate_hz)
+        self._searched = slice(None, None, -(-channels // _MOST_SEARCHED))
         self._until_look = round(_FIRST_S * self._rate_hz)
         self._lines: list[Line] = []
         self.lines_hz: tuple[float, ...] = ()  # Those that are hum.
@@ -61,20 +65,21 @@ class HumFilter:
             cleaned, bridged = self._notches.push(part) if self._notches else (part, part)
             yield cleaned, self.lines_hz
             self._recent.append(bridged)
+            self._held += part.shape[1]
+            while self._held - self._recent[0].shape[1] >= self._size:
+                self._held -= self._recent.popleft().shape[1]
             self._until_look -= part.shape[1]
             if not self._until_look:
                 self._look()
 
     def _look(self) -> None:
-        size = round(_WINDOW_S * self._rate_hz)
-        window = np.hstack(self._recent)[:, -size:]
-        self._recent = [window]
-        steps = _steps(np.hstack([window[:, :1].repeat(3, axis=1), window]))[0]
+        window = np.hstack([part[self._searched] for part in self._recent])[:, -self._size :]
+        steps = _steps_of(window)
         sound = np.vecdot(steps, steps) < _SWAMPED_UV**2 * steps.shape[1]
         self._lines = follow_lines(self._lines, steps[sound], self._rate_hz, self._mains_hz)
         self.lines_hz = hum = tuple(line.hz for line in self._lines if line.is_hum)
-        self._notches = _Notches(hum, self._rate_hz, window, steps) if hum else None
-        wait_s = _FOLLOWING_S if self._lines or window.shape[1] < size else _WATCHING_S
+        self._notches = _Notches(hum, self._rate_hz, np.hstack(self._recent)) if hum else None
+        wait_s = _FOLLOWING_S if self._lines or self._held < self._size else _WATCHING_S
         self._until_look = min(window.shape[1], round(wait_s * self._rate_hz))
 
 
@@ -96,9 +101,9 @@ def notch_gain(hz: Floats, lines_hz: Sequence[float]) -> Floats:
 class _Notches:
     """They settle on the signal so far, so they can be set anew without a transient."""
 
-    def __init__(
-        self, lines_hz: Sequence[float], rate_hz: float, before: Floats, steps: Floats
-    ) -> None:
+    def __init__(self, lines_hz: Sequence[float], rate_hz: float, before: Floats) -> None:
+        size = round(_SETTLING_S * rate_hz)
+        steps = _steps_of(before[:, -size - 3 :])[:, -size:]
         # Each is there twice, which leaves far less of a line that drifts or swells.
         notches = [notch_sections(rate_hz, [hz], notch_width_hz(hz)) for hz in lines_hz]
         self._sections = np.vstack(2 * notches)
@@ -106,10 +111,10 @@ class _Notches:
         self._level = np.zeros((len(before), 1))
         self._last = before[:, -ORDER - 1 :]
         self._lost: Flags = np.zeros((len(before), MOST_LOST), bool)
-        sizes = [abs(row[row != 0]) for row in steps[:, -round(_SETTLING_S * rate_hz) :]]
+        sizes = [abs(row[row != 0]) for row in steps]
         self._most = np.array([[_JOLT * median(row) if row.size else _SWAMPED_UV] for row in sizes])
         self._history, self._weights = steps[:, -HISTORY:], np.empty(0)
-        self._hum_in(steps[:, -round(_SETTLING_S * rate_hz) :])
+        self._hum_in(steps)
 
     def push(self, raw: Floats) -> tuple[Floats, Floats]:
         """The samples without the lines, and with them but with short losses filled in."""
@@ -142,6 +147,11 @@ class _Notches:
                 last = joined[rows, at : at + ORDER + 1]
                 step = np.vecdot(np.diff(last), self._weights[rows])
                 joined[rows, at + ORDER + 1] = last[:, -1] + step
+
+
+def _steps_of(window: Floats) -> Floats:
+    """One for each sample."""
+    return _steps(np.hstack([window[:, :1].repeat(3, axis=1), window]))[0]
 
 
 def _steps(samples: Floats) -> tuple[Floats, Flags]:

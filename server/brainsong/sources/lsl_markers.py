@@ -5,6 +5,7 @@ import math
 import threading
 from collections import deque
 from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 from brainsong.core.liblsl import OWN_STREAM_PREFIX, load_pylsl
 from brainsong.formats.markers import plain_label
@@ -22,6 +23,8 @@ _MOST_A_SECOND = 200
 _MOST_WAITING = 10_000
 # A stamp that is further from the time of its arrival is on a clock of the sender's own.
 _SAME_CLOCK_S = 60.0
+# The sessions share them, since each asks every sender on the network twice a second.
+_resolvers: WeakValueDictionary[str | None, Any] = WeakValueDictionary()
 
 
 class _Received(NamedTuple):
@@ -78,7 +81,9 @@ class MarkerStreams:
         return markers
 
     def _look(self, closed: threading.Event) -> None:
-        resolver = self._lsl.ContinuousResolver(pred=None if self._names else _OF_THESE_TYPES)
+        predicate = None if self._names else _OF_THESE_TYPES
+        if (resolver := _resolvers.get(predicate)) is None:
+            resolver = _resolvers[predicate] = self._lsl.ContinuousResolver(pred=predicate)
         readers: dict[str, threading.Thread] = {}
         warn_at = self._lsl.local_clock() + _ABSENT_S if self._names else math.inf
         while not closed.wait(_LOOK_S):
