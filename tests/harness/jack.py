@@ -1,8 +1,8 @@
 """A JACK server of our own, and a second client that notes what it receives."""
 
 import contextlib
-import gc
 import fcntl
+import gc
 import os
 import queue
 import subprocess
