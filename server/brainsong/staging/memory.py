@@ -79,7 +79,7 @@ class Memory:
         self._next_epoch = other._next_epoch
 
     def _catch_up(self, inputs: Floats) -> tuple[Floats, State]:
-        state = self._state[0] / 2, self._state[1] / 2
+        state: State = self._state[0] / np.float32(2), self._state[1] / np.float32(2)
         for _ in range(_SHOWINGS):
             probabilities, state = self._network.step(inputs, state)
         return probabilities, state
