@@ -47,7 +47,7 @@ def computing(folder):
     yield Figure("ssqueezepy's amplitudes against pywt's, median r", theirs["alike"], least=0.99)
 
     pipeline, times_s = Pipeline(StreamInfo(("Fpz",), 100)), []
-    pipeline.want({"stage"}, for_good=True)
+    pipeline.want({"stage"}, fixed=True)
     for samples in eeg.reshape(-1, 1, 500):
         started = time.perf_counter()
         (stage,) = pipeline.push(Block(samples))

@@ -1,14 +1,5 @@
 """Clients of a brainsong server: two for Python, and the dashboard that it serves at `/`."""
 
-from brainsong.core.nights import BedtimeView, NightPlan, NightView
-from brainsong.core.practice import (
-    Note,
-    Person,
-    PersonRecord,
-    PracticeRun,
-    ProtocolCheck,
-    ProtocolView,
-)
 from brainsong.core.summary import Spectrum, Summary
 from brainsong.core.views import (
     ChannelMenu,
@@ -21,6 +12,15 @@ from brainsong.core.views import (
     Uploads,
     UploadView,
 )
+from brainsong.practice.views import (
+    Note,
+    Person,
+    PersonRecord,
+    PracticeRun,
+    ProtocolCheck,
+    ProtocolView,
+)
+from brainsong.sleep.views import BedtimeView, NightPlan, NightView
 from brainsong_clients.aio import AsyncClient
 from brainsong_clients.blocking import Client
 from brainsong_clients.errors import ClientError, Refused, Unreachable

@@ -6,7 +6,8 @@ from urllib.parse import quote
 
 from pydantic import TypeAdapter
 
-from brainsong.core.practice import (
+from brainsong.core.summary import Spectrum
+from brainsong.practice.views import (
     Note,
     Person,
     PersonRecord,
@@ -15,7 +16,6 @@ from brainsong.core.practice import (
     ProtocolView,
     Step,
 )
-from brainsong.core.summary import Spectrum
 from brainsong_clients.calls import Calls
 
 

@@ -3,7 +3,7 @@
 from datetime import datetime, time, timedelta
 from urllib.parse import urlencode
 
-from brainsong.core.nights import BedtimeView, NightView
+from brainsong.sleep.views import BedtimeView, NightView
 from brainsong_clients.calls import Calls
 
 

@@ -8,7 +8,7 @@ import zipfile
 import pytest
 
 from brainsong.modes.feedback.protocol import SHIPPED_PROTOCOLS, read_protocol
-from brainsong.recording.people import People
+from brainsong.practice.people import People
 from brainsong_clients import Client, Refused
 from tests.harness.server import Server, rendered_events, unnumbered, wait_for
 

@@ -13,7 +13,7 @@ from websockets.exceptions import ConnectionClosed
 from brainsong import Settings
 from brainsong.api import server as api_server
 from brainsong.api.server import listen
-from brainsong.api.ward import Ward
+from brainsong.api.service import Service
 from brainsong.engine.overview import Overview
 from brainsong.events import TOPICS, Dropped, Midi, Port, Tone, to_json
 from brainsong.live.bus import MAX_BACKLOG, Bus
@@ -145,7 +145,7 @@ def test_stalled_and_vanished_clients_hold_up_neither_others_nor_the_exit():
 def test_a_client_too_far_behind_is_told_so():
     async def overflow():
         bus = Bus(Overview("test", True, Settings()))
-        ward = Ward(ServeSettings(), SimpleNamespace(id="default", bus=bus))
+        ward = Service(ServeSettings(), SimpleNamespace(id="default", bus=bus))
         server = uvicorn.Server(api_server.Server(ward, None, True, None).config)
         listener = listen("127.0.0.1", 0)
         serving = asyncio.create_task(server.serve([listener]))

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import brainsong
-from brainsong.staging.statistics import Statistics
+from brainsong.measures.statistics import Statistics
 from tests.harness.cluster import Cluster
 from tests.harness.data import against_scorer, read_stages
 from tests.harness.server import command, launcher, refusal, untraced, wait_for

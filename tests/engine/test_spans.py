@@ -61,7 +61,7 @@ def test_every_event_and_every_bit_of_the_features_is_the_same_in_one_block(
 @pytest.mark.parametrize("channel", [None, "F3"])
 def test_a_hypnogram_alone_has_the_final_stages_and_the_news_of_a_whole_run(troubled, channel):
     whole, bare = (Pipeline(troubled[0], Settings(channel=channel)) for _ in range(2))
-    bare.want({"stage"}, for_good=True)
+    bare.want({"stage"}, fixed=True)
     bare.provisional = False
     events = run(whole, troubled[1], 1000)
     kept = [e for e in events if isinstance(e, Status) or (isinstance(e, Stage) and e.final)]

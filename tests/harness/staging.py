@@ -17,7 +17,7 @@ FAULTS = ("flat", "missing", "noise")
 def finals(info, samples, listener=None, **settings):
     """The final `stage` events."""
     pipeline = Pipeline(info, Settings(**settings))
-    pipeline.want({"stage"}, for_good=True)
+    pipeline.want({"stage"}, fixed=True)
     pipeline.provisional = False
     pipeline.stager.listeners += [listener] * bool(listener)
     return [e for e in pipeline.push(Block(samples)) if isinstance(e, Stage) and e.final]

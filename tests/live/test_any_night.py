@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_state_machine_as_test
 
 from brainsong import Block, Pipeline, StreamInfo
-from brainsong.core.errors import FieldError
+from brainsong.core.errors import Refusal
 from brainsong.dsp.bands import BandMeter
 from brainsong.engine.settings import Settings
 from brainsong.events import Stage
@@ -199,7 +199,7 @@ class AnyNight(RuleBasedStateMachine):
     @precondition(lambda self: self.recording and not self.bed.session.run.night_is_over())
     @rule()
     def set_a_marker(self):
-        with suppress(FieldError):
+        with suppress(Refusal):
             marker = self.bed.session.run.mark(f"set {next(self.numbers)}").result(60)
             self.confirmed.append(marker.label)
         assert self.disk.full or self.confirmed[-1] == marker.label

@@ -7,16 +7,16 @@ from datetime import datetime, timedelta
 import pytest
 
 from brainsong import StreamInfo
-from brainsong.core.errors import FieldError
-from brainsong.core.nights import NightPlan
+from brainsong.core.errors import Refusal
 from brainsong.dsp.bands import BandMeter
 from brainsong.formats.catalogue import FileRecording
-from brainsong.live import alarm, bedside
-from brainsong.live.bedtime import Night
 from brainsong.music.midi import note_off
 from brainsong.offline.rendering import Rendering, RenderSettings
 from brainsong.outputs.base import Sink
-from brainsong.recording.nights import nights_in
+from brainsong.sleep import alarm, bedside
+from brainsong.sleep.history import nights_in
+from brainsong.sleep.night import Night
+from brainsong.sleep.views import NightPlan
 from brainsong.sources.base import SourceEnded, SourceUnavailable
 from tests.harness import session
 from tests.harness.data import sounding
@@ -259,7 +259,7 @@ def test_a_second_night_has_a_recording_and_figures_of_its_own(tmp_path, eeg, mo
         for seconds in (30, 60):
             wait_for(lambda: live.of("recorder"), "the recorder")
             do(live, "lights_off", NightPlan())
-            with pytest.raises(FieldError, match="off already"):
+            with pytest.raises(Refusal, match="off already"):
                 do(live, "lights_off", NightPlan())
             headset.send(eeg[:, : 100 * seconds])
             live.until(seconds)

@@ -14,13 +14,13 @@ from brainsong import Block, StreamInfo
 from brainsong.events import Detection, Stage
 from brainsong.formats.catalogue import FileRecording
 from brainsong.formats.hypnogram import read_hypnogram
+from brainsong.measures.statistics import Statistics
 from brainsong.modes.base import Composer
 from brainsong.modes.catalogue import MODES
 from brainsong.music.midi import TimedMessage, note_off, note_on
 from brainsong.offline.rendering import Rendering, RenderSettings
 from brainsong.outputs.report.timeline import Timeline
 from brainsong.outputs.report.words import doubt, summary
-from brainsong.staging.statistics import Statistics
 from tests.harness.data import against_scorer, read_stages
 from tests.harness.recording import record
 from tests.harness.server import command, refusal

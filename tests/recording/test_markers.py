@@ -12,7 +12,7 @@ import pyedflib
 import pytest
 
 from brainsong import Block, Pipeline
-from brainsong.core.errors import FieldError
+from brainsong.core.errors import Refusal
 from brainsong.events import Marker
 from brainsong.formats.native.manifest import read_manifest
 from brainsong.formats.native.reader import StoredRecording
@@ -120,7 +120,7 @@ def test_a_full_disk_refuses_a_marker_and_is_put_right_when_room_returns(
         wait_for(lambda: live.of("recorder")[-1]["state"] == "failed", "the failure")
         if stopped:
             stop(live)
-        with pytest.raises(FieldError, match=r"'refused' is not stored: no space.*Make room"):
+        with pytest.raises(Refusal, match=r"'refused' is not stored: no space.*Make room"):
             mark(live, "refused")
         assert "no space" in live.session.run.mark_at("alarm")[1].result(60)
         (folder,) = tmp_path.glob("recordings/*")

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import pytest
 
-from brainsong.core.errors import FieldError
-from brainsong.recording import export
-from brainsong.recording.people import People, new_id
+from brainsong.core.errors import Refusal
+from brainsong.practice import export
+from brainsong.practice.people import People, new_id
 from tests.harness.data import ROOT
 
 PERSON, RUN = "3b1050c5280a", "3b4024374a63"
@@ -63,7 +63,7 @@ def test_a_damaged_or_newer_file_is_told_of_and_never_overwritten(people, tmp_pa
         lambda: people.add_note(PERSON, "Hello"),
         lambda: people.store_run(run),
     ):
-        with pytest.raises(FieldError, match=said):
+        with pytest.raises(Refusal, match=said):
             change()
     assert [path.read_bytes() for path in paths] == [content] * 2
 
@@ -85,11 +85,11 @@ def test_a_change_that_is_cut_off_leaves_all_or_nothing(people, tmp_path, monkey
     with monkeypatch.context() as patch:
         patch.setattr(Path, "replace", fail)
         for change in (lambda: people.rename(PERSON, "Al"), lambda: people.add("Bo")):
-            with pytest.raises(FieldError, match="no space left"):
+            with pytest.raises(Refusal, match="no space left"):
                 change()
         assert [each.name for each in people.everyone()] == ["Zoë (P-01)"]
         patch.setattr(shutil, "rmtree", fail)
-        with pytest.raises(FieldError):
+        with pytest.raises(Refusal):
             people.delete(PERSON, True)
     assert people.everyone() == []
     people.tidy()

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from brainsong.recording.nights import nights_in
-from brainsong.staging.bed import InBed, lights_in, main_time_in_bed, times_in_bed
-from brainsong.staging.statistics import Statistics
+from brainsong.measures.bed import InBed, lights_in, main_time_in_bed, times_in_bed
+from brainsong.measures.statistics import Statistics
+from brainsong.sleep.history import nights_in
 from tests.harness.data import ROOT
 from tests.harness.nights import stages_of, store
 

@@ -24,7 +24,7 @@ def night(data):
 def staged(samples, labels=("C4",), at_rem=lambda pipeline: None, after=None, **settings):
     """Those ten minutes' stages, live and in hindsight."""
     pipeline, scored = Pipeline(StreamInfo(labels, RATE_HZ), Settings(**settings)), []
-    pipeline.want({"stage"}, for_good=True)
+    pipeline.want({"stage"}, fixed=True)
     pipeline.provisional = False
     pipeline.stager.listeners.append(scored.append)
     events = pipeline.push(Block(samples[:, :AT]))
@@ -78,7 +78,7 @@ def test_a_new_channels_final_stages_do_not_depend_on_the_provisional_ones(cycle
     results = []
     for provisional, size in ((True, 130), (False, 10**6)):
         pipeline = Pipeline(StreamInfo(("C4", "C3"), 100), Settings(channel="C4"))
-        pipeline.want({"stage"}, for_good=True)
+        pipeline.want({"stage"}, fixed=True)
         pipeline.provisional, events = provisional, []
         for part in np.split(cycle[:26_000] * [[1], [0.5]], 2, axis=1):
             for first in range(0, part.shape[1], size):

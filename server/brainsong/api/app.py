@@ -19,12 +19,12 @@ from brainsong.api.player import player_routes
 from brainsong.api.practice import practice_routes
 from brainsong.api.recordings import recording_routes
 from brainsong.api.refusals import RESPONSES, file_route, handle_refusals
+from brainsong.api.service import Service
 from brainsong.api.sessions import session_routes
 from brainsong.api.sleep import sleep_routes
 from brainsong.api.stream import stream_events
 from brainsong.api.uploads import upload_routes
 from brainsong.api.viewers import HideFileNames
-from brainsong.api.ward import Ward
 from brainsong.core.version import __version__
 from brainsong.core.views import MidiPorts, PartView, SourceView
 from brainsong.formats.catalogue import FORMATS
@@ -41,12 +41,12 @@ follow [this JSON Schema](/api/v1/events.schema.json)."""
 
 
 def create_app(
-    ward: Ward, tokens: Tokens | None, admit_own_account: bool, config: Path | None
+    service: Service, tokens: Tokens | None, admit_own_account: bool, config: Path | None
 ) -> FastAPI:
-    app, settings = create_routes(ward, config), ward.settings
+    app, settings = create_routes(service, config), service.settings
     origins = settings.allow_origin
     # A request meets the last of these first.
-    app.add_middleware(ward.relay)
+    app.add_middleware(service.relay)
     app.add_middleware(HideFileNames)
     app.add_middleware(BodyLimit)
     app.add_middleware(Access, tokens=tokens, admit_own_account=admit_own_account)
@@ -58,7 +58,7 @@ def create_app(
     return app
 
 
-def create_routes(ward: Ward, config: Path | None) -> FastAPI:
+def create_routes(service: Service, config: Path | None) -> FastAPI:
     """With no check of the caller. A worker serves them so, behind the server's checks."""
     # FastAPI's own docs pages load their scripts from other hosts.
     app: FastAPI = FastAPIOffline(
@@ -68,17 +68,17 @@ def create_routes(ward: Ward, config: Path | None) -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    sessions, settings = ward.sessions, ward.settings
+    sessions, settings = service.sessions, service.settings
     handle_refusals(app)
     choices = Choices(settings)
     for routes in (
-        session_routes(ward, choices),
+        session_routes(service, choices),
         mapping_routes(sessions, SettingsFile(config) if config else None),
         recording_routes(settings.data_dir),
         player_routes(sessions),
         upload_routes(settings.data_dir),
         sleep_routes(sessions, settings),
-        practice_routes(ward),
+        practice_routes(service),
         _lists(choices),
     ):
         app.include_router(routes, prefix="/api/v1", responses=RESPONSES)
@@ -86,13 +86,13 @@ def create_routes(ward: Ward, config: Path | None) -> FastAPI:
     @app.get("/healthz", tags=["Server"])
     async def health(request: Request) -> Health:
         """Answers whenever the server runs. It names sessions only to a caller who may watch."""
-        states = ward.states() if request["role"] else {}
+        states = service.states() if request["role"] else {}
         return Health(status="ok", version=__version__, sessions=states)
 
     @app.get("/metrics", tags=["Server"], **file_route("text/plain"))
     async def read_metrics() -> Response:
         """For Prometheus."""
-        metrics = Metrics(await ward.readings(), ward.restarts)
+        metrics = Metrics(await service.readings(), service.restarts)
         return Response(metrics.text(), media_type=MEDIA_TYPE)
 
     @app.websocket("/api/v1/sessions/{session_id}/stream")

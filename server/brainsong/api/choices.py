@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 from pydantic import TypeAdapter
 
-from brainsong.api.models import ModeListing, Said, SessionChange, request_type
+from brainsong.api.models import ModeListing, SessionChange, WiringRequest, request_type
 from brainsong.core.errors import BrainsongError, FieldError, for_field
 from brainsong.core.parts import Part
 from brainsong.core.views import ControlView, PartView, SourceView
@@ -94,7 +94,7 @@ class Choices:
                 usual = self._own if source["source"] == self._own.source else ServeSettings()
                 changes = usual.model_dump(include={*SOURCE_SETTINGS, "channel"}) | changes
             if "source" in asked.model_fields_set:  # Chosen again, and with less said of it.
-                cleared = asked.model_fields_set & Said.model_fields.keys()
+                cleared = asked.model_fields_set & WiringRequest.model_fields.keys()
                 changes = ServeSettings().model_dump(include=cleared) | changes
             changes |= source
         return changes

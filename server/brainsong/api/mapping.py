@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from brainsong.api.refusals import FILE_HEADERS, file_route
 from brainsong.api.sessions import session_finder
-from brainsong.core.errors import FieldError, for_field
+from brainsong.core.errors import Conflict, as_conflict
 from brainsong.live.session import Session
 from brainsong.live.sessions import Sessions
 from brainsong.live.settings_file import SettingsFile, with_mapping
@@ -58,12 +58,12 @@ def mapping_routes(sessions: Sessions, file: SettingsFile | None) -> APIRouter:
     async def save_mapping(session: Found) -> None:
         """Write the session's mapping into the file that `--config` named."""
         if not file:
-            raise FieldError(
-                "state",
+            raise Conflict(
+                "no_settings_file",
                 "The server has no settings file. Download the mapping, and start the server "
                 "with --config and that file.",
             )
-        with for_field("state"):
+        with as_conflict("cannot_store"):
             await asyncio.to_thread(file.save, session.settings)
 
     @router.get("/mapping.toml", **file_route("application/toml"))

@@ -59,14 +59,14 @@ class Jump(_Request):
     speed: float | None = Field(None, ge=0.1, le=100_000)
 
 
-_SAID = {name: _FIELDS[name] for name in ("rate", "labels", "unit", "stream")}
+_WIRING = {name: _FIELDS[name] for name in ("rate", "labels", "unit", "stream")}
 
 
-class Said(create_model("Wired", __base__=_Request, **_SAID)):  # type: ignore[misc]
+class WiringRequest(create_model("Wired", __base__=_Request, **_WIRING)):  # type: ignore[misc]
     """What a file does not say, or says wrongly."""
 
 
-class Lesson(_Request):
+class MidiLearn(_Request):
     controller: int = Field(ge=0, description="Its place in `settings.mapping`, from 0.")
     seconds: float = Field(5, ge=0.5, le=60)
 
@@ -90,7 +90,8 @@ class Mistake(BaseModel):
     loc: list[str | int] = Field(description="Where it is, such as `body`, `mode`.")
     msg: str
     type: str
+    code: str = Field(description="Why, for a program: such as `invalid` or `no_session`.")
 
 
-class Refusal(BaseModel):
+class RefusalView(BaseModel):
     detail: list[Mistake]

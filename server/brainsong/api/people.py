@@ -9,11 +9,11 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from brainsong.api.recordings import saved_as
 from brainsong.api.refusals import FILE_HEADERS, file_route
-from brainsong.api.ward import Ward
-from brainsong.core.errors import FieldError
-from brainsong.core.practice import Note, Person, PersonRecord, PracticeRun
-from brainsong.recording import export
-from brainsong.recording.people import People
+from brainsong.api.service import Service
+from brainsong.core.errors import NotFound
+from brainsong.practice import export
+from brainsong.practice.people import People
+from brainsong.practice.views import Note, Person, PersonRecord, PracticeRun
 
 Fate = Literal["delete", "keep"]
 
@@ -44,13 +44,13 @@ class NewNote(BaseModel):
     run: str | None = Field(None, max_length=40, description="The run that it is about, if any.")
 
 
-def people_routes(people: People, ward: Ward) -> APIRouter:
+def people_routes(people: People, service: Service) -> APIRouter:
     router = APIRouter(prefix="/people")
 
     async def find(person_id: str) -> PersonRecord:
         """A run that is under way is given as it is, and not as it was last stored."""
         person = await asyncio.to_thread(people.record, person_id)
-        live = {run.id: run for run in await ward.runs_under_way()}
+        live = {run.id: run for run in await service.runs_under_way()}
         person.runs = [live.get(run.id, run) for run in person.runs]
         return person
 
@@ -76,7 +76,7 @@ def people_routes(people: People, ward: Ward) -> APIRouter:
     @router.delete("/{person_id}", status_code=204)
     async def delete_person(person_id: str, recordings: Fate = "delete") -> None:
         """For good, with their notes and runs, and unless those are kept, their runs' EEG."""
-        async with ward.deleting(person_id):
+        async with service.deleting(person_id):
             await asyncio.to_thread(people.delete, person_id, recordings == "delete")
 
     @router.post("/{person_id}/notes", status_code=201)
@@ -108,7 +108,7 @@ def people_routes(people: People, ward: Ward) -> APIRouter:
     @router.delete("/{person_id}/runs/{run_id}", status_code=204)
     async def delete_run(person_id: str, run_id: str, recordings: Fate = "delete") -> None:
         """For good, with the notes about it, and unless that is kept, its EEG."""
-        async with ward.deleting(person_id, run_id):
+        async with service.deleting(person_id, run_id):
             await asyncio.to_thread(people.delete_run, person_id, run_id, recordings == "delete")
 
     return router
@@ -118,4 +118,4 @@ def _run_of(person: PersonRecord, run_id: str) -> PracticeRun:
     for run in person.runs:
         if run.id == run_id:
             return run
-    raise FieldError("name", "There is no such run. It may have been deleted.")
+    raise NotFound("no_run", "There is no such run. It may have been deleted.")

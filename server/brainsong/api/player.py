@@ -10,7 +10,7 @@ from fastapi import APIRouter, Depends
 
 from brainsong.api.models import Jump
 from brainsong.api.sessions import session_finder
-from brainsong.core.errors import FieldError, for_field
+from brainsong.core.errors import Conflict, FieldError, for_field
 from brainsong.core.stages import EPOCH_S
 from brainsong.core.views import PlayerView
 from brainsong.core.wiring import Wiring
@@ -68,7 +68,9 @@ def player_routes(sessions: Sessions) -> APIRouter:
             length_s: float = len(SCRIPT) * EPOCH_S
             return PlayerView(position_s=position_s % length_s, length_s=length_s, stages=SCRIPT)
         if kind_of(settings.source) is not FILE:
-            raise FieldError("state", "A live source cannot be wound. Choose a recording first.")
+            raise Conflict(
+                "live_source", "A live source cannot be wound. Choose a recording first."
+            )
         length_s, staging = await asyncio.to_thread(outlines.of, settings)
         return PlayerView(
             position_s=position_s,
@@ -101,8 +103,8 @@ def player_routes(sessions: Sessions) -> APIRouter:
 def _next_stretch_s(now: PlayerView, stage: str) -> float:
     """A brief one only if there is no other, since it would be over before it was heard."""
     if now.stages is None:
-        raise FieldError(
-            "state", now.problem or "Its stages are still being found. Try again soon."
+        raise Conflict(
+            "stages_not_ready", now.problem or "Its stages are still being found. Try again soon."
         )
     stretches, epoch = {}, 0
     for each, run in groupby(now.stages):

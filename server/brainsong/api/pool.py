@@ -13,16 +13,16 @@ from typing import Any
 from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from brainsong.api.refusals import put_off
+from brainsong.api.refusals import refuse_for_now
 from brainsong.api.remote import Remote
-from brainsong.api.ward import FINISH_S, Ward
-from brainsong.core.errors import BrainsongError, FieldError, describe
-from brainsong.core.practice import PracticeRun
+from brainsong.api.service import FINISH_S, Service
+from brainsong.core.errors import BrainsongError, Busy, Refusal, describe
 from brainsong.core.views import DEFAULT_SESSION, SessionView
 from brainsong.events import SourceState
 from brainsong.live.capacity import Full
 from brainsong.live.sessions import free_name
 from brainsong.live.settings import ServeSettings
+from brainsong.practice.views import PracticeRun
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +52,7 @@ class _Placed:
     running: asyncio.Event = field(default_factory=asyncio.Event)
 
 
-class Pool(Ward):
+class Pool(Service):
     """This process then holds no session. It checks each caller, and passes requests on."""
 
     def __init__(self, settings: ServeSettings, config: Path | None) -> None:
@@ -95,7 +95,7 @@ class Pool(Ward):
     async def create(self, session_id: str | None, settings: ServeSettings) -> SessionView:
         name = free_name(session_id, self._placed.keys() | self._opening)
         self._opening.add(name)
-        refusal = FieldError("busy", "The workers are being started again. Try again in a moment.")
+        refusal = Busy("restarting", "The workers are being started again. Try again in a moment.")
         try:
             for slot in sorted(self._slots, key=self._count):
                 if remote := slot.remote:
@@ -155,7 +155,7 @@ class Pool(Ward):
                     await asyncio.wait_for(placed.running.wait(), _RESTART_S)
             # The cause may name a file, which a viewer is not shown.
             cause = placed.view.message if scope["role"] == "full" else _RESTARTING
-            answer: ASGIApp = put_off(409, "state", cause)
+            answer: ASGIApp = refuse_for_now(409, "state", cause)
             if placed.running.is_set() and placed.slot.remote:
                 answer = placed.slot.remote.serve
             elif scope.get("method") == "DELETE" and not found[2]:
@@ -229,7 +229,7 @@ class Pool(Ward):
             down = [p for p in self._placed.values() if p.slot is slot and not p.running.is_set()]
             await asyncio.gather(*(self._restore_one(remote, each) for each in down))
             if not repaired:  # Afterwards, since the sleepers' EEG cannot wait.
-                with contextlib.suppress(FieldError):
+                with contextlib.suppress(Refusal):
                     await remote.call("repair")
                 repaired = True
             if not down:

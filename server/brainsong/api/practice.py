@@ -10,18 +10,18 @@ from brainsong.api.choices import Choices
 from brainsong.api.models import SessionChange
 from brainsong.api.people import people_routes
 from brainsong.api.protocols import protocol_routes
+from brainsong.api.service import Service
 from brainsong.api.sessions import session_finder
-from brainsong.api.ward import Ward
-from brainsong.core.errors import FieldError
-from brainsong.core.practice import PracticeRun, Step
+from brainsong.core.errors import Conflict, FieldError, NotFound
 from brainsong.core.settings import Name
 from brainsong.core.summary import Spectrum
-from brainsong.live.practice import Practice, Practices
 from brainsong.live.session import Session
 from brainsong.live.sessions import Sessions
 from brainsong.modes.feedback.sensor import trained_channels
-from brainsong.modes.feedback.shelf import Shelf
-from brainsong.recording.people import People
+from brainsong.practice.people import People
+from brainsong.practice.protocols import ProtocolStore
+from brainsong.practice.run import Practice, Practices
+from brainsong.practice.views import PracticeRun, Step
 
 
 class NewRun(BaseModel):
@@ -39,20 +39,24 @@ def _uncached(response: Response) -> None:
     response.headers["Cache-Control"] = "no-store"
 
 
-def practice_routes(ward: Ward) -> APIRouter:
-    settings, sessions, practices = ward.settings, ward.sessions, ward.practices
+def practice_routes(service: Service) -> APIRouter:
+    settings, sessions, practices = service.settings, service.sessions, service.practices
     people = People(settings.data_dir)
     people.tidy()
-    shelf = Shelf(settings.data_dir, settings.protocol)
+    protocols = ProtocolStore(settings.data_dir, settings.protocol)
     router = APIRouter(tags=["Practice"], dependencies=[Depends(_uncached)])
-    router.include_router(people_routes(people, ward))
-    router.include_router(protocol_routes(shelf))
-    router.include_router(_run_routes(sessions, Choices(settings), people, shelf, practices))
+    router.include_router(people_routes(people, service))
+    router.include_router(protocol_routes(protocols))
+    router.include_router(_run_routes(sessions, Choices(settings), people, protocols, practices))
     return router
 
 
 def _run_routes(
-    sessions: Sessions, choices: Choices, people: People, shelf: Shelf, practices: Practices
+    sessions: Sessions,
+    choices: Choices,
+    people: People,
+    protocols: ProtocolStore,
+    practices: Practices,
 ) -> APIRouter:
     router = APIRouter(prefix="/sessions/{session_id}")
     Found = Annotated[Session, Depends(session_finder(sessions))]
@@ -67,7 +71,10 @@ def _run_routes(
             # A board that goes on keeps its options, but a sham never goes on unasked.
             source = new.model_dump(include={"source", "board_options"}, exclude_defaults=True)
             asked = SessionChange(**source, sham=new.sham)
-            protocol = shelf.find(new.protocol, "protocol")
+            try:
+                protocol = protocols.find(new.protocol)
+            except NotFound as error:  # It is named in the body, and not in the path.
+                raise FieldError("protocol", str(error), error.code) from None
             now = session.bus.overview
             if session.state == "streaming" and new.source in (None, now.source):
                 # Or a headset would refuse it only once it had been connected afresh.
@@ -78,7 +85,9 @@ def _run_routes(
             if practice := practices.of(session):
                 await practice.look()
                 if not practice.over:
-                    raise FieldError("state", "A run is under way with this headset. End it first.")
+                    raise Conflict(
+                        "run_under_way", "A run is under way with this headset. End it first."
+                    )
             chosen = await asyncio.to_thread(changes)
             practice = await Practice.begin(session, people, new.person, chosen)
             practices[session.id] = practice
@@ -93,7 +102,7 @@ def _run_routes(
     async def take_step(session: Found, step: Step) -> PracticeRun:
         """At its end, a run closes its recording and stops the session."""
         if not (practice := practices.of(session)):
-            raise FieldError("state", "No run has been set up. Begin a new one.")
+            raise Conflict("no_run", "No run has been set up. Begin a new one.")
         return await practice.take(step)
 
     @router.get("/feedback/spectrum")

@@ -6,18 +6,18 @@ from fastapi import APIRouter, Response
 
 from brainsong.api.recordings import saved_as
 from brainsong.api.refusals import file_route
-from brainsong.core.practice import ProtocolCheck, ProtocolView
 from brainsong.modes.feedback.protocol import Protocol
-from brainsong.modes.feedback.shelf import Shelf, check, to_toml
+from brainsong.practice.protocols import ProtocolStore, check, to_toml
+from brainsong.practice.views import ProtocolCheck, ProtocolView
 
 
-def protocol_routes(shelf: Shelf) -> APIRouter:
+def protocol_routes(protocols: ProtocolStore) -> APIRouter:
     router = APIRouter()
 
     @router.get("/protocols")
     def list_protocols() -> list[ProtocolView]:
         """Those that come with brainsong, and then those in `protocols/` in the data folder."""
-        return shelf.views()
+        return protocols.views()
 
     @router.post("/protocol-check")
     def check_protocol(keys: dict[str, Any]) -> ProtocolCheck:
@@ -27,16 +27,16 @@ def protocol_routes(shelf: Shelf) -> APIRouter:
     @router.put("/protocols/{name}")
     def save_protocol(name: str, protocol: Protocol, replace: bool = False) -> ProtocolView:
         """As a TOML file that `--protocol` reads too. A run that is under way is not changed."""
-        return shelf.save(name, protocol, replace)
+        return protocols.save(name, protocol, replace)
 
     @router.get("/protocols/{name}/toml", **file_route("application/toml"))
     def download_protocol(name: str) -> Response:
-        text = to_toml(shelf.find(name))
+        text = to_toml(protocols.find(name))
         return Response(text, 200, saved_as(f"{name}.toml"), "application/toml")
 
     @router.delete("/protocols/{name}", status_code=204)
     def delete_protocol(name: str) -> None:
         """The runs that used it keep their own copy."""
-        shelf.delete(name)
+        protocols.delete(name)
 
     return router

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Depends, Response
 from fastapi.responses import StreamingResponse
 
 from brainsong.api.refusals import FILE_HEADERS, file_route
-from brainsong.core.errors import FieldError
+from brainsong.core.errors import Busy, NotFound
 from brainsong.formats.native.reader import folders_in
 from brainsong.recording import library
 from brainsong.recording.library import RecordingView, view_of
@@ -25,7 +25,11 @@ def recording_routes(data_dir: Path) -> APIRouter:
 
     def find(recording_id: str) -> Path:
         if not (folder := folders_in(data_dir).get(recording_id)):
-            raise FieldError("recording_id", "No such recording. Use one of /api/v1/recordings.")
+            raise NotFound(
+                "no_recording",
+                "No such recording. Use one of /api/v1/recordings.",
+                field="recording_id",
+            )
         return folder
 
     Found = Annotated[Path, Depends(find)]
@@ -48,7 +52,7 @@ def recording_routes(data_dir: Path) -> APIRouter:
     def download_file(folder: Found, name: str) -> Response:
         files = view_of(folder).files
         if name not in files:
-            raise FieldError("name", f"Use one of: {', '.join(files)}.")
+            raise NotFound("no_file", f"Use one of: {', '.join(files)}.")
         headers = saved_as(f"{folder.name}_{name}") | {"Content-Length": str(files[name])}
         content = library.chunks(folder / name, files[name])
         return StreamingResponse(content, 200, headers, "application/octet-stream")
@@ -69,13 +73,13 @@ def recording_routes(data_dir: Path) -> APIRouter:
         """
         await asyncio.to_thread(view_of, folder)  # Which refuses a damaged one.
         if room.locked():
-            raise FieldError("busy", "Other reports are being made. Try again in a minute.")
+            raise Busy("reports_busy", "Other reports are being made. Try again in a minute.")
         try:
             async with room:
                 path = await asyncio.wrap_future(request_report(folder, hindsight, kind))
                 page = await asyncio.to_thread(path.read_bytes)
         except OSError:
-            raise FieldError("recording_id", "It has been deleted.") from None
+            raise NotFound("no_recording", "It has been deleted.", field="recording_id") from None
         return Response(page, 200, FILE_HEADERS, "text/html")
 
     return router

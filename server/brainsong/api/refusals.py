@@ -8,10 +8,12 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from brainsong.api.models import Refusal
-from brainsong.core.errors import FieldError
+from brainsong.api.models import RefusalView
+from brainsong.core.errors import Busy, Conflict, NotFound, Refusal, TooLarge
 
-RESPONSES: dict[int | str, dict[str, Any]] = {"4XX": {"model": Refusal, "description": "Refused"}}
+RESPONSES: dict[int | str, dict[str, Any]] = {
+    "4XX": {"model": RefusalView, "description": "Refused"}
+}
 
 # For what is made from users' text. Nothing in it may run, and no cache may keep it.
 FILE_HEADERS = {
@@ -23,8 +25,9 @@ FILE_HEADERS = {
 
 RESTARTING = {"type": "websocket.close", "code": 1012, "reason": "It is restarting. Reconnect."}
 
-_IN_PATH = ("session_id", "recording_id", "name")
-_STATUSES = dict.fromkeys(_IN_PATH, 404) | {"id": 409, "state": 409, "size": 413, "busy": 429}
+_STATUSES = {NotFound: 404, Conflict: 409, TooLarge: 413, Busy: 429, Refusal: 422}
+# The codes of those that come before a request reaches its route.
+_CODES = {401: "needs_token", 403: "forbidden", 409: "restarting", 413: "too_large", 429: "busy"}
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}}
 
 
@@ -33,8 +36,8 @@ def file_route(media_type: str) -> dict[str, Any]:
     return {"response_class": Response, "responses": {200: {"content": {media_type: {}}}}}
 
 
-def refusal(status: int, *mistakes: tuple[Any, str, str], headers: Any = None) -> Response:
-    detail = [{"loc": loc, "msg": message, "type": kind} for loc, message, kind in mistakes]
+def refusal(status: int, *mistakes: tuple[Any, str, str, str], headers: Any = None) -> Response:
+    detail = [dict(zip(("loc", "msg", "type", "code"), each, strict=True)) for each in mistakes]
     return Response(json.dumps({"detail": detail}), status, headers, "application/json")
 
 
@@ -44,13 +47,13 @@ def refuse(status: int, header: str, message: str) -> ASGIApp:
     async def answer(scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "websocket":
             return await send({"type": "websocket.close"})
-        mistake = ["header", header], message, "forbidden"
+        mistake = ["header", header], message, "forbidden", _CODES.get(status, "invalid")
         await refusal(status, mistake, headers=_HEADERS.get(status))(scope, receive, send)
 
     return answer
 
 
-def put_off(status: int, header: str, message: str) -> ASGIApp:
+def refuse_for_now(status: int, header: str, message: str) -> ASGIApp:
     """The same, for a passing trouble. A client takes a refused WebSocket for a wrong token."""
 
     async def answer(scope: Scope, receive: Receive, send: Send) -> None:
@@ -63,22 +66,27 @@ def put_off(status: int, header: str, message: str) -> ASGIApp:
 
 
 def handle_refusals(app: FastAPI) -> None:
-    @app.exception_handler(FieldError)
-    async def wrong_field(request: Request, error: FieldError) -> Response:
-        place = "path" if error.field in _IN_PATH else "body"
-        mistake = [place, error.field], str(error), "value_error"
-        return refusal(_STATUSES.get(error.field, 422), mistake)
+    @app.exception_handler(Refusal)
+    async def refused(request: Request, error: Refusal) -> Response:
+        status = next(status for kind, status in _STATUSES.items() if isinstance(error, kind))
+        place = "path" if isinstance(error, NotFound) else "body"
+        return refusal(status, ([place, error.field], str(error), "value_error", error.code))
 
     @app.exception_handler(RequestValidationError)
     async def wrong_request(request: Request, error: RequestValidationError) -> Response:
         # Unlike FastAPI's own answer, it does not repeat the input, which JSON may not hold.
         mistakes = (
-            (each["loc"], each["msg"].removeprefix("Value error, ") + ".", each["type"])
+            (each["loc"], each["msg"].removeprefix("Value error, ") + ".", each["type"], "invalid")
             for each in error.errors()
         )
         return refusal(422, *mistakes)
 
     @app.exception_handler(HTTPException)
     async def wrong_route(request: Request, error: HTTPException) -> Response:
-        mistake = ["path"], f"{error.detail}. The routes are listed at /docs.", "http_error"
+        mistake = (
+            ["path"],
+            f"{error.detail}. The routes are listed at /docs.",
+            "http_error",
+            "no_route",
+        )
         return refusal(error.status_code, mistake, headers=error.headers)

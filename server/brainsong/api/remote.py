@@ -15,8 +15,8 @@ from starlette.types import Message, Receive, Scope, Send
 
 from brainsong.api import worker
 from brainsong.api.link import WINDOW, Link
-from brainsong.api.refusals import RESTARTING, put_off
-from brainsong.core.errors import FieldError
+from brainsong.api.refusals import RESTARTING, refuse_for_now
+from brainsong.core.errors import Busy
 from brainsong.events import Midi, to_json
 from brainsong.live.settings import ServeSettings
 from brainsong.music import midi
@@ -64,7 +64,7 @@ class Remote:
                     self.process.kill()
         for answer in self._answers.values():
             if not answer.done():
-                answer.set_result(FieldError("busy", _DIED))
+                answer.set_result(Busy("restarting", _DIED))
         for messages, ended in self._clients.values():
             messages.put_nowait(None)
             ended.set()
@@ -79,9 +79,9 @@ class Remote:
         self._link.close()
 
     async def call(self, method: str, *arguments: object) -> Any:
-        """A method of the worker's ward."""
+        """A method of the worker's service."""
         if self._link.lost.is_set():
-            raise FieldError("busy", _DIED)
+            raise Busy("restarting", _DIED)
         number = next(self._numbers)
         self._answers[number] = asyncio.get_running_loop().create_future()
         self._link.send("on_call", number, method, arguments)
@@ -140,7 +140,7 @@ class Remote:
             if count % (WINDOW // 2) == 0:
                 self._link.send("on_sent", number, WINDOW // 2)
         if not last:
-            await put_off(429, "busy", _DIED)(scope, receive, send)
+            await refuse_for_now(429, "busy", _DIED)(scope, receive, send)
         elif last["type"] in ("websocket.accept", "websocket.send") and self._link.lost.is_set():
             topics = scope["query_string"].lower()
             if "texts" in last and (b"midi" in topics or not _names_topics(topics)):

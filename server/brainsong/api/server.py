@@ -20,7 +20,7 @@ from brainsong.api.access import Tokens
 from brainsong.api.app import create_app
 from brainsong.api.batching import BatchingProtocol
 from brainsong.api.limits import MAX_MESSAGE_BYTES
-from brainsong.api.ward import Ward
+from brainsong.api.service import Service
 from brainsong.core.ending import before_windows_ends_us
 from brainsong.core.errors import BrainsongError, describe
 from brainsong.core.memory import settle
@@ -92,12 +92,16 @@ class _HttpProtocol(H11Protocol):
 
 class Server(uvicorn.Server):
     def __init__(
-        self, ward: Ward, tokens: Tokens | None, admit_own_account: bool, settings_file: Path | None
+        self,
+        service: Service,
+        tokens: Tokens | None,
+        admit_own_account: bool,
+        settings_file: Path | None,
     ) -> None:
-        self._ward, settings = ward, ward.settings
+        self._service, settings = service, service.settings
         self.on_start: Callable[[], None] = lambda: None
         config = uvicorn.Config(
-            create_app(ward, tokens, admit_own_account, settings_file),
+            create_app(service, tokens, admit_own_account, settings_file),
             http=_HttpProtocol,
             ws=BatchingProtocol,
             ws_per_message_deflate=False,
@@ -119,22 +123,22 @@ class Server(uvicorn.Server):
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         settle()
-        await self._ward.begin()
+        await self._service.begin()
         await super().startup(sockets)
         self.on_start()
 
     async def main_loop(self) -> None:
         """uvicorn's own wakes ten times a second, which costs as much as the staging does."""
-        while not (await self.on_tick(0) or self._ward.first_error):  # noqa: ASYNC110
+        while not (await self.on_tick(0) or self._service.first_error):  # noqa: ASYNC110
             await asyncio.sleep(_TICK_S)
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         # Before uvicorn closes the connections, so that clients get the last note-offs.
-        await self._ward.close()
+        await self._service.close()
         cut_off = asyncio.get_running_loop().call_later(0.5, self._abort_connections)
         await super().shutdown(sockets)
         cut_off.cancel()
-        await self._ward.finish()
+        await self._service.finish()
 
     def _abort_connections(self) -> None:
         """A client that has stopped reading would keep its connection, and us, alive."""

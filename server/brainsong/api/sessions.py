@@ -8,18 +8,18 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Response
 
 from brainsong.api.choices import Choices
-from brainsong.api.models import Lesson, NewMarker, NewSession, SessionChange
+from brainsong.api.models import MidiLearn, NewMarker, NewSession, SessionChange
 from brainsong.api.refusals import FILE_HEADERS, file_route
-from brainsong.api.ward import Ward
+from brainsong.api.service import Service
 from brainsong.core.channels import usual_derivations
-from brainsong.core.errors import FieldError
+from brainsong.core.errors import Conflict, FieldError, NotFound
 from brainsong.core.kinds import kinds_of
 from brainsong.core.stages import EPOCH_S
+from brainsong.core.summary import Summary
 from brainsong.core.views import ChannelMenu, Epoch, SessionView
 from brainsong.events import Marker, Stage
 from brainsong.live.session import Session
 from brainsong.live.sessions import Sessions
-from brainsong.modes.feedback.summary import Summary
 from brainsong.outputs.block_plots import blocks_svg
 from brainsong.outputs.blocks import blocks_csv
 from brainsong.outputs.hypnogram import Hypnogram
@@ -32,25 +32,25 @@ _CONFIRM_S = 20
 def session_finder(sessions: Sessions) -> Callable[[str], Awaitable[Session]]:
     async def find(session_id: str) -> Session:
         if session_id not in sessions:
-            raise FieldError("session_id", no_such_session(sessions))
+            raise NotFound("no_session", no_such_session(sessions), field="session_id")
         return sessions[session_id]
 
     return find
 
 
-def session_routes(ward: Ward, choices: Choices) -> APIRouter:
-    router, sessions = APIRouter(prefix="/sessions", tags=["Sessions"]), ward.sessions
+def session_routes(service: Service, choices: Choices) -> APIRouter:
+    router, sessions = APIRouter(prefix="/sessions", tags=["Sessions"]), service.sessions
     Found = Annotated[Session, Depends(session_finder(sessions))]
 
     @router.get("")
     async def list_sessions() -> list[SessionView]:
-        return await ward.views()
+        return await service.views()
 
     @router.post("", status_code=201)
     async def create_session(new: NewSession) -> SessionView:
         """Start another session. It has the server's music settings, the demo and no MIDI port."""
         settings = await asyncio.to_thread(choices.new_settings, new)
-        return await ward.create(new.id, settings)
+        return await service.create(new.id, settings)
 
     @router.get("/{session_id}")
     async def read_session(session: Found) -> SessionView:
@@ -102,7 +102,9 @@ def session_routes(ward: Ward, choices: Choices) -> APIRouter:
     async def read_feedback(session: Found) -> Summary:
         """The latest feedback run so far, by block. Unlike the events, it shows a sham."""
         if not (summary := await asyncio.wrap_future(session.run.summary())):
-            raise FieldError("state", "There has been no feedback run. Choose mode feedback.")
+            raise Conflict(
+                "no_feedback_run", "There has been no feedback run. Choose mode feedback."
+            )
         return summary
 
     @router.get("/{session_id}/feedback.csv", **file_route("text/csv"))
@@ -126,8 +128,8 @@ def session_routes(ward: Ward, choices: Choices) -> APIRouter:
                 asyncio.wrap_future(session.run.mark(marker.label)), _CONFIRM_S
             )
         except TimeoutError:
-            raise FieldError(
-                "state",
+            raise Conflict(
+                "marker_not_confirmed",
                 f"The marker is not confirmed: the disk or the analysis has not answered for "
                 f"{_CONFIRM_S} s. Check the data folder's disk and the log, and set it again.",
             ) from None
@@ -138,14 +140,14 @@ def session_routes(ward: Ward, choices: Choices) -> APIRouter:
         await session.all_notes_off()
 
     @router.post("/{session_id}/midi/learn", status_code=204)
-    async def send_one_controller(session: Found, lesson: Lesson) -> None:
+    async def send_one_controller(session: Found, asked: MidiLearn) -> None:
         """Sweep one controller on the port, and hold back all else, for a DAW's MIDI learn."""
         mapping = session.settings.mapping
-        if lesson.controller >= len(mapping):
+        if asked.controller >= len(mapping):
             raise FieldError("controller", f"The mapping has {len(mapping)}, counted from 0.")
-        if mapping[lesson.controller].cc is None:
+        if mapping[asked.controller].cc is None:
             raise FieldError("controller", "That entry plays a note. Choose one with a 'cc'.")
-        await asyncio.to_thread(_port(session).teach, mapping[lesson.controller], lesson.seconds)
+        await asyncio.to_thread(_port(session).teach, mapping[asked.controller], asked.seconds)
 
     @router.post("/{session_id}/midi/setup", status_code=204)
     async def resend_instruments(session: Found) -> None:

@@ -7,13 +7,13 @@ from fastapi import APIRouter, Depends, Query
 from pydantic import BaseModel, ConfigDict, Field
 
 from brainsong.api.sessions import session_finder
-from brainsong.core.nights import BedtimeView, NightPlan, NightView
 from brainsong.live.session import Session
 from brainsong.live.sessions import Sessions
 from brainsong.live.settings import ServeSettings
-from brainsong.recording.nights import nights_in
+from brainsong.measures.bed import LIGHTS_OFF, LIGHTS_ON
 from brainsong.recording.recorder import Stored, not_stored
-from brainsong.staging.bed import LIGHTS_OFF, LIGHTS_ON
+from brainsong.sleep.history import nights_in
+from brainsong.sleep.views import BedtimeView, NightPlan, NightView
 
 _STORE_S = 5
 

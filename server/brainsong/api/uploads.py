@@ -7,10 +7,18 @@ from typing import Annotated, BinaryIO
 from fastapi import APIRouter, Depends, Header, Request, Response
 from starlette.requests import ClientDisconnect
 
-from brainsong.api.models import Said
+from brainsong.api.models import WiringRequest
 from brainsong.api.refusals import FILE_HEADERS, file_route
-from brainsong.core.errors import FieldError, explained, for_field
-from brainsong.core.storage import patiently
+from brainsong.core.errors import (
+    Busy,
+    Conflict,
+    FieldError,
+    NotFound,
+    as_conflict,
+    explained,
+    for_field,
+)
+from brainsong.core.storage import retry_while_held
 from brainsong.core.views import Uploads, UploadView
 from brainsong.core.wiring import Wiring
 from brainsong.formats import uploads
@@ -27,7 +35,7 @@ def upload_routes(given_dir: Path) -> APIRouter:
 
     def find(name: str) -> Path:
         if not (path := uploads.uploads_in(data_dir).get(name)):
-            raise FieldError("name", "There is no such file on the server. Send it again.")
+            raise NotFound("no_upload", "There is no such file on the server. Send it again.")
         return path
 
     Found = Annotated[Path, Depends(find)]
@@ -69,17 +77,20 @@ def upload_routes(given_dir: Path) -> APIRouter:
         """With its report."""
         if work := reports.pop(path, None):
             work.cancel()
-        with for_field("state"), explained(f"Cannot delete {path.name}", "Stop playing it first."):
-            patiently(path.unlink)
+        with (
+            as_conflict("cannot_delete"),
+            explained(f"Cannot delete {path.name}", "Stop playing it first."),
+        ):
+            retry_while_held(path.unlink)
             uploads.report_of(path).unlink(missing_ok=True)
 
     @router.post("/{name}/report", status_code=202)
-    async def begin_upload_report(path: Found, said: Said) -> UploadView:
+    async def begin_upload_report(path: Found, said: WiringRequest) -> UploadView:
         """Read the upload again for its `progress`, until it is `reported` or has a `problem`."""
         running = [each for each, work in reports.items() if work.running]
         if path not in running:
             if len(running) >= _MOST_REPORTS:
-                raise FieldError("busy", "Other reports are being made. Try again in a minute.")
+                raise Busy("reports_busy", "Other reports are being made. Try again in a minute.")
             wiring = Wiring(**said.model_dump(exclude_none=True))
             uploads.report_of(path).unlink(missing_ok=True)
             reports[path] = BackgroundRender(path, wiring, uploads.report_of(path))
@@ -88,7 +99,7 @@ def upload_routes(given_dir: Path) -> APIRouter:
     @router.get("/{name}/report", **file_route("text/html"))
     def read_upload_report(path: Found) -> Response:
         if not read_upload(path).reported:
-            raise FieldError("state", "Its report has not been made yet. Ask for it first.")
+            raise Conflict("report_not_made", "Its report has not been made yet. Ask for it first.")
         return Response(uploads.report_of(path).read_bytes(), 200, FILE_HEADERS, "text/html")
 
     return router

@@ -17,7 +17,7 @@ from starlette.types import Message, Scope
 
 from brainsong.api.app import create_routes
 from brainsong.api.link import WINDOW, Link
-from brainsong.api.ward import Ward
+from brainsong.api.service import Service
 from brainsong.core.cores import keep_to_one_core
 from brainsong.core.ending import before_windows_ends_us
 from brainsong.core.errors import BrainsongError
@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 REPORT_S = 0.5
 
 
-class _Ward(Ward):
+class _Service(Service):
     async def open_first(self, session_id: str, settings: ServeSettings) -> None:
         self._first = (await self.sessions.create(session_id, settings),)
 
@@ -46,8 +46,8 @@ class _Connection:
 
 class _Worker:
     def __init__(self, settings: ServeSettings, config: Path | None) -> None:
-        self._ward = _Ward(settings)
-        self._app = create_routes(self._ward, config)
+        self._service = _Service(settings)
+        self._app = create_routes(self._service, config)
         self._connections: dict[int, _Connection] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._reported: dict[str, tuple[Session, ServeSettings, str]] = {}
@@ -69,8 +69,8 @@ class _Worker:
             self._report()
             await asyncio.sleep(REPORT_S)
         self.stopping = True
-        await self._ward.close()
-        await self._ward.finish()
+        await self._service.close()
+        await self._service.finish()
         self._link.close()
 
     def on_call(self, number: int, method: str, arguments: tuple[Any, ...]) -> None:
@@ -96,7 +96,7 @@ class _Worker:
     async def _answer(self, number: int, method: str, arguments: tuple[Any, ...]) -> None:
         self.stopping |= method == "close"
         try:
-            result = await getattr(self._ward, method)(*arguments)
+            result = await getattr(self._service, method)(*arguments)
         except BrainsongError as error:
             result = error
         except Exception:
@@ -130,11 +130,13 @@ class _Worker:
         if self.stopping:  # They stop only because the process does.
             return
         before, news = self._reported, {}
-        self._reported = {name: (s, s.settings, s.state) for name, s in self._ward.sessions.items()}
+        self._reported = {
+            name: (s, s.settings, s.state) for name, s in self._service.sessions.items()
+        }
         for name, (session, settings, state) in self._reported.items():
             if name not in before or before[name][1] is not settings or before[name][2] != state:
                 news[name] = session.view(), settings
-        error = self._ward.first_error and BrainsongError(str(self._ward.first_error))
+        error = self._service.first_error and BrainsongError(str(self._service.first_error))
         self._link.send("on_report", news, before.keys() - self._reported.keys(), error)
 
 

@@ -42,7 +42,7 @@ def _serve(settings: ServeSettings, config: Path | None) -> None:
     from brainsong.api.access import load_tokens
     from brainsong.api.pool import Pool
     from brainsong.api.server import Server, allow_more_files, check_certificate, listen
-    from brainsong.api.ward import Ward
+    from brainsong.api.service import Service
     from brainsong.live.session import Session
 
     check_certificate(settings)
@@ -60,8 +60,8 @@ def _serve(settings: ServeSettings, config: Path | None) -> None:
         sessions = [] if settings.workers else [Session(DEFAULT_SESSION, settings)]
         try:
             log_to_folder(settings.data_dir.expanduser())
-            ward = Pool(settings, config) if settings.workers else Ward(settings, *sessions)
-            server = Server(ward, tokens, admit_own_account, config)
+            service = Pool(settings, config) if settings.workers else Service(settings, *sessions)
+            server = Server(service, tokens, admit_own_account, config)
             announce = partial(_announce, listener, settings, None if admit_own_account else tokens)
             if sessions:
                 announce()
@@ -71,8 +71,8 @@ def _serve(settings: ServeSettings, config: Path | None) -> None:
         finally:
             for session in sessions:
                 session.let_go()
-        if ward.first_error:
-            raise ward.first_error
+        if service.first_error:
+            raise service.first_error
 
 
 def _warn_of_idle_clock(flags: dict[str, object], settings: ServeSettings) -> None:

@@ -8,15 +8,48 @@ class BrainsongError(Exception):
     """Something the user can put right. The message names the cause and the next step."""
 
 
-class FieldError(BrainsongError):
-    """The same, when one setting is at fault."""
+class Refusal(BrainsongError):
+    """A request that is turned down. `code` tells a program why, and `field` what was at fault."""
 
-    def __init__(self, field: str, message: str) -> None:
-        super().__init__(message)
-        self.field = field
+    def __init__(self, code: str, message: str, field: str = "state") -> None:
+        super().__init__(code, message, field)  # All three, so that it can be pickled.
+        self.code, self.message, self.field = code, message, field
 
-    def __reduce__(self) -> tuple[type, tuple[str, str]]:
-        return type(self), (self.field, str(self))
+    def __str__(self) -> str:
+        return self.message
+
+
+class FieldError(Refusal):
+    """One setting has a value that cannot be used."""
+
+    def __init__(self, field: str, message: str, code: str = "invalid") -> None:
+        super().__init__(code, message, field)
+        self.args = field, message, code
+
+
+class NotFound(Refusal):
+    """What was named does not exist."""
+
+    def __init__(self, code: str, message: str, field: str = "name") -> None:
+        super().__init__(code, message, field)
+
+
+class Conflict(Refusal):
+    """It cannot be done as things stand."""
+
+
+class Busy(Refusal):
+    """The same request should succeed a little later."""
+
+    def __init__(self, code: str, message: str, field: str = "busy") -> None:
+        super().__init__(code, message, field)
+
+
+class TooLarge(Refusal):
+    """It exceeds a limit of size."""
+
+    def __init__(self, code: str, message: str, field: str = "size") -> None:
+        super().__init__(code, message, field)
 
 
 @contextlib.contextmanager
@@ -24,10 +57,21 @@ def for_field(field: str) -> Iterator[None]:
     """Names the setting in any error that does not name one yet."""
     try:
         yield
-    except FieldError:
+    except Refusal:
         raise
     except BrainsongError as error:
         raise FieldError(field, str(error)) from None
+
+
+@contextlib.contextmanager
+def as_conflict(code: str) -> Iterator[None]:
+    """For work that fails through no fault of the request, as on a full disk."""
+    try:
+        yield
+    except Refusal:
+        raise
+    except BrainsongError as error:
+        raise Conflict(code, str(error)) from None
 
 
 @contextlib.contextmanager

@@ -29,7 +29,7 @@ def opener(path: str, flags: int) -> int:
     return os.open(path, flags, 0o600)
 
 
-def patiently(action: Callable[[], T]) -> T:
+def retry_while_held(action: Callable[[], T]) -> T:
     """Waits out a reader that holds a file for a moment, as a virus scanner does."""
     give_up = time.monotonic() + _PATIENCE_S
     while True:
@@ -52,7 +52,7 @@ def check_replaceable(path: Path) -> None:
     if _OPEN_FILES_ARE_HELD:
         if not found.st_mode & stat.S_IWRITE:
             raise PermissionError("it is read-only")
-        patiently(lambda: path.rename(path))
+        retry_while_held(lambda: path.rename(path))
     elif sys.platform != "win32" and stat.S_ISREG(found.st_mode):
         if folder.st_mode & stat.S_ISVTX and os.geteuid() not in (0, found.st_uid, folder.st_uid):
             raise PermissionError("it is another user's")
@@ -75,7 +75,7 @@ def write_whole(path: Path, content: bytes) -> None:
             file.flush()
             os.fsync(file.fileno())
         try:
-            patiently(lambda: partial.replace(path))
+            retry_while_held(lambda: partial.replace(path))
         except PermissionError:
             if not (_OPEN_FILES_ARE_HELD and path.is_file()):
                 raise
@@ -84,7 +84,7 @@ def write_whole(path: Path, content: bytes) -> None:
                 file.truncate()
                 os.fsync(file.fileno())
     finally:
-        patiently(lambda: partial.unlink(missing_ok=True))
+        retry_while_held(lambda: partial.unlink(missing_ok=True))
 
 
 def cut_lines(path: Path) -> None:

@@ -40,6 +40,8 @@ class FastPath:
             events += self._controllers.release(t) * before.settings.controllers
             self._controllers = Controllers(setup.settings.mapping)
         if self.task and not setup.new_task and (same_stream or self.task.attach(setup.info)):
+            if setup.settings.finish > before.settings.finish:
+                self.task.end()
             if changed:
                 self.task.adjust(setup.settings)
             return events

@@ -84,6 +84,16 @@ class Pipeline(Wanted):
         events = self.adopt(prepare(self.info, settings, self._walk.setup))
         return [*events, SettingsChange(self.t, settings.shown())]
 
+    def end_task(self) -> None:
+        """End a feedback run early, as raising `finish` does."""
+        if self.task:
+            self.task.end()
+
+    def restart_task(self) -> list[Event]:
+        """Begin a feedback run or the tones again, as raising `take` does."""
+        before = self._walk.setup
+        return self.adopt(prepare(self.info, before.settings, before, restart_task=True))
+
     def change_stream(self, info: StreamInfo) -> None:
         """Go on, on the same time axis, with a stream that has other channels or another rate."""
         if info != self.info:

@@ -34,7 +34,9 @@ class Setup:
     models: dict[str, str]  # The hashes of the models' files when they were loaded.
 
 
-def prepare(info: StreamInfo, settings: Settings, before: Setup | None = None) -> Setup:
+def prepare(
+    info: StreamInfo, settings: Settings, before: Setup | None = None, restart_task: bool = False
+) -> Setup:
     """It changes nothing, so a refusal leaves all as it was. It may read files."""
     if not RATE_HZ <= info.rate_hz <= MAX_RATE_HZ:
         raise BrainsongError(
@@ -48,7 +50,7 @@ def prepare(info: StreamInfo, settings: Settings, before: Setup | None = None) -
     channel = choose_channel(info.labels, settings.channel)
     check_cleaning(settings.clean, info)
     mode.check(settings)
-    new_task = not changed.isdisjoint(("mode", "take", *mode.task_settings))
+    new_task = restart_task or not changed.isdisjoint(("mode", "take", *mode.task_settings))
     new_stream = before is not None and info != before.info
     task = mode.task(info, settings) if mode.task and (new_task or new_stream) else None
     composer = mode.composer(settings) if changed & _COMPOSER_SETTINGS else None

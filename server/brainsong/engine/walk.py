@@ -184,8 +184,8 @@ class Walk:
         if wanted.midi:
             events = self.conductor.play(tick, t, resting=bool(task and task.done))
         else:
-            events = [] if wanted.for_good else self.conductor.release(t)
-        if wanted.bands or wanted.scalogram or not wanted.for_good:
+            events = [] if wanted.fixed else self.conductor.release(t)
+        if wanted.bands or wanted.scalogram or not wanted.fixed:
             events += self._meter.measure(tick, t, wanted.bands, wanted.scalogram)
         return events
 
@@ -254,7 +254,7 @@ class Walk:
         pictures = wanted.signal or wanted.channel_bands
         composed = wanted.midi and self.conductor.takes_frames
         taken = bool(wanted.frame_listeners or self.fast.task)
-        return not wanted.for_good or pictures or composed or taken
+        return not wanted.fixed or pictures or composed or taken
 
     @property
     def _by_ticks(self) -> bool:

@@ -24,14 +24,14 @@ class Wanted:
         self.stage = self.midi = self.bands = True
         self.signal = self.scalogram = self.quality = self.detection = self.channel_bands = False
         self.provisional = True  # Whether `stage` brings the provisional stages too.
-        self.for_good = False
+        self.fixed = False
         self.frame_listeners: list[Callable[[Frame, Sequence[ChannelQuality]], None]] = []
         self.tick_listeners: list[Callable[[Tick], None]] = []
         self.absence_listeners: list[Callable[[range], None]] = []
         self.hindsight: Hindsight | None = None  # If set, it gives the stages instead.
 
-    def want(self, topics: Container[str], for_good: bool = False) -> None:
-        """Set every switch at once. If it is `for_good`, idle parts need not keep up."""
+    def want(self, topics: Container[str], fixed: bool = False) -> None:
+        """Set every switch at once. If it is `fixed`, idle parts need not keep up."""
         for name in _SWITCHES:
             setattr(self, name, name in topics)
-        self.for_good = for_good
+        self.fixed = fixed

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from brainsong.core.errors import BrainsongError, FieldError
-from brainsong.core.storage import make_folder, opener, patiently
+from brainsong.core.errors import BrainsongError, FieldError, TooLarge
+from brainsong.core.storage import make_folder, opener, retry_while_held
 from brainsong.formats.catalogue import UPLOADS, format_of, recordings_in
 
 MAX_BYTES = 2 * 10**9
@@ -41,8 +41,8 @@ def receiving(data_dir: Path, name: str, size: int) -> Iterator[BinaryIO]:
     if Path(name).suffix.lower() not in ENDINGS:
         raise FieldError("file", f"Choose a file that ends in {', '.join(ENDINGS)}. {_ELSEWHERE}")
     if size > MAX_BYTES:
-        raise FieldError(
-            "size",
+        raise TooLarge(
+            "too_large",
             f"It has {size / 1e9:.1f} GB, and the limit is {MAX_BYTES / 1e9:g} GB. Copy it into "
             "the server's data folder instead.",
         )
@@ -51,13 +51,15 @@ def receiving(data_dir: Path, name: str, size: int) -> Iterator[BinaryIO]:
         if left.stat().st_mtime < time.time() - _STALE_S:
             left.unlink(missing_ok=True)
     if shutil.disk_usage(folder).free < size + _SPARE_BYTES:
-        raise FieldError("size", "The server's disk is too full. Delete some files or recordings.")
+        raise TooLarge(
+            "disk_full", "The server's disk is too full. Delete some files or recordings."
+        )
     partial = folder / f".{secrets.token_hex(8)}.part"
     try:
         with open(partial, "wb", opener=opener) as file:
             yield file
     finally:
-        patiently(lambda: partial.unlink(missing_ok=True))
+        retry_while_held(lambda: partial.unlink(missing_ok=True))
 
 
 def keep(file: BinaryIO, data_dir: Path, name: str) -> Path:
@@ -75,5 +77,5 @@ def keep(file: BinaryIO, data_dir: Path, name: str) -> Path:
     taken = {each.lower() for each in recordings_in(data_dir)}
     names = (f"{stem}{f'-{number}' * (number > 1)}{ending}" for number in itertools.count(1))
     path = partial.with_name(next(each for each in names if each.lower() not in taken))
-    patiently(lambda: partial.replace(path))
+    retry_while_held(lambda: partial.replace(path))
     return path

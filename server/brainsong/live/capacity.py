@@ -4,7 +4,7 @@ import time
 from collections.abc import Sequence
 
 from brainsong.core.cores import core_count
-from brainsong.core.errors import FieldError
+from brainsong.core.errors import Conflict
 from brainsong.core.stream import Block, StreamInfo
 from brainsong.engine.pipeline import Pipeline
 from brainsong.live.turns import TURN
@@ -27,7 +27,7 @@ _MOST_FOR_ONE = 0.25
 LATE_S, _LEAST_LATE = 0.25, 4
 
 
-class Full(FieldError):
+class Full(Conflict):
     """There is no room for another session."""
 
 
@@ -87,7 +87,8 @@ def check_room(loads: Sequence[float], late: int, workers: int | None) -> None:
     if sum(loads) > _BUDGET * min(1, cores / count) or late > max(_LEAST_LATE, len(loads) / 2):
         more = f"start the server with --workers {cores}" if count < cores else None
         raise Full(
-            "id",
+            "full",
             "The server is at its capacity, and another session would make all of them late. "
             f"Remove or stop one, or {more or 'use another computer'}.",
+            field="id",
         )

@@ -13,18 +13,18 @@ from typing import Any
 import numpy as np
 
 from brainsong.core.channels import choose_channel
-from brainsong.core.errors import BrainsongError, FieldError
+from brainsong.core.errors import BrainsongError, Conflict
 from brainsong.core.frames import RATE_HZ, Position
 from brainsong.core.stream import Block, StreamInfo
+from brainsong.core.summary import Summary
 from brainsong.core.suspend import elapsed_s
 from brainsong.engine.pipeline import MAX_MARKERS_A_TICK
 from brainsong.engine.setup import Setup, prepare
 from brainsong.events import Marker, SourceState
 from brainsong.live.dispatcher import Dispatcher
+from brainsong.live.job_thread import JobThread
 from brainsong.live.settings import ServeSettings
-from brainsong.live.worker import Worker
 from brainsong.modes.catalogue import MODES
-from brainsong.modes.feedback.summary import Summary
 from brainsong.music.midi import BPM
 from brainsong.recording.recorder import Log, Recorder, Stored, not_stored
 from brainsong.recording.writer import Action, Arrival
@@ -63,7 +63,7 @@ class Run:
         # Held only to put an input into both queues, so that a replay meets the same order.
         self._order = threading.Lock()
         self._recorder = dispatcher.recorder = new_recorder() if self._records(settings) else None
-        self._worker: Worker | None = Worker("analysis", log)
+        self._worker: JobThread | None = JobThread("analysis", log)
         self._last: Future[Any] = self._worker.submit(lambda: None)
         self._setup: Setup | None = None
         self._position = Position(RATE_HZ)
@@ -206,7 +206,9 @@ class Run:
 
         def confirm(_: Stored) -> None:
             if cause := stored.result():
-                return confirmed.set_exception(FieldError("state", not_stored(label, cause)))
+                return confirmed.set_exception(
+                    Conflict("marker_not_stored", not_stored(label, cause))
+                )
             with self._order:
                 sending = sent or self._put(None, self.dispatcher.mark, at, label)
             # If the run has ended meanwhile, the marker is stored all the same.
@@ -262,10 +264,10 @@ class Run:
         return round(max(0.0, self.now_s() - ago_s), 3)
 
     def _pause(self, state: SourceState, message: str, again: bool = False) -> bool:
-        for_good = state not in ("waiting", "lost")
+        final = state not in ("waiting", "lost")
         before, self._state = self._state, (state, message)
-        if news := for_good or again or before != self._state:
-            action = Action("release") if for_good or before[0] == "streaming" else None
+        if news := final or again or before != self._state:
+            action = Action("release") if final or before[0] == "streaming" else None
             message += f" {_NIGHT_OVER}" * self._night_over
             self._put(action, self.dispatcher.pause, state, message, action is not None)
         return news
@@ -301,5 +303,5 @@ class Run:
             self._last = self._worker.submit(job, *arguments)
             return self._last
         closed: Future[Any] = Future()
-        closed.set_exception(FieldError("state", "The run has just ended. Try again."))
+        closed.set_exception(Conflict("run_ended", "The run has just ended. Try again."))
         return closed

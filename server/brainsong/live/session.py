@@ -13,14 +13,13 @@ from typing import Any
 
 import scipy.signal  # noqa: F401 (now, and not under the first samples)
 
-from brainsong.core.errors import BrainsongError, FieldError, for_field
+from brainsong.core.errors import BrainsongError, NotFound, Refusal, for_field
 from brainsong.core.views import DEFAULT_SESSION, SessionView
 from brainsong.dsp.bands import scales
 from brainsong.engine.overview import Overview
 from brainsong.events import Event, Port, SourceState
 from brainsong.formats.native.manifest import recordings_root
 from brainsong.live.acquisition import Acquisition
-from brainsong.live.bedside import Bedside
 from brainsong.live.bus import Bus, Outlet, new_run_id
 from brainsong.live.capacity import LATE_S, measured_load
 from brainsong.live.dispatcher import Dispatcher
@@ -34,6 +33,7 @@ from brainsong.outputs.base import Host, Sink
 from brainsong.outputs.catalogue import LIVE_OUTPUTS
 from brainsong.outputs.midi.port import VIRTUAL, NoMidi
 from brainsong.recording.recorder import Recorder
+from brainsong.sleep.bedside import Bedside
 from brainsong.sources.catalogue import kind_of, make_source, shown_source
 from brainsong.staging.models import load_stager
 
@@ -196,7 +196,7 @@ class Session:
 
     async def close(self) -> None:
         """Release every note, and let listeners take the last events."""
-        with contextlib.suppress(FieldError):  # It has been closed already.
+        with contextlib.suppress(Refusal):  # It has been closed already.
             async with self._change():
                 self._closed = True
                 await self.bedside.close()
@@ -216,7 +216,7 @@ class Session:
     async def _change(self) -> AsyncIterator[None]:
         async with self._changing:
             if self._closed:
-                raise FieldError("session_id", "The session has been removed.")
+                raise NotFound("no_session", "The session has been removed.", field="session_id")
             self._untouched, dispatcher = False, self.run.dispatcher
             before = dispatcher.stored
             yield

@@ -5,7 +5,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Collection
 
-from brainsong.core.errors import FieldError
+from brainsong.core.errors import Conflict
 from brainsong.live.capacity import USUAL, Full, check_room, expected_load, usual_here
 from brainsong.live.session import Session
 from brainsong.live.settings import ServeSettings
@@ -30,9 +30,10 @@ class Sessions(dict[str, Session]):
         if len(taken) >= MAX_SESSIONS:
             holder = "Each worker" if self._workers else "A server"
             raise Full(
-                "id",
+                "full",
                 f"{holder} holds {MAX_SESSIONS} sessions. Remove one first, or start the server "
                 "with more --workers.",
+                field="id",
             )
         name = free_name(session_id, taken)
         check_room(self._loads(settings), sum(s.is_late for s in self.values()), self._workers)
@@ -78,6 +79,8 @@ class Sessions(dict[str, Session]):
 
 def free_name(wanted: str | None, taken: Collection[str]) -> str:
     if wanted in taken:
-        raise FieldError("id", f"There is a session '{wanted}' already. Give another id.")
+        raise Conflict(
+            "id_taken", f"There is a session '{wanted}' already. Give another id.", field="id"
+        )
     names = (f"session-{number}" for number in itertools.count(2))
     return wanted or next(name for name in names if name not in taken)

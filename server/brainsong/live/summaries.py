@@ -7,8 +7,8 @@ from pathlib import Path
 
 from brainsong.core.errors import describe
 from brainsong.core.storage import make_folder, write_whole
+from brainsong.core.summary import Summary
 from brainsong.modes.base import Task
-from brainsong.modes.feedback.summary import Summary
 from brainsong.modes.feedback.trainer import Trainer
 from brainsong.outputs.block_plots import blocks_svg
 from brainsong.outputs.blocks import BLOCKS_CSV, BLOCKS_SVG, blocks_csv

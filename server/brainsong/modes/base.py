@@ -100,6 +100,9 @@ class Task:
     def adjust(self, settings: Any) -> None:
         """Called with settings that do not begin it again."""
 
+    def end(self) -> None:
+        """Called to end it early. Its last events follow with the next step, or at `release`."""
+
     def on_event(self, event: Stage | Marker) -> None:
         """Called with each stage, and with the source's markers."""
 

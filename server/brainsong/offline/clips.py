@@ -11,7 +11,7 @@ import numpy as np
 
 from brainsong.core.errors import BrainsongError, explained
 from brainsong.core.stages import EPOCH_S, STAGES
-from brainsong.core.storage import patiently
+from brainsong.core.storage import retry_while_held
 from brainsong.engine.pipeline import Pipeline
 from brainsong.engine.settings import Settings
 from brainsong.events import Midi
@@ -71,7 +71,7 @@ def write_test(
             (made / KEY_FILE).write_text("clip,stage,onset_s\n" + "".join(key), encoding="utf-8")
             folder.mkdir(exist_ok=True)
             for part in list(made.iterdir()):
-                patiently(partial(part.rename, folder / part.name))
+                retry_while_held(partial(part.rename, folder / part.name))
     return {stage: len(epochs) for stage, epochs in tested.items()}
 
 

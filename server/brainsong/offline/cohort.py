@@ -13,12 +13,12 @@ from brainsong.core.stages import EPOCH_S, STAGES, UNSCORED
 from brainsong.engine.digests import model_hashes
 from brainsong.engine.settings import Settings
 from brainsong.formats.hypnogram.reader import Hypnogram
+from brainsong.measures.bed import main_time_in_bed
+from brainsong.measures.statistics import Statistics
 from brainsong.offline.placing import check_writable, replacing
 from brainsong.offline.rendering import Rendering
 from brainsong.outputs.report.comparison import Comparison
 from brainsong.outputs.spreadsheet import to_csv
-from brainsong.staging.bed import main_time_in_bed
-from brainsong.staging.statistics import Statistics
 
 Row = dict[str, object]
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from brainsong.core.errors import BrainsongError, describe, explained
-from brainsong.core.storage import check_replaceable, patiently
+from brainsong.core.storage import check_replaceable, retry_while_held
 
 
 class Displaced(BrainsongError):
@@ -21,7 +21,7 @@ def check_writable(paths: Collection[Path]) -> None:
     for path in paths:
         with _open_beside(path) as file:
             pass
-        patiently(Path(file.name).unlink)
+        retry_while_held(Path(file.name).unlink)
 
 
 def check_ours(path: Path, flag: str, wrote: Callable[[bytes], bool]) -> None:
@@ -62,7 +62,7 @@ def replacing(paths: Collection[Path]) -> Iterator[dict[Path, BinaryIO]]:
     except BaseException:
         for file in files.values():
             with contextlib.suppress(OSError):
-                patiently(Path(file.name).unlink)
+                retry_while_held(Path(file.name).unlink)
         raise
     troubles = [told for path, file in files.items() if (told := _place(Path(file.name), path))]
     if troubles:
@@ -86,7 +86,7 @@ def _tag(path: Path) -> str:
 def _place(made: Path, path: Path) -> str | None:
     """Gives what to tell the user, if it could not be done."""
     try:
-        patiently(lambda: made.replace(path))
+        retry_while_held(lambda: made.replace(path))
     except OSError as error:
         if not os.path.lexists(made):
             return f"Cannot write {path}: its folder was emptied or removed meanwhile."

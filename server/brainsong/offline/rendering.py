@@ -12,6 +12,7 @@ from brainsong.core.errors import BrainsongError, explained
 from brainsong.core.parts import with_settings_of
 from brainsong.core.settings import Option
 from brainsong.core.stream import Block, joined
+from brainsong.core.summary import Summary
 from brainsong.engine.overview import LONG_GAP_S, Overview, streaming_status
 from brainsong.engine.pipeline import Pipeline
 from brainsong.engine.settings import FileSettings, Settings
@@ -19,7 +20,7 @@ from brainsong.events import DetectionKind, Event, Marker, Stage, Status
 from brainsong.formats.base import Recording
 from brainsong.formats.catalogue import start_of, stored_in
 from brainsong.formats.native.reader import StoredRecording
-from brainsong.modes.feedback.summary import Summary
+from brainsong.measures.bed import Mark, lights_in
 from brainsong.modes.feedback.trainer import Trainer
 from brainsong.offline.placing import replacing
 from brainsong.outputs.base import FileOutput, Job, Writer
@@ -28,7 +29,6 @@ from brainsong.outputs.detections import DETECTION_LIST, Findings
 from brainsong.recording.provenance import other_models
 from brainsong.recording.replay import replay, settings_for
 from brainsong.recording.report_kinds import report_kinds
-from brainsong.staging.bed import Mark, lights_in
 from brainsong.staging.hindsight import Hindsight
 from brainsong.staging.stager import Scored
 
@@ -94,7 +94,7 @@ class Rendering:
         self.pipeline = Pipeline(info, settings, speed=1.0 if speed is None else speed)
         # The stages always, since the command tells of them.
         self._topics = {"stage"}.union(*(kind.topics for kind in self._kinds.values()))
-        self.pipeline.want(self._topics, for_good=True)
+        self.pipeline.want(self._topics, fixed=True)
         self.pipeline.provisional = any(kind.provisional for kind in self._kinds.values())
         self._findings = Findings()
         self.lights: list[Mark] = []  # The overview keeps only the latest markers.
@@ -153,7 +153,7 @@ class Rendering:
         first, scored = self.pipeline, list[Scored]()
         if self._looks_ahead:
             first = Pipeline(self._job.recording.info, self._job.settings)
-            first.want({"stage"}, for_good=True)
+            first.want({"stage"}, fixed=True)
             first.provisional = False
         first.stager.listeners.append(scored.append)
         kept = Stage if self._looks_ahead else Event

@@ -6,10 +6,10 @@ from typing import Any, BinaryIO, NamedTuple, Protocol
 
 from brainsong.core.frames import Frame
 from brainsong.core.parts import Part
+from brainsong.core.summary import Summary
 from brainsong.dsp.conditioning import Tick
 from brainsong.events import ChannelQuality, Event, Port
 from brainsong.formats.base import Recording
-from brainsong.modes.feedback.summary import Summary
 from brainsong.music.midi import Message, Timed
 
 

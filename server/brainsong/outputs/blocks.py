@@ -5,8 +5,8 @@ from functools import partial
 from typing import BinaryIO
 
 from brainsong.core.errors import BrainsongError
+from brainsong.core.summary import Summary
 from brainsong.formats.catalogue import stored_in
-from brainsong.modes.feedback.summary import Summary
 from brainsong.outputs.base import FileOutput, Job, Writer
 from brainsong.outputs.block_plots import blocks_svg
 from brainsong.outputs.spreadsheet import to_csv

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
-from brainsong.core.practice import Note
 from brainsong.core.summary import RuleSummary, Summary
 from brainsong.outputs import block_plots
 from brainsong.outputs.block_plots import number
@@ -16,7 +15,7 @@ class About(NamedTuple):
     source: str
     simulated: bool
     person: str | None = None
-    notes: Sequence[Note] = ()
+    notes: Sequence[tuple[datetime, str]] = ()  # When each was written, and its text.
     remark: str | None = None
 
 

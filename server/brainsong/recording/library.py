@@ -15,8 +15,8 @@ from typing import Any, Literal
 from filelock import Timeout
 from pydantic import BaseModel
 
-from brainsong.core.errors import BrainsongError, FieldError, describe
-from brainsong.core.storage import patiently
+from brainsong.core.errors import BrainsongError, Conflict, NotFound, Refusal, describe
+from brainsong.core.storage import retry_while_held
 from brainsong.formats.native.manifest import HYPNOGRAM, MANIFEST, MUSIC, lock_of, read_manifest
 from brainsong.formats.native.reader import StoredRecording, folders_in
 from brainsong.recording.report_kinds import ReportKind, report_kinds
@@ -51,7 +51,7 @@ def views(data_dir: Path) -> list[RecordingView]:
     """The newest first."""
     found = []
     for folder in folders_in(data_dir).values():
-        with contextlib.suppress(FieldError):
+        with contextlib.suppress(Refusal):
             found.append(view_of(folder))
     return found
 
@@ -62,7 +62,9 @@ def view_of(folder: Path) -> RecordingView:
         paths = (folder / name for name in manifest.files)
         files = {path.name: path.stat().st_size for path in paths if path.exists()}
     except (OSError, BrainsongError):
-        raise FieldError("recording_id", "It is damaged, or of a later version.") from None
+        raise NotFound(
+            "recording_damaged", "It is damaged, or of a later version.", field="recording_id"
+        ) from None
     seconds = 0.0
     with contextlib.suppress(OSError, BrainsongError):
         seconds = round(StoredRecording(folder).seconds, 2)
@@ -75,12 +77,14 @@ def delete(folder: Path, wait_s: float = 0) -> None:
     """It is gone from the list at once. A file that Windows holds goes when it is closed."""
     try:
         with lock_of(folder, wait_s):
-            patiently(lambda: (folder / MANIFEST).replace(folder / _DELETED))
+            retry_while_held(lambda: (folder / MANIFEST).replace(folder / _DELETED))
     except Timeout:
-        raise FieldError("state", "It is still being written. Stop its session first.") from None
+        raise Conflict(
+            "still_recording", "It is still being written. Stop its session first."
+        ) from None
     except OSError as error:
         advice = "Close the program that has its files open, or check the folder's permissions."
-        raise FieldError("state", f"Cannot delete it: {describe(error)}. {advice}") from None
+        raise Conflict("cannot_delete", f"Cannot delete it: {describe(error)}. {advice}") from None
     _clear(folder)
 
 
@@ -127,14 +131,18 @@ def _remove(folder: Path) -> OSError | None:
 def chunks(path: Path, size: int) -> Iterator[bytes]:
     """No more than `size`, though the file may be growing."""
     whole = path.name in _READ_AT_ONCE
-    with io.BytesIO(patiently(path.read_bytes)) if whole else path.open("rb") as file:
+    with io.BytesIO(retry_while_held(path.read_bytes)) if whole else path.open("rb") as file:
         while chunk := file.read(min(size, _CHUNK_BYTES)):
             size -= len(chunk)
             yield chunk
 
 
 def members(folder: Path, files: dict[str, int], under: str = "") -> Iterator[Member]:
-    read = {name: patiently((folder / name).read_bytes) for name in files if name in _READ_AT_ONCE}
+    read = {
+        name: retry_while_held((folder / name).read_bytes)
+        for name in files
+        if name in _READ_AT_ONCE
+    }
     for name, size in files.items():
         entry = zipfile.ZipInfo.from_file(folder / name, f"{under}{folder.name}/{name}")
         yield entry, [read[name]] if name in read else chunks(folder / name, size)

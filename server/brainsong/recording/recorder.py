@@ -16,10 +16,10 @@ from typing import NamedTuple
 from brainsong import events
 from brainsong.core.errors import BrainsongError, describe
 from brainsong.formats.native.manifest import MANIFEST
+from brainsong.recording.keep_awake import REFUSED, KeepAwake
 from brainsong.recording.markers import add_marker, add_waiting
 from brainsong.recording.repair import finish, repair
 from brainsong.recording.reports import request_report
-from brainsong.recording.vigil import REFUSED, Vigil
 from brainsong.recording.writer import Action, Arrival, RecordingWriter, check_room
 
 Log = logging.LoggerAdapter[logging.Logger]
@@ -72,7 +72,7 @@ class Recorder:
     ) -> None:
         self._root, self._session, self._report, self._log = root, session, report, log
         self._keep_awake, self._said_refused = keep_awake, False
-        self._vigil: Vigil | None = None
+        self._awake: KeepAwake | None = None
         self._folders: list[Path] = []  # More than one, if the disk failed in between.
         self._held: deque[Item] = deque(maxlen=1000)  # While no recording is open.
         self._queue: queue.SimpleQueue[Item | None] | None = None
@@ -175,7 +175,7 @@ class Recorder:
     ) -> None:
         if before:
             before.join()
-        self._vigil = Vigil(until=closed) if self._keep_awake else None
+        self._awake = KeepAwake(until=closed) if self._keep_awake else None
         synced = time.monotonic()
         while (item := self._next(items, hurry)) is not None:
             try:
@@ -192,7 +192,7 @@ class Recorder:
                 if self._writer and time.monotonic() > synced + _SYNC_S:
                     self._writer.sync()
                     synced = time.monotonic()
-                    if self._vigil and self._vigil.refused != self._said_refused:
+                    if self._awake and self._awake.refused != self._said_refused:
                         self._announce(self._writer.folder.name)
             except Exception as error:
                 self._fail(error)
@@ -222,8 +222,8 @@ class Recorder:
             self._folders.append(self._writer.folder)
         self._trouble = None
         self._log.info("Recording to %s.", self._writer.folder)
-        if self._vigil:
-            self._vigil.answered.wait(_ANSWER_S)
+        if self._awake:
+            self._awake.answered.wait(_ANSWER_S)
         self._announce(self._writer.folder.name)
         self._catch_up()
         return True
@@ -274,7 +274,7 @@ class Recorder:
 
     def _announce(self, name: str) -> None:
         message = f"Recording as {name}."
-        self._said_refused = bool(self._vigil and self._vigil.refused)
+        self._said_refused = bool(self._awake and self._awake.refused)
         if self._said_refused:
             self._log.warning("%s", REFUSED)
             message += f" {REFUSED}"

@@ -8,7 +8,7 @@ from concurrent.futures import Future
 from pathlib import Path
 
 from brainsong.core.cores import set_free
-from brainsong.core.errors import FieldError
+from brainsong.core.errors import Conflict
 from brainsong.formats.native.manifest import HINDSIGHT_REPORT, MANIFEST, REPORT, read_manifest
 from brainsong.recording.library import view_of
 from brainsong.recording.report_kinds import ReportKind
@@ -71,4 +71,4 @@ def _render(folder: Path, arguments: list[str]) -> None:
         atexit.unregister(stop)
     if process.returncode:
         cause = said.rpartition("Error: ")[2].replace(str(folder), folder.name)[-400:]
-        raise FieldError("state", f"There is no report. {cause}")
+        raise Conflict("no_report", f"There is no report. {cause}")

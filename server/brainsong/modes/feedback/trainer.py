@@ -19,7 +19,7 @@ from brainsong.modes.feedback.settings import FeedbackSettings
 from brainsong.modes.feedback.sham import START_LABEL, Sham
 from brainsong.modes.feedback.sites import choose_trained
 from brainsong.modes.feedback.spectrometer import Period, Spectrometer
-from brainsong.modes.feedback.summary import Tally, by_name
+from brainsong.modes.feedback.tally import Tally, by_name
 
 _LEAST_CHIME_GAP_S = 2.0
 # An envelope this quick dips even within a good run of a rhythm.
@@ -69,8 +69,6 @@ class Trainer(Task):
 
     def adjust(self, settings: FeedbackSettings) -> None:
         before, self._settings = self._settings, settings
-        # Its events follow with the next step, or when the samples stop.
-        self._cut_short |= settings.finish > before.finish and not self.done
         if self._tallies and not self.done:
             at_s = round((self._t or 0.0) - self._tallies[0].onset_s, 2)
             self._adjustments += [
@@ -84,6 +82,9 @@ class Trainer(Task):
         for judge in self._judges:
             if judge.thresholds:
                 judge.thresholds.set(settings.thresholds, settings.reward_rate)
+
+    def end(self) -> None:
+        self._cut_short |= not self.done
 
     def on_event(self, event: Stage | Marker) -> None:
         if isinstance(event, Stage):

@@ -12,8 +12,8 @@ from brainsong.dsp.spectrum import power_spectrum
 from brainsong.dsp.window import frames
 from brainsong.engine.overview import MAX_MARKERS
 from brainsong.events import Event, Hello, Marker, Quality, Stage, Status
+from brainsong.measures.bed import Mark, lights_in
 from brainsong.outputs.detections import Findings
-from brainsong.staging.bed import Mark, lights_in
 
 TOP_HZ = 30
 _FRAME = 4 * RATE_HZ

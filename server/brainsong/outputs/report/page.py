@@ -14,6 +14,8 @@ from brainsong.events import DETECTION_KINDS, ChannelQuality, Event
 from brainsong.formats.catalogue import start_of, stored_in
 from brainsong.formats.hypnogram import read_scorer
 from brainsong.formats.hypnogram.settings import SCORER_SETTINGS, ScorerSettings
+from brainsong.measures.bed import main_time_in_bed
+from brainsong.measures.statistics import Statistics
 from brainsong.outputs.base import FileOutput, Job, Writer
 from brainsong.outputs.detections import tally
 from brainsong.outputs.pages import fill
@@ -23,9 +25,7 @@ from brainsong.outputs.report.density import Density
 from brainsong.outputs.report.night import Night
 from brainsong.outputs.report.timeline import Timeline
 from brainsong.outputs.report.tune import Tune
-from brainsong.staging.bed import main_time_in_bed
 from brainsong.staging.checking import stretches_to_check
-from brainsong.staging.statistics import Statistics
 
 log = logging.getLogger(__name__)
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 from brainsong.core.stages import EPOCH_S, UNSCORED
 from brainsong.events import DetectionKind, Stage
+from brainsong.measures.bed import InBed
+from brainsong.measures.statistics import Statistics
 from brainsong.outputs import detections
 from brainsong.outputs.report.timeline import Timeline
-from brainsong.staging.bed import InBed
 from brainsong.staging.models import JOINT
-from brainsong.staging.statistics import Statistics
 
 NAMES = {
     "W": "Awake",

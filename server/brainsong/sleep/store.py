@@ -10,10 +10,10 @@ from pydantic import ValidationError
 from brainsong.core.errors import BrainsongError, describe
 from brainsong.core.storage import make_folder, write_whole
 from brainsong.formats.native.manifest import recordings_root
-from brainsong.live.bedtime import Night
-from brainsong.live.worker import Worker
+from brainsong.live.job_thread import JobThread
 from brainsong.recording.markers import add_marker
 from brainsong.recording.recorder import Log, Stored, cause_of
+from brainsong.sleep.night import Night
 
 
 class NightFile:
@@ -22,7 +22,7 @@ class NightFile:
     def __init__(self, data_dir: Path, session: str, log: Log) -> None:
         self._recordings, self._log = recordings_root(data_dir), log
         self._path = self._recordings.with_name("bedtime") / f"{session}.json"
-        self._worker: Worker | None = None
+        self._worker: JobThread | None = None
         self._last: Future[Any] | None = None
 
     def load(self) -> Night | None:
@@ -69,6 +69,6 @@ class NightFile:
                 return cause_of(error)
             return None
 
-        self._worker = self._worker or Worker("bedtime", self._log)
+        self._worker = self._worker or JobThread("bedtime", self._log)
         self._last = self._worker.submit(attempt)
         return self._last

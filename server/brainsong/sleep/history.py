@@ -12,7 +12,6 @@ from itertools import groupby
 from pathlib import Path
 
 from brainsong.core.errors import BrainsongError
-from brainsong.core.nights import NightView
 from brainsong.core.stages import EPOCH_S, STAGES, UNSCORED
 from brainsong.formats.native.manifest import (
     EVENTS,
@@ -23,9 +22,10 @@ from brainsong.formats.native.manifest import (
     read_manifest,
 )
 from brainsong.formats.native.reader import folders_in
+from brainsong.measures import bed
+from brainsong.measures.bed import InBed, Mark
 from brainsong.modes.catalogue import MODES
-from brainsong.staging import bed
-from brainsong.staging.bed import InBed, Mark
+from brainsong.sleep.views import NightView
 
 _LEAST_SLEEP_MIN = 60  # For a recording in which nobody turned the lights off.
 _LONGEST_TASK_S = 3 * 3600  # Longer than this, it was a night that began with one.

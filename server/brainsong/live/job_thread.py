@@ -9,7 +9,7 @@ from typing import Any
 from brainsong.recording.recorder import Log
 
 
-class Worker:
+class JobThread:
     """Unlike an executor's, its thread does not keep the process alive if a job hangs."""
 
     def __init__(self, name: str, log: Log) -> None:

@@ -6,10 +6,8 @@ import numpy as np
 
 from brainsong.core.arrays import Floats
 from brainsong.core.frames import STEP_S
-from brainsong.core.summary import BlockSummary, RuleSummary, Summary
+from brainsong.core.summary import BlockSummary
 from brainsong.modes.feedback.judge import Verdict
-
-__all__ = ["BlockSummary", "RuleSummary", "Summary", "Tally", "by_name"]
 
 
 @dataclass

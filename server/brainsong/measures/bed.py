@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import groupby
 
-from brainsong.core.nights import NightView
 from brainsong.core.stages import EPOCH_S, UNSCORED
-from brainsong.staging.statistics import SLEEP, Statistics
+from brainsong.measures.statistics import SLEEP, Statistics
+from brainsong.sleep.views import NightView
 
 LIGHTS_OFF, LIGHTS_ON = "lights off", "lights on"
 SHORTEST_S = 600  # A shorter time in the dark is a false start.

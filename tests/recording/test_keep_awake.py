@@ -78,7 +78,7 @@ def test_with_no_desktop_to_ask_it_says_so_and_records(tmp_path, bus, caplog):
         wear(live)
         warned = wait_for(lambda: [e for e in live.of("recorder") if "awake" in e["message"]], "it")
         assert len(live.close()) == 1
-    wait_for(lambda: all(each.name != "vigil" for each in threading.enumerate()), "its end")
+    wait_for(lambda: all(each.name != "keep-awake" for each in threading.enumerate()), "its end")
     gc.collect()
     assert [each["state"] for each in warned] == ["recording"]
     assert caplog.text.count("cannot keep this computer awake") == 1

@@ -11,11 +11,11 @@ from typing import Literal
 
 from pydantic import AwareDatetime, BaseModel, FiniteFloat
 
-from brainsong.core.nights import NightPlan, NightView
 from brainsong.core.stages import EPOCH_S, UNSCORED
 from brainsong.events import BedtimePhase
-from brainsong.staging.bed import LONGEST_S, InBed, summarise
-from brainsong.staging.statistics import SLEEP
+from brainsong.measures.bed import LONGEST_S, InBed, summarise
+from brainsong.measures.statistics import SLEEP
+from brainsong.sleep.views import NightPlan, NightView
 
 SNOOZE = timedelta(minutes=9)
 LONGEST_RINGING = timedelta(minutes=30)

@@ -8,18 +8,18 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from brainsong.core.errors import FieldError
-from brainsong.core.nights import BedtimeView, NightPlan
+from brainsong.core.errors import Conflict, FieldError, NotFound
 from brainsong.core.stages import EPOCH_S
 from brainsong.events import Bedtime, Stage
-from brainsong.live.alarm import Alarm
-from brainsong.live.bedtime import LIGHTS_ARE_ON, SNOOZE, Night
 from brainsong.live.bus import Bus
-from brainsong.live.night_file import NightFile
 from brainsong.live.playback import Playback
 from brainsong.live.run import Run
+from brainsong.measures.bed import LIGHTS_OFF, LIGHTS_ON, SHORTEST_S
 from brainsong.recording.recorder import Log, Stored
-from brainsong.staging.bed import LIGHTS_OFF, LIGHTS_ON, SHORTEST_S
+from brainsong.sleep.alarm import Alarm
+from brainsong.sleep.night import LIGHTS_ARE_ON, SNOOZE, Night
+from brainsong.sleep.store import NightFile
+from brainsong.sleep.views import BedtimeView, NightPlan
 
 _FADE_S, _MORNING_FADE_S = 180, 30
 _CHECK_S = 0.5
@@ -71,9 +71,9 @@ class Bedside:
         """Gives what becomes of its marker, if that is to be stored."""
         last, run, overview = self._night, self._run(), self._bus.overview
         if self._closed:
-            raise FieldError("session_id", "The session has been removed.")
+            raise NotFound("no_session", "The session has been removed.", field="session_id")
         if last and last.phase != "up":
-            raise FieldError("state", "The lights are off already.")
+            raise Conflict("lights_are_off", "The lights are off already.")
         _check_alarm(plan)
         if last and last.run == overview.run and len(last.stages) * EPOCH_S >= SHORTEST_S:
             run.next_night()  # So that each has a recording and a report of its own.
@@ -102,7 +102,7 @@ class Bedside:
     def snooze(self) -> None:
         night, now = self._in_the_dark(), wall_clock()
         if night.phase != "alarm":
-            raise FieldError("state", "The alarm is not ringing.")
+            raise Conflict("not_ringing", "The alarm is not ringing.")
         night.plan = night.plan.model_copy(update={"alarm_by": now + SNOOZE, "window_min": 0})
         night.phase, night.ringing_since, night.snoozed = "awake", None, True
         self._follow(night)
@@ -136,7 +136,7 @@ class Bedside:
 
     def _in_the_dark(self) -> Night:
         if self._closed or not self._night or self._night.phase == "up":
-            raise FieldError("state", "The lights are on. Turn them off first.")
+            raise Conflict("lights_are_on", "The lights are on. Turn them off first.")
         return self._night
 
     def _now_s(self, night: Night) -> float:

@@ -8,14 +8,14 @@ from collections.abc import AsyncIterator
 from starlette.types import ASGIApp
 
 from brainsong.api.metrics import readings_of
-from brainsong.core.practice import PracticeRun
 from brainsong.core.views import SessionView
 from brainsong.events import SourceState
 from brainsong.formats.native.manifest import recordings_root
-from brainsong.live.practice import Practices
 from brainsong.live.session import Session
 from brainsong.live.sessions import Sessions
 from brainsong.live.settings import ServeSettings
+from brainsong.practice.run import Practices
+from brainsong.practice.views import PracticeRun
 from brainsong.recording.library import finish_deleting
 from brainsong.recording.recorder import wait_for_recorders
 from brainsong.recording.repair import repair_all
@@ -23,7 +23,7 @@ from brainsong.recording.repair import repair_all
 FINISH_S = 50.0
 
 
-class Ward:
+class Service:
     """`settings` are those that the server began with."""
 
     def __init__(self, settings: ServeSettings, *sessions: Session) -> None:

@@ -8,11 +8,19 @@ from typing import Any
 import tomlkit
 from pydantic import ValidationError
 
-from brainsong.core.errors import FieldError, explained, for_field
-from brainsong.core.practice import ProtocolCheck, ProtocolMistake, ProtocolView
-from brainsong.core.storage import make_folder, patiently, write_whole
+from brainsong.core.errors import (
+    Conflict,
+    FieldError,
+    NotFound,
+    Refusal,
+    as_conflict,
+    explained,
+    for_field,
+)
+from brainsong.core.storage import make_folder, retry_while_held, write_whole
 from brainsong.modes.feedback.protocol import SHIPPED_PROTOCOLS, Protocol, find_protocol
 from brainsong.modes.feedback.settings import protocols_in
+from brainsong.practice.views import ProtocolCheck, ProtocolMistake, ProtocolView
 
 # One that is a file's name on every system. Windows keeps some for its devices.
 _NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)\w([\w -]{0,38}\w)?", re.IGNORECASE)
@@ -29,7 +37,7 @@ _ADVICE = {
 }
 
 
-class Shelf:
+class ProtocolStore:
     """Its methods block. `own` is the protocol that the server began with."""
 
     def __init__(self, data_dir: Path, own: Protocol) -> None:
@@ -41,19 +49,19 @@ class Shelf:
         for name in dict.fromkeys([*SHIPPED_PROTOCOLS, self._own.name, *files]):
             try:
                 keys, problem = self.find(name).model_dump(mode="json"), None
-            except FieldError as error:
+            except Refusal as error:
                 keys, problem = None, str(error).replace(files.get(name, name), f"{name}.toml")
             views.append(
                 ProtocolView(name=name, editable=name in files, keys=keys, problem=problem)
             )
         return views
 
-    def find(self, name: str, field: str = "name") -> Protocol:
+    def find(self, name: str) -> Protocol:
         files = protocols_in(self._data_dir)
         if name not in files and name == self._own.name:
             return self._own
         if name not in files and name not in SHIPPED_PROTOCOLS:
-            raise FieldError(field, "There is no such protocol. It may have been deleted.")
+            raise NotFound("no_protocol", "There is no such protocol. It may have been deleted.")
         with for_field("protocol"):
             return Protocol.model_validate(find_protocol(files.get(name, name)))
 
@@ -64,18 +72,22 @@ class Shelf:
                 advice = "Use up to 40 letters, digits, spaces and hyphens"
                 raise FieldError("protocol", f"That cannot be a protocol's name. {advice}.")
             if name.casefold() in map(str.casefold, [*SHIPPED_PROTOCOLS, *files]):
-                raise FieldError("id", "A protocol has that name already. Give this one another.")
+                raise Conflict(
+                    "name_taken",
+                    "A protocol has that name already. Give this one another.",
+                    field="id",
+                )
         path = Path(files.get(name) or self._data_dir / "protocols" / f"{name}.toml")
-        with for_field("state"), explained("Cannot save it", "Check the data folder."):
+        with as_conflict("cannot_store"), explained("Cannot save it", "Check the data folder."):
             make_folder(path.parent)
             write_whole(path, to_toml(protocol).encode())
         return ProtocolView(name=name, editable=True, keys=self.find(name).model_dump(mode="json"))
 
     def delete(self, name: str) -> None:
         if not (path := protocols_in(self._data_dir).get(name)):
-            raise FieldError("name", "You have saved no protocol of that name.")
-        with for_field("state"), explained("Cannot delete it", "Check the data folder."):
-            patiently(Path(path).unlink)
+            raise NotFound("no_protocol", "You have saved no protocol of that name.")
+        with as_conflict("cannot_delete"), explained("Cannot delete it", "Check the data folder."):
+            retry_while_held(Path(path).unlink)
 
 
 def check(keys: Mapping[str, Any]) -> ProtocolCheck:

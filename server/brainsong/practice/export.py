@@ -6,13 +6,13 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from brainsong.core.errors import FieldError
-from brainsong.core.practice import PersonRecord, PracticeRun
+from brainsong.core.errors import Refusal
 from brainsong.outputs.blocks import blocks_csv
 from brainsong.outputs.run_report import About, feedback_report
 from brainsong.outputs.spreadsheet import to_csv
+from brainsong.practice.people import FORMAT
+from brainsong.practice.views import PersonRecord, PracticeRun
 from brainsong.recording import library
-from brainsong.recording.people import FORMAT
 
 _OF_A_RUN = ("state", "simulated", "training_s", "reward_rate", "artefact_share")
 _OF_A_SUMMARY = ("protocol", "sham", "score", "alpha_peak_hz")
@@ -20,7 +20,7 @@ _OF_A_RULE = ("rule", "role", "unit", "baseline_mean", "training_mean")
 
 
 def run_report(person: PersonRecord, run: PracticeRun) -> str:
-    notes = [note for note in reversed(person.notes) if note.run == run.id]
+    notes = [(note.written, note.text) for note in reversed(person.notes) if note.run == run.id]
     summaries = [run.summary] if run.summary and run.summary.blocks else []
     return feedback_report(
         summaries, About(run.began, run.source, run.simulated, person.name, notes)
@@ -60,7 +60,7 @@ def _members(person: PersonRecord, recordings: Sequence[Path]) -> Iterator[libra
             yield _text(f"{name}.html", run_report(person, run))
             yield _text(f"{name}.blocks.csv", blocks_csv(run.summary))
     for folder in recordings:
-        with contextlib.suppress(FieldError):  # It has been deleted meanwhile.
+        with contextlib.suppress(Refusal):  # It has been deleted meanwhile.
             yield from library.members(folder, library.view_of(folder).files, "recordings/")
 
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from itertools import groupby
 
-from brainsong.core.practice import PracticeRun, Progress, ProgressPoint, Week
 from brainsong.core.summary import weighted
+from brainsong.practice.views import PracticeRun, Progress, ProgressPoint, Week
 
 
 def progress_of(runs: Sequence[PracticeRun]) -> list[Progress]:

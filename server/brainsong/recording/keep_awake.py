@@ -8,12 +8,12 @@ REFUSED = (
 )
 
 
-class Vigil:
+class KeepAwake:
     """It lasts `until` that is set. It has its own thread, as a desktop may be slow to answer."""
 
     def __init__(self, until: threading.Event) -> None:
         self.answered, self.refused = threading.Event(), False
-        threading.Thread(target=self._keep, args=[until], name="vigil", daemon=True).start()
+        threading.Thread(target=self._keep, args=[until], name="keep-awake", daemon=True).start()
 
     def _keep(self, until: threading.Event) -> None:
         try:

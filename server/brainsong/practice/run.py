@@ -11,12 +11,12 @@ import time
 from collections.abc import Mapping
 from typing import Any, Self
 
-from brainsong.core.errors import BrainsongError, FieldError
-from brainsong.core.practice import PracticeRun, PracticeState, Step
+from brainsong.core.errors import BrainsongError, Conflict, Refusal
 from brainsong.formats.native.manifest import read_manifest, recordings_root
 from brainsong.live.session import Session
 from brainsong.modes.feedback.trainer import Trainer
-from brainsong.recording.people import People, new_id, now
+from brainsong.practice.people import People, new_id, now
+from brainsong.practice.views import PracticeRun, PracticeState, Step
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +60,9 @@ class Practice:
     ) -> Self:
         """It waits before the baseline, so that the signal can be checked."""
         if (bedtime := session.bus.overview.hello().state.bedtime) and bedtime.phase != "up":
-            raise FieldError("state", "Somebody is in bed with this headset. End the night first.")
+            raise Conflict(
+                "lights_are_off", "Somebody is in bed with this headset. End the night first."
+            )
         afresh: dict[str, Any] = {"mode": "feedback", "thresholds": {}}
         afresh |= dict.fromkeys(("channel", "reward_rate"))
         # Another seed begins another time axis, and so a recording that holds this run alone.
@@ -81,10 +83,12 @@ class Practice:
         async with self._turn:
             await self._look()
             if (state := self.record.state) not in _STEPS[step]:
-                raise FieldError("state", f"That cannot be done while the run's state is {state}.")
+                raise Conflict(
+                    "wrong_step", f"That cannot be done while the run's state is {state}."
+                )
             has_signal = self._trainer and self.session.state in ("streaming", "lost")
             if step == "baseline" and not has_signal:
-                raise FieldError("state", "No signal is coming yet. Check the headset first.")
+                raise Conflict("no_signal", "No signal is coming yet. Check the headset first.")
             if step == "end":
                 await self.session.change({"finish": self.session.settings.finish + 1})
             else:
@@ -124,7 +128,7 @@ class Practice:
         await self._note_recording()
         try:
             summary, closed = await asyncio.wrap_future(self._run.summary()), False
-        except FieldError:
+        except Refusal:
             summary, closed = None, True
         settings = session.settings
         changed = (settings.mode, settings.protocol) != ("feedback", self._settings.protocol)
@@ -178,7 +182,7 @@ class Practice:
                 record.model_copy(update={} if self.over else {"state": cut_off})
             )
             record.problem = None
-        except FieldError as error:
+        except Refusal as error:
             if not record.problem:
                 log.warning("Cannot store a feedback run. %s", error)
             record.problem = f"This run is not being stored. {error}"
@@ -208,7 +212,7 @@ class Practices(dict[str, Practice]):
             for practice in self._held.values():
                 await practice.look()
                 if not practice.over:
-                    raise FieldError("state", "The run is still under way. End it first.")
+                    raise Conflict("run_under_way", "The run is still under way. End it first.")
         except BaseException:
             self.turn.release()
             raise

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from brainsong.events import Midi
 from brainsong.live.bus import Bus
+from brainsong.live.job_thread import JobThread
 from brainsong.live.playback import Playback
-from brainsong.live.worker import Worker
 from brainsong.music import midi
 from brainsong.music.mixer import FULL_VOLUME, INSTRUMENTS
 from brainsong.recording.recorder import Log
@@ -31,7 +31,7 @@ class Alarm:
 
     def __init__(self, bus: Bus, playback: Playback, log: Log) -> None:
         self._bus, self._playback = bus, playback
-        self._port = Worker("alarm", log)  # A port that hangs must not hold up the listeners.
+        self._port = JobThread("alarm", log)  # A port that hangs must not hold up the listeners.
         self._before = [each for each in bus.overview.synth.setup() if each[0] & 0x0F == _CHANNEL]
         self._note_offs: list[midi.Message] = []
         playback.fader.lend(_CHANNEL)

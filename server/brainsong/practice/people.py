@@ -17,12 +17,12 @@ from typing import Any, TypeVar
 from filelock import FileLock
 from pydantic import BaseModel
 
-from brainsong.core.errors import FieldError, describe
-from brainsong.core.practice import Note, Person, PersonRecord, PracticeRun
-from brainsong.core.storage import make_folder, patiently, write_whole
+from brainsong.core.errors import Conflict, NotFound, Refusal, describe
+from brainsong.core.storage import make_folder, retry_while_held, write_whole
 from brainsong.formats.native.reader import folders_in
+from brainsong.practice.progress import progress_of
+from brainsong.practice.views import Note, Person, PersonRecord, PracticeRun
 from brainsong.recording import library
-from brainsong.recording.progress import progress_of
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -59,7 +59,7 @@ class People:
         for folder in (path for path in self._root.glob("*") if _is_person(path)):
             try:
                 found.append(Person(id=folder.name, name=_read(_Stored, folder / _PERSON).name))
-            except FieldError as error:
+            except Refusal as error:
                 found.append(Person(id=folder.name, name="", problem=str(error)))
         return sorted(found, key=lambda person: (person.name.casefold(), person.id))
 
@@ -85,7 +85,7 @@ class People:
             # It gets its name when it is whole, so that a kill leaves no person without a file.
             make_folder(draft := self._root / f".{person.id}")
             _write(draft / _PERSON, _Stored(name=name))
-            patiently(lambda: draft.rename(self._root / person.id))
+            retry_while_held(lambda: draft.rename(self._root / person.id))
         return person
 
     def rename(self, person_id: str, name: str) -> Person:
@@ -103,7 +103,7 @@ class People:
     def delete_note(self, person_id: str, note_id: str) -> None:
         with self._editing(person_id) as stored:
             if note_id not in (note.id for note in stored.notes):
-                raise FieldError("name", "There is no such note. It may have been deleted.")
+                raise NotFound("no_note", "There is no such note. It may have been deleted.")
             stored.notes = [note for note in stored.notes if note.id != note_id]
 
     def store_run(self, run: PracticeRun) -> None:
@@ -117,7 +117,7 @@ class People:
         with self._editing(person_id) as stored:
             path = self._run_file(person_id, run_id)
             self._delete_recordings([_read_run(path)] * with_recordings)
-            patiently(path.unlink)
+            retry_while_held(path.unlink)
             path.with_name(f".{path.name}.part").unlink(missing_ok=True)  # As a kill can leave.
             stored.notes = [note for note in stored.notes if note.run != run_id]
 
@@ -126,18 +126,18 @@ class People:
         with self._writing():
             folder = self._folder(person_id)
             self._delete_recordings(self._runs(folder)[0] * with_recordings)
-            patiently(lambda: folder.rename(self._root / f".{person_id}"))
+            retry_while_held(lambda: folder.rename(self._root / f".{person_id}"))
             self._sweep()
 
     def tidy(self) -> None:
         """Removes what a kill left of a person who was being added or deleted."""
         if self._root.is_dir():
-            with contextlib.suppress(FieldError), self._writing():
+            with contextlib.suppress(Refusal), self._writing():
                 self._sweep()
 
     def _sweep(self) -> None:
         for leftover in (path for path in self._root.glob(".*") if _ID.fullmatch(path.name[1:])):
-            patiently(lambda: shutil.rmtree(leftover))  # noqa: B023
+            retry_while_held(lambda: shutil.rmtree(leftover))  # noqa: B023
 
     def _delete_recordings(self, runs: list[PracticeRun]) -> None:
         for folder in dict.fromkeys(self.recordings(runs)):
@@ -145,13 +145,13 @@ class People:
 
     def _folder(self, person_id: str) -> Path:
         if not (_ID.fullmatch(person_id) and _is_person(self._root / person_id)):
-            raise FieldError("name", "There is no such person. They may have been deleted.")
+            raise NotFound("no_person", "There is no such person. They may have been deleted.")
         return self._root / person_id
 
     def _run_file(self, person_id: str, run_id: str) -> Path:
         path = self._folder(person_id) / f"run-{run_id}.json"
         if not (_ID.fullmatch(run_id) and path.exists()):
-            raise FieldError("name", "There is no such run. It may have been deleted.")
+            raise NotFound("no_run", "There is no such run. It may have been deleted.")
         return path
 
     def _runs(self, folder: Path) -> tuple[list[PracticeRun], list[str]]:
@@ -160,13 +160,17 @@ class People:
             try:
                 runs.append(run := _read_run(path))
                 run.recordings = [name for name in run.recordings if name in existing]
-            except FieldError as error:
+            except Refusal as error:
                 unreadable.append(str(error))
         return sorted(runs, key=lambda run: run.began, reverse=True), unreadable
 
     def _unused(self, name: str, own_id: str = "") -> str:
         if any(p.name.casefold() == name.casefold() and p.id != own_id for p in self.everyone()):
-            raise FieldError("id", "Somebody has that name already. Add an initial or a number.")
+            raise Conflict(
+                "name_taken",
+                "Somebody has that name already. Add an initial or a number.",
+                field="id",
+            )
         return name
 
     @contextlib.contextmanager
@@ -185,7 +189,7 @@ class People:
         except OSError as error:
             advice = "Check that its disk has room, and that no other program has its files open."
             said = f"Cannot change the data folder: {describe(error)}. {advice}"
-            raise FieldError("state", said) from None
+            raise Conflict("cannot_store", said) from None
 
 
 def _is_person(path: Path) -> bool:
@@ -199,7 +203,7 @@ def _read_run(path: Path) -> PracticeRun:
 def _read(kind: type[M], path: Path, **known: str) -> M:
     shown = f"people/{path.parent.name}/{path.name} in the data folder"
     try:
-        values: dict[str, Any] = json.loads(patiently(path.read_bytes))
+        values: dict[str, Any] = json.loads(retry_while_held(path.read_bytes))
         if values["format"] <= FORMAT:
             return kind.model_validate_json(json.dumps(values | known, allow_nan=False))
         fault = "is from a later version. Upgrade brainsong to open it"
@@ -207,7 +211,7 @@ def _read(kind: type[M], path: Path, **known: str) -> M:
         fault = f"cannot be read: {describe(error)}"
     except (ValueError, LookupError, TypeError, RecursionError):
         fault = "is damaged. It has been left as it is"
-    raise FieldError("state", f"The file {shown} {fault}.")
+    raise Conflict("unreadable", f"The file {shown} {fault}.")
 
 
 def _write(path: Path, content: BaseModel) -> None:

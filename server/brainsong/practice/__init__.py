@@ -1,0 +1,1 @@
+"""People, their neurofeedback runs and their progress."""
