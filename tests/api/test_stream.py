@@ -145,7 +145,8 @@ def test_stalled_and_vanished_clients_hold_up_neither_others_nor_the_exit():
 def test_a_client_too_far_behind_is_told_so():
     async def overflow():
         bus = Bus(Overview("test", True, Settings()))
-        ward = Service(ServeSettings(), SimpleNamespace(id="default", bus=bus))
+        ward = Service(ServeSettings(), None)
+        ward.sessions["default"] = SimpleNamespace(id="default", bus=bus)
         server = uvicorn.Server(api_server.Server(ward, None, True, None).config)
         listener = listen("127.0.0.1", 0)
         serving = asyncio.create_task(server.serve([listener]))

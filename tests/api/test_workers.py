@@ -109,9 +109,17 @@ def test_a_killed_worker_takes_only_its_sessions_which_come_back_repaired(write_
         server = stack.enter_context(Server(*options))
         night = write_edf({"Fpz": simulated}).rename(server.data_dir / "night.edf")
         # They go to the two workers in turn, and the default session is in the first.
-        for name in ("spared", "stopped", "other", "file"):
+        for name in ("spared", "stopped", "other", "file", "another", "lent"):
             source = "file:night.edf" if name == "file" else "demo"
             assert server.ask("POST", "sessions", id=name, source=source).status_code == 201
+        practitioner = Client(server.url, session="lent")
+        before = recording_of(server, "lent")
+        practitioner.begin_run(person := practitioner.add_person("A").id, "alpha-up")
+        (of_the_run,) = wait_for(lambda: practitioner.latest_run().recordings, "the run's EEG")
+        wait_for(lambda: state_of(server, before) == "closed", "the earlier recording")
+        assert server.ask("DELETE", f"recordings/{before}").status_code == 204
+        practitioner.step_run("baseline")
+        wait_for(lambda: practitioner.latest_run().state == "baseline", "the baseline")
         server.ask("POST", "sessions/stopped/stop")
         assert server.change(mode="ensemble", key="D").status_code == 200
         cut_off, spared = recording_of(server, "default"), view(server, "spared")["run"]
@@ -137,16 +145,21 @@ def test_a_killed_worker_takes_only_its_sessions_which_come_back_repaired(write_
         assert recording_of(server, "default") != cut_off
         wait_for(lambda: state_of(server, cut_off) == "repaired", "the repair")
         assert view(server, "stopped")["state"] == "stopped"
+        lent = view(server, "lent")
+        assert (lent["state"], lent["settings"]["mode"]) == ("stopped", "melody")
+        (run,) = practitioner.person(person).runs
+        assert (run.state, run.recordings) == ("interrupted", [of_the_run])
+        wait_for(lambda: state_of(server, of_the_run) == "repaired", "the run's repair")
+        practitioner.delete_person(person)
+        assert not list(server.data_dir.glob("recordings/*_lent"))
         assert server.ask("POST", "sessions/stopped/start").status_code == 200
         assert view(server, "spared")["run"] == spared
         going_on.past("bands", view(server, "spared")["t"])
 
-        homeless = server.ask("GET", "sessions").json()[-1]
-        assert (homeless["id"], homeless["state"]) == ("file", "error")
-        assert "night.edf" in homeless["message"]
-        assert server.ask("GET", "sessions/file").status_code == 409
-        with server.client(session="file") as early, pytest.raises(ConnectionClosed, match="1012"):
-            early.until("hello")
+        wait_for(lambda: "night.edf" in view(server, "file")["message"], "the missing file")
+        assert view(server, "file")["state"] == "error"
+        write_edf({"Fpz": simulated}).rename(night)
+        wait_for(lambda: view(server, "file")["state"] == "streaming", "the file's return")
         assert server.ask("DELETE", "sessions/file").status_code == 204
 
         # With the server itself gone, the workers store their recordings and end.

@@ -16,14 +16,18 @@ from brainsong.formats.native.reader import StoredRecording
 from brainsong.live.settings import ServeSettings
 from brainsong.recording.recorder import Recorder, wait_for_recorders
 from brainsong.recording.repair import repair_all
-from brainsong.recording.writer import Arrival
+from brainsong.recording.writer import Arrival, Destination
 
 INFO = StreamInfo(("Fp1", "O1"), 100.0)
 _SETTINGS = ServeSettings()
 
 
+def destination(root):
+    return Destination(root, "bed", root.with_name("sessions") / "bed.markers.jsonl")
+
+
 def new_recorder(root, report=lambda event: None):
-    return Recorder(root, "bed", report, logging.LoggerAdapter(logging.getLogger(__name__)))
+    return Recorder(destination(root), report, logging.LoggerAdapter(logging.getLogger(__name__)))
 
 
 def arrival(block, start_s, info=INFO):

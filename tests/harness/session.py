@@ -8,9 +8,10 @@ import threading
 from itertools import pairwise
 
 from brainsong import Block, StreamInfo
+from brainsong.api.service import Service
 from brainsong.events import TOPICS
-from brainsong.live.session import Session
 from brainsong.live.settings import ServeSettings
+from brainsong.live.store import SessionStore
 from brainsong.recording.recorder import wait_for_recorders
 from brainsong.sources.base import Source, SourceKind, SourceUnavailable
 from brainsong.sources.catalogue import SOURCES
@@ -45,13 +46,29 @@ class Device(Source):
 class Bed:
     def __init__(self, device, settings):
         self.device, self.events, self._settings = device, [], settings
-        self.session, self._loop = Session("bed", settings), asyncio.new_event_loop()
+        self.service = Service(settings, SessionStore(settings.data_dir))
+        self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever)
         self._thread.start()
-        self._listening = self.soon(self._listen())
+        try:
+            self._listening = self.soon(self._begin()).result(60)
+        except BaseException:
+            self._end_loop()
+            raise
 
     def soon(self, coroutine):
         return asyncio.run_coroutine_threadsafe(coroutine, self._loop)
+
+    def do(self, name, *arguments, session="default"):
+        """Call a method of a session's bedside, and wait until its outcome is stored."""
+
+        async def on_the_loop():
+            own = self.service.sessions[session]
+            result = getattr(self.service.bedsides[own], name)(*arguments)
+            await own.disk.flush()
+            return result
+
+        return self.soon(on_the_loop()).result(60)
 
     def of(self, type):
         return [event for event in self.events.copy() if event["type"] == type]
@@ -72,21 +89,39 @@ class Bed:
     def close(self):
         """Gives the recordings."""
         if not self._loop.is_closed():
-            closing = self.soon(self.session.close())
+            closing = self.soon(self._close())
             wait_for(lambda: self.device.coming.put(None) or closing.done(), "the end")
-            closing.result(), self._listening.result(30)
+            closing.result()
             wait_for_recorders(60)
-            self.soon(self._loop.shutdown_default_executor()).result(30)
-            self._loop.call_soon_threadsafe(self._loop.stop)
-            self._thread.join()
-            self._loop.close()
+            self._end_loop()
         return sorted(self._settings.data_dir.glob("recordings/*"))
 
-    async def _listen(self):
-        with self.session.bus.listen(TOPICS) as listener:
-            self.session.begin()
+    async def _begin(self):
+        """As `Service.begin`, but with a listener from the first event on, and with no repair."""
+        stored = {"default": None} | self.service.store.load()
+        await self.service.restore("default", stored.pop("default"))
+        self.session = self.service.sessions["default"]
+        listening = contextlib.ExitStack()
+        listener = listening.enter_context(self.session.bus.listen(TOPICS))
+        task = asyncio.create_task(self._listen(listening, listener))
+        for name, saved in stored.items():
+            await self.service.restore(name, saved)
+        return task
+
+    async def _listen(self, listening, listener):
+        with listening:
             async for texts in listener:
                 self.events += map(json.loads, texts)
+
+    async def _close(self):
+        await self.service.close()
+        await self._listening
+
+    def _end_loop(self):
+        self.soon(self._loop.shutdown_default_executor()).result(30)
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
 
 
 @contextlib.contextmanager

@@ -14,6 +14,7 @@ from brainsong import StreamInfo
 from brainsong.core import storage, suspend
 from brainsong.live import acquisition, dispatcher, run
 from brainsong.recording import eeg, recorder, writer
+from brainsong.sleep import bedside, night
 from brainsong.sources import device
 from brainsong.sources.base import Source, SourceUnavailable
 from tests.harness.server import wait_for
@@ -32,6 +33,8 @@ class Clocks:
         patch.setattr(suspend, "sys", type(sys)("sys"))
         suspend.sys.platform = "linux"
         patch.setattr(run, "datetime", self)
+        patch.setattr(night, "datetime", self)
+        patch.setattr(bedside, "_CHECK_S", 0.01)
         # Or the threads would wait, in real time, for nothing.
         patch.setattr(acquisition, "_RETRY_S", 0.002)
         patch.setattr(acquisition, "_RETRY_AFTER_ERROR_S", 0.002)

@@ -1,20 +1,30 @@
 """Whatever befalls a session, in any order, what it has stored and said is true.
 
+Its settings, its night and any second session outlast a restart, and a night has the same figures
+in the morning, in the report and among the nights.
+
 The clocks, the headset and the disk are simulated. `--hypothesis-profile long` runs it for long.
 """
 
 import json
 import shutil
-from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
+from datetime import timedelta
 from itertools import count
 
 import numpy as np
 import pytest
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_state_machine_as_test
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
 
 from brainsong import Block, Pipeline, StreamInfo
 from brainsong.core.errors import Refusal
@@ -25,11 +35,18 @@ from brainsong.formats.annotations import read_annotations
 from brainsong.formats.edf_header import read_header
 from brainsong.formats.native.manifest import read_manifest
 from brainsong.formats.native.reader import StoredRecording
+from brainsong.live.restoring import usual_settings
 from brainsong.recording import recorder
 from brainsong.recording.repair import repair_all
 from brainsong.recording.replay import replay, settings_for
+from brainsong.sleep import bedside
+from brainsong.sleep.history import night_of, nights_in
+from brainsong.sleep.views import NightPlan
+from brainsong.sources.base import Source, SourceKind, SourceUnavailable
+from brainsong.sources.catalogue import SOURCES
 from brainsong.sources.device import Timeline
 from tests.harness.data import sounding
+from tests.harness.nights import as_reported, report_of_night
 from tests.harness.server import wait_for
 from tests.harness.session import bed
 from tests.harness.simulation import Clocks, Disk, Headset
@@ -74,6 +91,14 @@ class Night:
     cut_short: bool = False  # By the user, and so without a report.
 
 
+class _Idle(Source):
+    def __init__(self, *_):
+        pass
+
+    def open(self):
+        raise SourceUnavailable("Nobody wears it.")
+
+
 class AnyNight(RuleBasedStateMachine):
     def __init__(self, folder, eeg):
         super().__init__()
@@ -82,23 +107,25 @@ class AnyNight(RuleBasedStateMachine):
         self.clocks, self.disk = Clocks(patch), Disk(patch)
         self.noise, self.numbers = np.random.default_rng(0), count()
         self.nights, self.heard, self.reported, self.faults = [], [], [], []
-        self.confirmed = []
-        patch.setattr(recorder, "request_report", self._report)
+        self.confirmed, self.may_have_lost = [], False
+        patch.setattr(bedside, "report_closed_night", self._report)
+        patch.setitem(
+            SOURCES, "idle", SourceKind(name="idle", title="", description="", open=_Idle)
+        )
+        self.recording, self.other, self.compared = True, None, []
         measure = BandMeter.measure
         patch.setattr(
             BandMeter, "measure", lambda *a: self.faults.pop()() if self.faults else measure(*a)
         )
         self._start_server()
 
-    def _report(self, folder):
-        self.reported.append(folder.name)
-        (done := Future()).set_result(folder)
-        return done
+    def _report(self, folders, log):
+        self.reported += [folder.name for folder in folders]
 
     def _start_server(self):
         self.headset, self.server = Headset(self.clocks), ExitStack()
         self.bed = self.server.enter_context(bed(self.folder, self.headset))
-        self.night, self.recording, self.stopped = None, True, False
+        self.night, self.stopped = None, False
         self.headset.settle()
 
     def _do(self, coroutine):
@@ -190,7 +217,7 @@ class AnyNight(RuleBasedStateMachine):
     def begin_another_run(self):
         # A real source is made anew, and this one only forgets when it last sent.
         self.headset.timeline = Timeline()
-        self._do(self.bed.session.change({"seed": 1 + next(self.numbers)}))
+        self._do(self.bed.session.begin_run({}))
         if self.night:
             self.night.cut_short = True
         self.night = None
@@ -209,7 +236,9 @@ class AnyNight(RuleBasedStateMachine):
         self._flush()
         if self.stopped or not self.recording:
             recorder.wait_for_recorders(60)
+        self._stored()
         self.disk.full = full
+        self.may_have_lost |= full
         if self.night and full:
             self.night.whole = False
 
@@ -220,21 +249,102 @@ class AnyNight(RuleBasedStateMachine):
         self.night.whole = False
         assert not self.faults or self.bed.session.run.dispatcher.analysis.failures
 
+    @initialize(alarm=st.booleans(), worn_s=st.sampled_from([0, 7, 40]))
+    def go_to_bed(self, alarm, worn_s):
+        if worn_s:
+            self.stream(worn_s, lossy=False)
+        self.lights_off(alarm)
+
+    @precondition(lambda self: self._bedtime().phase == "up")
+    @rule(alarm=st.booleans())
+    def lights_off(self, alarm):
+        run, by = self.bed.session.run.id, self.clocks.now() + timedelta(minutes=15)
+        self.bed.do("lights_off", NightPlan(alarm_by=by if alarm else None))
+        if self.bed.session.run.id != run:
+            self.night = None
+
+    @precondition(lambda self: self._bedtime().phase != "up")
+    @rule(seconds=st.sampled_from([0, 700]))
+    def lights_on(self, seconds):
+        if seconds:
+            self.suspend(seconds)
+        self.bed.do("lights_on")
+
     @rule()
-    def kill_and_start_again(self):
-        """What is on the disk at this moment is all that the next server gets."""
+    def add_or_remove_a_second_session(self):
+        service = self.bed.service
+        if self.other:
+            self._do(service.remove(service.sessions["other"]))
+            self.other = None
+        else:
+            own = {"source": "idle", "volume": 15}
+            self._do(
+                service.create(
+                    "other", usual_settings(service.settings, None).model_copy(update=own)
+                )
+            )
+            by = self.clocks.now() + timedelta(hours=8)
+            self.bed.do("lights_off", NightPlan(alarm_by=by), session="other")
+            self.other = self._bedtime("other").plan
+
+    @rule(killed=st.booleans())
+    def start_again(self, killed):
+        """After a kill, what is on the disk at this moment is all that the next server gets."""
         self._flush()
+        self._stored()
+        settings, before = self.bed.session.settings, self._bedtime()
         left = self.folder.with_name(f"{self.folder.name}+")
-        self.folder.mkdir(exist_ok=True)
-        wait_for(lambda: _copied(self.folder, left), "a still moment")
+        if killed:
+            wait_for(lambda: _copied(self.folder, left), "a still moment")
         if self.night:
             self.night.killed = True
         self._stop_server()
-        shutil.rmtree(self.folder)
-        left.rename(self.folder)
+        if killed:
+            shutil.rmtree(self.folder)
+            left.rename(self.folder)
         repair_all(self.folder / "recordings")
         self.clocks.advance(5)
         self._start_server()
+        sessions = self.bed.service.sessions
+        if not self.may_have_lost:
+            assert self.bed.session.settings == settings
+            assert ("other" in sessions) == bool(self.other)
+            if self.other:
+                assert sessions["other"].settings.volume == 15
+                assert self._bedtime("other").plan == self.other
+            if before.phase != "up":
+                assert self._bedtime().lights_off == before.lights_off
+            elif before.night and before.night.recordings:
+                assert self._bedtime().night == before.night
+        self.recording = self.bed.session.settings.record is not False
+        self.other = self._bedtime("other").plan or True if "other" in sessions else None
+
+    @invariant()
+    def the_morning_the_report_and_nights_agree(self):
+        self._stored()
+        view = self._bedtime()
+        morning = view.night
+        if view.phase != "up" or not morning or not morning.recordings or self.may_have_lost:
+            return
+        if morning.in_bed_min < 10 or morning in self.compared:
+            return
+        self.compared.append(morning)
+        assert not morning.fell_asleep or morning.fell_asleep >= morning.lights_off
+        assert morning in nights_in(self.folder)
+        self._flush()
+        folder = self.folder / "recordings" / morning.recordings[-1]
+        night = night_of(folder)
+        if night.time_at(night.bed.start_s) == morning.lights_off:  # It may hold two nights.
+            assert report_of_night(folder, self.folder.parent) == as_reported(morning)
+
+    def _bedtime(self, session="default"):
+        return self.bed.do("view", session=session)
+
+    def _stored(self):
+        """Wait until the night has every stage so far, and is on the disk."""
+        assert self.bed.session.run.analysed(60)
+        for name in self.bed.service.sessions:
+            self._bedtime(name)
 
     def _stop_server(self):
         self.server.close()
@@ -258,7 +368,7 @@ class AnyNight(RuleBasedStateMachine):
             if manifest.parts:
                 stored |= {key: (folder, t) for key, t in _seconds_in(folder)}
                 markers |= dict(_markers_in(folder))
-        paths = *self.folder.glob("*/*/inputs.jsonl"), *self.folder.glob("waiting-markers/*")
+        paths = *self.folder.glob("*/*/inputs.jsonl"), *self.folder.glob("sessions/*.jsonl")
         kept = "".join(path.read_text() for path in paths)
         assert all(kept.count(json.dumps(label)) == 1 for label in self.confirmed)
         assert len(self.heard) == len(self.nights)

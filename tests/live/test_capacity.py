@@ -52,15 +52,14 @@ def test_sessions_that_wait_for_headsets_are_counted_by_the_computers_speed(
 ):
     """The trial times 30 s of EEG."""
     monkeypatch.setattr(capacity, "time", SimpleNamespace(thread_time=iter([0, trial_s]).__next__))
-    waiting = SimpleNamespace(
-        settings=ServeSettings(), load=None, is_late=False, begin=lambda: None
-    )
-    monkeypatch.setattr("brainsong.live.sessions.Session", lambda name, settings: waiting)
-    sessions = Sessions()
+    waiting = SimpleNamespace(settings=ServeSettings(), load=None, is_late=False)
+    monkeypatch.setattr("brainsong.live.sessions.Session", lambda *_: waiting)
+    sessions = Sessions(waiting.settings, None)
 
     async def fill():
         while True:
-            await sessions.create(None, waiting.settings)
+            async with sessions.admitting(None, waiting.settings) as name:
+                await sessions.open(name, waiting.settings)
 
     with pytest.raises(Full):
         asyncio.run(fill())

@@ -1,4 +1,5 @@
 import time
+from pathlib import Path
 from unittest.mock import Mock
 
 import numpy as np
@@ -22,7 +23,7 @@ def test_notes_keep_their_beat_whatever_the_size_of_the_chunks(simulated, rate_h
     samples = np.resize(simulated, 90 * rate_hz // chunk * chunk)
     blocks = [Block(piece[None]) for piece in samples.reshape(-1, chunk)]
     playback = Mock(topics=[], fader=Fader())
-    dispatcher = Dispatcher(1, playback, Mock(wanted=[]), Summaries(None, "", None), Mock())
+    dispatcher = Dispatcher(1, playback, Mock(wanted=[]), Summaries(Path(), "", None), Mock())
     dispatcher.connect(prepare(StreamInfo(("Fpz",), rate_hz), Settings()), fault=False)
     position = Position(rate_hz)
     for block in blocks:

@@ -32,7 +32,9 @@ def clocks(monkeypatch):
 @pytest.fixture
 def reports(monkeypatch):
     asked = []
-    monkeypatch.setattr("brainsong.recording.recorder.Recorder._make_reports", asked.append)
+    monkeypatch.setattr(
+        "brainsong.sleep.bedside.report_closed_night", lambda folders, log: asked.append(folders)
+    )
     return asked
 
 

@@ -19,7 +19,15 @@ from brainsong.offline.rendering import Rendering, RenderSettings
 from brainsong.recording import recorder as live
 from brainsong.recording.writer import RecordingWriter
 from tests.harness.data import ROOT, load, read_stages
-from tests.harness.recording import INFO, arrival, counted, new_recorder, read_back, record
+from tests.harness.recording import (
+    INFO,
+    arrival,
+    counted,
+    destination,
+    new_recorder,
+    read_back,
+    record,
+)
 from tests.harness.server import command, refusal, rendered_events, wait_for
 
 FORMAT_1 = ROOT / "tests/recording/format-1"
@@ -100,7 +108,7 @@ def test_a_long_gap_or_a_wider_range_begins_another_file(tmp_path):
 
 def test_recordings_begun_in_one_second_keep_apart(tmp_path):
     first = arrival(Block(counted(0, 100)), 0)
-    writers = [RecordingWriter(tmp_path, "bed", first) for _ in range(2)]
+    writers = [RecordingWriter(destination(tmp_path), first) for _ in range(2)]
     for writer in writers:
         writer.close()
     assert len(list(tmp_path.iterdir())) == 2

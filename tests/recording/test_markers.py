@@ -89,7 +89,7 @@ def test_a_marker_before_any_eeg_waits_on_the_disk_for_the_next_recording(tmp_pa
         stream(live, eeg, 10)
         (folder,) = live.close()
     assert labels_in(folder) == ["took the pill"]
-    assert not list(tmp_path.glob("waiting-markers/*"))
+    assert not list(tmp_path.glob("sessions/*.markers.jsonl"))
 
 
 def test_a_marker_does_not_bring_back_a_deleted_recording(tmp_path, eeg):

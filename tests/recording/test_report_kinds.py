@@ -6,7 +6,7 @@ from brainsong.events import Tone, to_json
 from brainsong.formats.catalogue import FileRecording
 from brainsong.formats.native.manifest import read_manifest
 from brainsong.offline.rendering import Rendering, RenderSettings
-from brainsong.recording import experiments
+from brainsong.offline.reports import make_report
 from brainsong.recording.library import view_of
 from brainsong.recording.report_kinds import report_kinds
 from tests.harness.data import ROOT
@@ -58,7 +58,7 @@ def test_each_feedback_run_and_the_tones_of_a_recording_are_reported(tmp_path, s
     assert "recording of mode feedback, and the .html file is a report of sleep" in caplog.text
 
     def report(kind):
-        experiments.main(kind, str(folder / "report.html"))
+        make_report(folder / "report.html", kind, None)
         return (folder / "report.html").read_text(encoding="utf-8")
 
     assert "Run 2: Alpha up, at O1 and O2" in report("feedback")

@@ -33,6 +33,7 @@ function invitation(now) {
 }
 
 export class Participant {
+  #done = false;
   #points = element("b");
   #score = Object.assign(element("p", "Score"), { id: "score", hidden: true });
   #hint = Object.assign(element("p", "The sound is off. Turn it on with the button at the top."), { id: "sound-hint" });
@@ -47,7 +48,9 @@ export class Participant {
     const idle = ["hello", "offline", "settings"].includes(event.type);
     if (!idle && event.type !== "feedback") return;
     const now = idle ? event.state?.feedback : event;
-    if (event.type === "settings" && event.settings.mode === "feedback") return;
+    // A run that has ended gives the session its mode back, and its score should stay in view.
+    if (event.type === "settings" && (event.settings.mode === "feedback" || this.#done)) return;
+    this.#done = now?.phase === "done";
     $("#light").style.setProperty("--level", now?.level ?? 0);
     const noRun = event.settings && event.settings.mode !== "feedback";
     setText($("#invitation"), now ? invitation(now) : noRun ? "No run has begun yet. This screen will start by itself." : "Just a moment.");

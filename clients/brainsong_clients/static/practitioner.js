@@ -34,7 +34,7 @@ export class Practitioner {
       if (target.reportValidity()) this.#change({ reward_rate: target.value ? target.value / 100 : null });
     };
     for (const button of document.querySelectorAll(".again")) {
-      button.onclick = () => this.#change({ take: this.#settings.take + 1, pause: "off" });
+      button.onclick = () => attempt(() => api("POST", `${this.#path}/restart-task`));
     }
     this.#pause.onclick = () => this.#change({ pause: this.#latest?.paused ? "off" : "on" });
     const practice = Object.assign(element("a", "Lead a person's run under Practice"), { href: `practice${location.search}` });

@@ -59,7 +59,7 @@ def create_app(
 
 
 def create_routes(service: Service, config: Path | None) -> FastAPI:
-    """With no check of the caller. A worker serves them so, behind the server's checks."""
+    """The routes with no check of the caller, as a worker serves them behind the server."""
     # FastAPI's own docs pages load their scripts from other hosts.
     app: FastAPI = FastAPIOffline(
         title="brainsong",
@@ -74,10 +74,10 @@ def create_routes(service: Service, config: Path | None) -> FastAPI:
     for routes in (
         session_routes(service, choices),
         mapping_routes(sessions, SettingsFile(config) if config else None),
-        recording_routes(settings.data_dir),
+        recording_routes(service),
         player_routes(sessions),
         upload_routes(settings.data_dir),
-        sleep_routes(sessions, settings),
+        sleep_routes(service),
         practice_routes(service),
         _lists(choices),
     ):

@@ -12,13 +12,12 @@ from brainsong.core.errors import BrainsongError, FieldError, for_field
 from brainsong.core.parts import Part
 from brainsong.core.views import ControlView, PartView, SourceView
 from brainsong.engine.settings import with_implied
-from brainsong.live.settings import OPTIONS, SOURCE_SETTINGS, ServeSettings
+from brainsong.live.restoring import usual_settings
+from brainsong.live.settings import OF_THE_SOURCE, OPTIONS, ServeSettings
 from brainsong.modes.catalogue import MODES
 from brainsong.modes.feedback.protocol import Protocol, find_protocol
 from brainsong.sources.base import Found, SourceKind
 from brainsong.sources.catalogue import SOURCES, kind_of, shown_source
-
-_NOT_INHERITED = SOURCE_SETTINGS | {name for name in OPTIONS if not OPTIONS[name].inherited}
 
 
 class Choices:
@@ -28,7 +27,7 @@ class Choices:
         self._own = own
 
     def modes(self, with_files: bool) -> list[ModeListing]:
-        """A setting that is not a choice has an empty list."""
+        """Each mode with its settings' choices. A setting that is no choice has an empty list."""
         return [
             ModeListing(
                 mode=mode.name,
@@ -64,7 +63,7 @@ class Choices:
         ]
 
     def new_settings(self, asked: SessionChange) -> ServeSettings:
-        inherited = self._own.model_dump(exclude=_NOT_INHERITED) | {"midi": "off"}
+        inherited = usual_settings(self._own, None).model_dump()
         return ServeSettings.model_validate(inherited | self.changes(asked, ServeSettings()))
 
     def changes(self, asked: SessionChange, now: ServeSettings) -> dict[str, Any]:
@@ -92,7 +91,7 @@ class Choices:
             if not source.items() <= before.items():
                 # What was said of one source does not hold for another.
                 usual = self._own if source["source"] == self._own.source else ServeSettings()
-                changes = usual.model_dump(include={*SOURCE_SETTINGS, "channel"}) | changes
+                changes = usual.model_dump(include=OF_THE_SOURCE) | changes
             if "source" in asked.model_fields_set:  # Chosen again, and with less said of it.
                 cleared = asked.model_fields_set & WiringRequest.model_fields.keys()
                 changes = ServeSettings().model_dump(include=cleared) | changes
@@ -137,8 +136,9 @@ class Choices:
     def _choose(self, setting: str, name: str) -> Any:
         if name not in (named := self._named(setting)):
             advice = f"Use one of: {', '.join(named)}" if named else "There is none"
-            more = ", or put yours in the server's data folder" * bool(OPTIONS[setting].files)
-            raise FieldError(setting, f"{advice}{more}.")
+            if OPTIONS[setting].files:
+                advice += ", or put yours in the server's data folder"
+            raise FieldError(setting, f"{advice}.")
         return named[name]
 
     def _found(self, kind: SourceKind) -> list[Found]:

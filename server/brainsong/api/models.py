@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 from brainsong.core.settings import Name
 from brainsong.core.views import ModeView
 from brainsong.events import SourceState
-from brainsong.live.settings import OPTIONS, ServeSettings
+from brainsong.live.settings import CHANGEABLE, OPTIONS, ServeSettings
 from brainsong.modes.catalogue import MODES
 
 SessionId = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,31}$")]
@@ -25,14 +25,16 @@ def request_type(name: str) -> Any:
 
 
 def _request_field(name: str) -> Any:
-    told = OPTIONS[name].help + " Null clears it." * OPTIONS[name].nullable
+    told = OPTIONS[name].help
+    if OPTIONS[name].nullable:
+        told += " Null clears it."
     if OPTIONS[name].path or OPTIONS[name].files:
         of_a_mode = any(name in mode.options for mode in MODES.values())
         told += " Give one that `GET /modes` lists." if of_a_mode else " A path is refused."
     return request_type(name) | None, Field(None, description=told)
 
 
-_FIELDS = {name: _request_field(name) for name in OPTIONS if OPTIONS[name].change != "never"}
+_FIELDS = {name: _request_field(name) for name in OPTIONS if name in CHANGEABLE}
 
 
 class SessionChange(create_model("Changes", __base__=_Request, **_FIELDS)):  # type: ignore[misc]

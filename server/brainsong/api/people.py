@@ -75,7 +75,7 @@ def people_routes(people: People, service: Service) -> APIRouter:
 
     @router.delete("/{person_id}", status_code=204)
     async def delete_person(person_id: str, recordings: Fate = "delete") -> None:
-        """For good, with their notes and runs, and unless those are kept, their runs' EEG."""
+        """Delete the person, their notes and their runs, and by default those runs' EEG."""
         async with service.deleting(person_id):
             await asyncio.to_thread(people.delete, person_id, recordings == "delete")
 
@@ -96,7 +96,7 @@ def people_routes(people: People, service: Service) -> APIRouter:
     @router.get("/{person_id}/zip", **file_route("application/zip"))
     def export_person(person: Found, recordings: bool = True) -> Response:
         """Their notes, runs and reports, and with `recordings`, their runs' EEG."""
-        content = export.exported(person, people.recordings(person.runs * recordings))
+        content = export.exported(person, people.recordings(person.runs) if recordings else [])
         headers = saved_as(f"person-{person.id}.zip")
         return StreamingResponse(content, 200, headers, "application/zip")
 
@@ -107,7 +107,7 @@ def people_routes(people: People, service: Service) -> APIRouter:
 
     @router.delete("/{person_id}/runs/{run_id}", status_code=204)
     async def delete_run(person_id: str, run_id: str, recordings: Fate = "delete") -> None:
-        """For good, with the notes about it, and unless that is kept, its EEG."""
+        """Delete the run and the notes about it, and by default its EEG."""
         async with service.deleting(person_id, run_id):
             await asyncio.to_thread(people.delete_run, person_id, run_id, recordings == "delete")
 

@@ -92,16 +92,14 @@ def player_routes(sessions: Sessions) -> APIRouter:
             start_s = 0.0
         else:
             start_s = max(0.0, round(seconds - HEAD_START_S))
-        # The same settings again would be no change, and so no jump.
-        start_s += 0.01 * (start_s == settings.start_s)
-        await session.change({"start_s": start_s, "speed": asked.speed or settings.speed})
+        await session.begin_run({"start_s": start_s, "speed": asked.speed or settings.speed})
         return await read_player(session)
 
     return router
 
 
 def _next_stretch_s(now: PlayerView, stage: str) -> float:
-    """A brief one only if there is no other, since it would be over before it was heard."""
+    """When that stage next begins. A brief stretch counts only if there is no longer one."""
     if now.stages is None:
         raise Conflict(
             "stages_not_ready", now.problem or "Its stages are still being found. Try again soon."

@@ -17,11 +17,12 @@ from brainsong.api.refusals import refuse_for_now
 from brainsong.api.remote import Remote
 from brainsong.api.service import FINISH_S, Service
 from brainsong.core.errors import BrainsongError, Busy, Refusal, describe
-from brainsong.core.views import DEFAULT_SESSION, SessionView
+from brainsong.core.views import SessionView
 from brainsong.events import SourceState
 from brainsong.live.capacity import Full
 from brainsong.live.sessions import free_name
 from brainsong.live.settings import ServeSettings
+from brainsong.live.store import SavedSession, SessionStore
 from brainsong.practice.views import PracticeRun
 
 log = logging.getLogger(__name__)
@@ -31,6 +32,7 @@ _SESSION = re.compile(r"/api/v1/sessions/([^/]+)(/.*)?")
 _WAITS_S, _FORGIVEN_S = (0.5, 1, 2, 5, 10, 30), 60
 _RETRY_S = 5.0
 _ANSWER_S, _RESTART_S = 5.0, 20.0
+_ALL_DOWN = "The workers are being started again. Try again in a moment."
 _RESTARTING = "Its worker has died, and the session is being started again."
 
 
@@ -47,16 +49,15 @@ class _Slot:
 class _Placed:
     slot: _Slot
     view: SessionView
-    settings: ServeSettings
-    stopped: bool = False
+    saved: SavedSession
     running: asyncio.Event = field(default_factory=asyncio.Event)
 
 
 class Pool(Service):
-    """This process then holds no session. It checks each caller, and passes requests on."""
+    """A service whose sessions are in workers. It checks each caller, and passes requests on."""
 
-    def __init__(self, settings: ServeSettings, config: Path | None) -> None:
-        super().__init__(settings)
+    def __init__(self, settings: ServeSettings, store: SessionStore, config: Path | None) -> None:
+        super().__init__(settings, store)
         self._config = config
         self._slots = [_Slot(number + 1) for number in range(settings.workers or 1)]
         self._placed: dict[str, _Placed] = {}
@@ -73,17 +74,23 @@ class Pool(Service):
 
     async def begin(self) -> None:
         try:
-            remotes = [await self._start(slot) for slot in self._slots]
-            await remotes[0].call("open_first", DEFAULT_SESSION, self.settings)
-            await remotes[-1].call("repair")
+            for slot in self._slots:
+                await self._start(slot)
+            await super().begin()
         except BaseException:
             await self.close()
             await self.finish()
             raise
 
+    async def restore(self, name: str, saved: SavedSession | None) -> None:
+        await self._least_busy().call("restore", name, saved)
+
+    async def repair(self) -> None:
+        await self._least_busy().call("repair")
+
     async def close(self) -> None:
         self._closing.set()
-        await self._ask_all("close", FINISH_S)
+        await self._ask_all("close", timeout_s=FINISH_S)
 
     async def finish(self) -> None:
         """A worker that has been closed ends once its recordings are stored."""
@@ -95,7 +102,7 @@ class Pool(Service):
     async def create(self, session_id: str | None, settings: ServeSettings) -> SessionView:
         name = free_name(session_id, self._placed.keys() | self._opening)
         self._opening.add(name)
-        refusal = Busy("restarting", "The workers are being started again. Try again in a moment.")
+        refusal: Refusal = Busy("restarting", _ALL_DOWN)
         try:
             for slot in sorted(self._slots, key=self._count):
                 if remote := slot.remote:
@@ -121,6 +128,9 @@ class Pool(Service):
     async def readings(self) -> dict[str, list[float]]:
         fresh = {name: r for some in await self._ask_all("readings") for name, r in some.items()}
         return {name: fresh.get(name, [0.0]) for name in self._placed}
+
+    async def keep_recordings(self, existing: set[str]) -> None:
+        await self._ask_all("keep_recordings", existing)
 
     async def runs_under_way(self) -> list[PracticeRun]:
         return [run for some in await self._ask_all("runs_under_way") for run in some]
@@ -160,6 +170,7 @@ class Pool(Service):
                 answer = placed.slot.remote.serve
             elif scope.get("method") == "DELETE" and not found[2]:
                 self._placed.pop(found[1], None)
+                await asyncio.to_thread(self.store.remove, found[1])
                 answer = Response(status_code=204)
             await answer(scope, receive, send)
 
@@ -169,19 +180,29 @@ class Pool(Service):
     def _remotes(self) -> list[Remote]:
         return [slot.remote for slot in self._slots if slot.remote]
 
+    def _least_busy(self) -> Remote:
+        for slot in sorted(self._slots, key=self._count):
+            if slot.remote:
+                return slot.remote
+        raise Busy("restarting", _ALL_DOWN)
+
     def _count(self, slot: _Slot) -> int:
         return slot.opening + sum(each.slot is slot for each in self._placed.values())
 
-    async def _ask_all(self, method: str, timeout_s: float = _ANSWER_S) -> list[Any]:
+    async def _ask_all(
+        self, method: str, *arguments: object, timeout_s: float = _ANSWER_S
+    ) -> list[Any]:
         """The answers of those that give one in time."""
-        calls = (asyncio.wait_for(remote.call(method), timeout_s) for remote in self._remotes)
+        calls = (
+            asyncio.wait_for(remote.call(method, *arguments), timeout_s) for remote in self._remotes
+        )
         answers = await asyncio.gather(*calls, return_exceptions=True)
         return [each for each in answers if not isinstance(each, BaseException)]
 
     async def _start(self, slot: _Slot, deaths: int = 0) -> Remote:
         remote = Remote(partial(self._on_report, slot))
         try:
-            await remote.start(slot.number, self.settings, self._config)
+            await remote.start(slot.number, self.settings, self.store, self._config)
         except OSError as error:
             cause = f"Cannot start a worker: {describe(error)}. Give --workers a smaller number."
             raise BrainsongError(cause) from None
@@ -192,7 +213,7 @@ class Pool(Service):
         return remote
 
     async def _keep(self, slot: _Slot, remote: Remote, deaths: int) -> None:
-        """Sees a worker to its end, and then starts the next."""
+        """Wait for a worker to end, and then start another in its slot."""
         began = time.monotonic()
         restoring = asyncio.create_task(self._restore(slot, remote)) if deaths else None
         await remote.watch()
@@ -201,10 +222,11 @@ class Pool(Service):
             restoring.cancel()
         for placed in (each for each in self._placed.values() if each.slot is slot):
             placed.running.clear()
-            if not placed.stopped:
+            if placed.view.state not in ("stopped", "ended", "error"):
                 placed.view = _saying(placed.view, "lost", _RESTARTING)
         await remote.end(_ANSWER_S)
-        deaths *= time.monotonic() < began + _FORGIVEN_S
+        if time.monotonic() >= began + _FORGIVEN_S:
+            deaths = 0
         while not self._closing.is_set():
             with contextlib.suppress(TimeoutError):
                 wait_s = _WAITS_S[min(deaths, len(_WAITS_S) - 1)]
@@ -223,7 +245,7 @@ class Pool(Service):
                 return
 
     async def _restore(self, slot: _Slot, remote: Remote) -> None:
-        """One whose file or port is gone is tried again, until it starts or is removed."""
+        """Start a dead worker's sessions. One that fails is tried until it starts or is removed."""
         repaired = False
         while True:
             down = [p for p in self._placed.values() if p.slot is slot and not p.running.is_set()]
@@ -238,7 +260,7 @@ class Pool(Service):
 
     async def _restore_one(self, remote: Remote, placed: _Placed) -> None:
         try:
-            await remote.call("restore", placed.view.id, placed.settings, placed.stopped)
+            await remote.call("revive", placed.view.id, placed.saved)
         except BrainsongError as error:
             message = f"Its worker died, and it cannot be started again yet. {error}"
             if message != placed.view.message:
@@ -248,17 +270,16 @@ class Pool(Service):
     def _on_report(
         self,
         slot: _Slot,
-        news: dict[str, tuple[SessionView, ServeSettings]],
+        news: dict[str, tuple[SessionView, SavedSession]],
         removed: set[str],
         first_error: Exception | None,
     ) -> None:
         self._first_error = self._first_error or first_error
         for name in removed:
             self._placed.pop(name, None)
-        for name, (view, settings) in news.items():
-            placed = self._placed.setdefault(name, _Placed(slot, view, settings))
-            placed.view, placed.settings = view, settings
-            placed.stopped = view.state in ("stopped", "ended", "error")
+        for name, (view, saved) in news.items():
+            placed = self._placed.setdefault(name, _Placed(slot, view, saved))
+            placed.view, placed.saved = view, saved
             placed.running.set()
 
 

@@ -1,6 +1,5 @@
 """The routes that lead a session through a person's feedback run."""
 
-import asyncio
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Response
@@ -20,7 +19,7 @@ from brainsong.live.sessions import Sessions
 from brainsong.modes.feedback.sensor import trained_channels
 from brainsong.practice.people import People
 from brainsong.practice.protocols import ProtocolStore
-from brainsong.practice.run import Practice, Practices
+from brainsong.practice.runs import Practices
 from brainsong.practice.views import PracticeRun, Step
 
 
@@ -41,7 +40,7 @@ def _uncached(response: Response) -> None:
 
 def practice_routes(service: Service) -> APIRouter:
     settings, sessions, practices = service.settings, service.sessions, service.practices
-    people = People(settings.data_dir)
+    people = practices.people
     people.tidy()
     protocols = ProtocolStore(settings.data_dir, settings.protocol)
     router = APIRouter(tags=["Practice"], dependencies=[Depends(_uncached)])
@@ -77,37 +76,27 @@ def _run_routes(
                 raise FieldError("protocol", str(error), error.code) from None
             now = session.bus.overview
             if session.state == "streaming" and new.source in (None, now.source):
-                # Or a headset would refuse it only once it had been connected afresh.
+                # Checked now, since a headset would refuse only after connecting afresh.
                 trained_channels(protocol, now.stream.channels, None, now.simulated)
             return choices.changes(asked, session.settings) | {"protocol": protocol}
 
-        async with practices.turn:
-            if practice := practices.of(session):
-                await practice.look()
-                if not practice.over:
-                    raise Conflict(
-                        "run_under_way", "A run is under way with this headset. End it first."
-                    )
-            chosen = await asyncio.to_thread(changes)
-            practice = await Practice.begin(session, people, new.person, chosen)
-            practices[session.id] = practice
-        return await practice.look()
+        return await practices.begin(session, new.person, changes)
 
     @router.get("/practice")
     async def read_run_so_far(session: Found) -> PracticeRun | None:
         """The session's latest run, or null if it has had none."""
-        return await practice.look() if (practice := practices.of(session)) else None
+        return await practice.latest() if (practice := practices.of(session)) else None
 
     @router.post("/practice/{step}")
     async def take_step(session: Found, step: Step) -> PracticeRun:
-        """At its end, a run closes its recording and stops the session."""
+        """A run that ends closes its recording, stops the session and restores its settings."""
         if not (practice := practices.of(session)):
             raise Conflict("no_run", "No run has been set up. Begin a new one.")
         return await practice.take(step)
 
     @router.get("/feedback/spectrum")
     async def read_spectrum(session: Found) -> Spectrum:
-        """Of the trained channels. It is the participant's own, even under a sham."""
+        """The spectrum of the trained channels. It is the participant's own, even in a sham."""
         trainer = session.run.dispatcher.summaries.running
         return trainer.spectrometer.latest if trainer else Spectrum()
 

@@ -9,17 +9,19 @@ from fastapi import APIRouter, Depends, Response
 from fastapi.responses import StreamingResponse
 
 from brainsong.api.refusals import FILE_HEADERS, file_route
-from brainsong.core.errors import Busy, NotFound
+from brainsong.api.service import Service
+from brainsong.core.errors import Busy, NotFound, as_conflict
 from brainsong.formats.native.reader import folders_in
 from brainsong.recording import library
 from brainsong.recording.library import RecordingView, view_of
 from brainsong.recording.report_kinds import ReportKind
-from brainsong.recording.reports import request_report
+from brainsong.sleep.report import report_of
 
 _MOST_REPORTS_WAITING = 4
 
 
-def recording_routes(data_dir: Path) -> APIRouter:
+def recording_routes(service: Service) -> APIRouter:
+    data_dir = service.settings.data_dir
     router = APIRouter(prefix="/recordings", tags=["Recordings"])
     room = asyncio.Semaphore(_MOST_REPORTS_WAITING)
 
@@ -44,9 +46,10 @@ def recording_routes(data_dir: Path) -> APIRouter:
         return view_of(folder)
 
     @router.delete("/{recording_id}", status_code=204)
-    def delete_recording(folder: Found) -> None:
-        """For good. One that is still being written is refused."""
-        library.delete(folder)
+    async def delete_recording(folder: Found) -> None:
+        """Delete it for good. One that is still being written is refused."""
+        await asyncio.to_thread(library.delete, folder)
+        await service.recordings_deleted()
 
     @router.get("/{recording_id}/files/{name}", **file_route("application/octet-stream"))
     def download_file(folder: Found, name: str) -> Response:
@@ -68,15 +71,18 @@ def recording_routes(data_dir: Path) -> APIRouter:
     ) -> Response:
         """It is made at the first request, which for a whole night takes a few minutes.
 
-        Its `kind` is by default the first of the recording's `reports`.
+        Its `kind` is by default the first of the recording's `reports`. That of sleep covers all
+        the recordings of the night.
         With `hindsight`, the stages are made with the whole night in view.
         """
-        await asyncio.to_thread(view_of, folder)  # Which refuses a damaged one.
+        await asyncio.to_thread(view_of, folder)  # This refuses a damaged one.
         if room.locked():
             raise Busy("reports_busy", "Other reports are being made. Try again in a minute.")
         try:
             async with room:
-                path = await asyncio.wrap_future(request_report(folder, hindsight, kind))
+                making = await asyncio.to_thread(report_of, folder, hindsight, kind)
+                with as_conflict("no_report"):
+                    path = await asyncio.shield(asyncio.wrap_future(making))
                 page = await asyncio.to_thread(path.read_bytes)
         except OSError:
             raise NotFound("no_recording", "It has been deleted.", field="recording_id") from None

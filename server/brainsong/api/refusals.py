@@ -54,7 +54,7 @@ def refuse(status: int, header: str, message: str) -> ASGIApp:
 
 
 def refuse_for_now(status: int, header: str, message: str) -> ASGIApp:
-    """The same, for a passing trouble. A client takes a refused WebSocket for a wrong token."""
+    """As `refuse`, but a WebSocket is told to reconnect. A refusal would look like a bad token."""
 
     async def answer(scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "websocket":

@@ -19,6 +19,7 @@ from brainsong.api.refusals import RESTARTING, refuse_for_now
 from brainsong.core.errors import Busy
 from brainsong.events import Midi, to_json
 from brainsong.live.settings import ServeSettings
+from brainsong.live.store import SessionStore
 from brainsong.music import midi
 
 _SCOPE = (
@@ -39,12 +40,14 @@ class Remote:
         self._clients: dict[int, tuple[asyncio.Queue[Message | None], asyncio.Event]] = {}
         self._silent_s: int | None = None  # None until it has loaded.
 
-    async def start(self, number: int, settings: ServeSettings, config: Path | None) -> None:
+    async def start(
+        self, number: int, settings: ServeSettings, store: SessionStore, config: Path | None
+    ) -> None:
         ours, theirs = socket.socketpair()
         with theirs:
             # A fork would copy the other threads' locks, and there is none on Windows.
             context = multiprocessing.get_context("spawn")
-            arguments = theirs, number, settings, config
+            arguments = theirs, number, settings, store, config
             self.process = context.Process(target=worker.main, args=arguments)
             try:
                 await asyncio.to_thread(self.process.start)

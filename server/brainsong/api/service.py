@@ -1,56 +1,105 @@
-"""What the routes ask of all of a server's sessions together, when they are in this process."""
+"""A server's sessions in this process, each with its night and its person's run."""
 
 import asyncio
 import contextlib
+import logging
 import threading
 from collections.abc import AsyncIterator
 
 from starlette.types import ASGIApp
 
 from brainsong.api.metrics import readings_of
-from brainsong.core.views import SessionView
+from brainsong.core.errors import BrainsongError
+from brainsong.core.views import DEFAULT_SESSION, SessionView
 from brainsong.events import SourceState
 from brainsong.formats.native.manifest import recordings_root
+from brainsong.formats.native.reader import folders_in
+from brainsong.live.restoring import returning_settings, stays_stopped
 from brainsong.live.session import Session
 from brainsong.live.sessions import Sessions
 from brainsong.live.settings import ServeSettings
-from brainsong.practice.run import Practices
+from brainsong.live.store import SavedSession, SessionStore
+from brainsong.practice.people import People
+from brainsong.practice.runs import Practices
 from brainsong.practice.views import PracticeRun
 from brainsong.recording.library import finish_deleting
 from brainsong.recording.recorder import wait_for_recorders
 from brainsong.recording.repair import repair_all
+from brainsong.sleep.bedside import Bedside
+from brainsong.sleep.night import Night
+from brainsong.sleep.store import NightStore
+
+log = logging.getLogger(__name__)
 
 FINISH_S = 50.0
 
 
 class Service:
-    """`settings` are those that the server began with."""
+    """What the routes ask of all the sessions. `settings` are those that the server began with."""
 
-    def __init__(self, settings: ServeSettings, *sessions: Session) -> None:
-        self.settings = settings
-        self.sessions, self.practices = Sessions(*sessions, workers=settings.workers), Practices()
+    def __init__(self, settings: ServeSettings, store: SessionStore) -> None:
+        self.settings, self.store = settings, store
+        self.sessions, self._nights = Sessions(settings, store), NightStore(settings.data_dir)
+        self.bedsides: dict[Session, Bedside] = {}
+        self.practices = Practices(People(settings.data_dir))
         self.restarts = 0  # Of workers.
-        self._first = sessions
 
     @property
     def first_error(self) -> Exception | None:
-        """What kept the first session from streaming, as after a mistake on the command line."""
-        return next((each.first_error for each in self._first), None)
+        """What kept the command line's source from streaming."""
+        default = self.sessions.get(DEFAULT_SESSION)
+        return default.first_error if default else None
 
     async def begin(self) -> None:
-        for session in self._first:
-            session.begin()
+        """Start the session `default`, and every other that the last server had."""
+        stored = await asyncio.to_thread(self.store.load)
+        await self.restore(DEFAULT_SESSION, stored.pop(DEFAULT_SESSION, None))
+        for name, saved in stored.items():
+            try:
+                await self.restore(name, saved)
+            except BrainsongError as error:
+                log.error("Session %s cannot return. %s The next start tries again.", name, error)
         await self.repair()
 
+    async def restore(self, name: str, saved: SavedSession | None) -> None:
+        """Start a session as a server begins."""
+        night = await self._night_of(name)
+        in_night = bool(night and night.in_progress)
+        returning = returning_settings(saved, self.settings, name, in_night) if saved else {}
+        session = await self.sessions.restore(name, returning, in_night)
+        if returning:
+            source = session.bus.overview.source
+            session.log.info("The session has its settings back, and its source is %s.", source)
+        self._launch(session, night, stopped=bool(saved and stays_stopped(saved, name, returning)))
+
+    async def revive(self, name: str, saved: SavedSession) -> None:
+        """Start a session just as it was when its worker died."""
+        night = await self._night_of(name)
+        session = await self.sessions.restore(name, saved.settings, in_night=False)
+        self._launch(session, night, stopped=saved.stopped or saved.in_practice, after_kill=True)
+
+    async def create(self, session_id: str | None, settings: ServeSettings) -> SessionView:
+        async with self.sessions.admitting(session_id, settings) as name:
+            night = await self._night_of(name)
+            self._launch(session := await self.sessions.open(name, settings), night)
+        await session.disk.flush()
+        return session.view()
+
+    async def remove(self, session: Session) -> None:
+        """End its night, and forget the session."""
+        self.sessions.pop(session.id, None)
+        await self._close(session, remove=True)
+        self.bedsides.pop(session, None)
+
     async def repair(self) -> None:
-        """In the background, the recordings that a kill left open or half deleted."""
+        """In the background, repair the recordings that a kill left open or half deleted."""
         root = recordings_root(self.settings.data_dir)
         threading.Thread(target=repair_all, args=[root], name="repair", daemon=True).start()
         threading.Thread(target=finish_deleting, args=[root], name="delete", daemon=True).start()
 
     async def close(self) -> None:
         """Release every note, and let the clients take the last events."""
-        await self.sessions.close()
+        await asyncio.gather(*map(self._close, self.sessions.values()))
 
     async def finish(self) -> None:
         """After `close`, wait for the recordings."""
@@ -59,9 +108,6 @@ class Service:
     def relay(self, app: ASGIApp) -> ASGIApp:
         """What answers a request that has passed the checks."""
         return app
-
-    async def create(self, session_id: str | None, settings: ServeSettings) -> SessionView:
-        return (await self.sessions.create(session_id, settings)).view()
 
     async def views(self) -> list[SessionView]:
         return [session.view() for session in self.sessions.values()]
@@ -72,8 +118,19 @@ class Service:
     async def readings(self) -> dict[str, list[float]]:
         return {name: readings_of(session) for name, session in self.sessions.items()}
 
+    async def recordings_deleted(self) -> None:
+        """Remove the stages that the nights hold of recordings that have gone."""
+        existing = await asyncio.to_thread(folders_in, self.settings.data_dir)
+        await asyncio.to_thread(self._nights.prune)
+        await self.keep_recordings(set(existing))
+
+    async def keep_recordings(self, existing: set[str]) -> None:
+        for bedside in self.bedsides.values():
+            bedside.keep_only(existing)
+        await asyncio.gather(*(session.disk.flush() for session in self.sessions.values()))
+
     async def runs_under_way(self) -> list[PracticeRun]:
-        return [each.record for each in self.practices.values() if not each.over]
+        return self.practices.under_way()
 
     async def hold_runs(self, person_id: str, run_id: str | None) -> None:
         await self.practices.hold(person_id, run_id)
@@ -91,3 +148,20 @@ class Service:
             deleted = True
         finally:
             await self.free_runs(deleted)
+            await self.recordings_deleted()
+
+    async def _night_of(self, name: str) -> Night | None:
+        return await asyncio.to_thread(self._nights.latest, name, self.store.server)
+
+    def _launch(
+        self, session: Session, night: Night | None, stopped: bool = False, after_kill: bool = False
+    ) -> None:
+        session.attach(after_kill)
+        self.bedsides[session] = Bedside(session, self._nights, night)
+        session.begin(stopped)
+
+    async def _close(self, session: Session, remove: bool = False) -> None:
+        if bedside := self.bedsides.get(session):
+            bedside.close(remove)
+        await session.close(remove)
+        await self.practices.close(session)

@@ -64,12 +64,12 @@ def session_routes(service: Service, choices: Choices) -> APIRouter:
 
     @router.delete("/{session_id}", status_code=204)
     async def remove_session(session: Found) -> None:
-        """Stop it, and forget it and its hypnogram."""
-        await sessions.remove(session)
+        """End its night, stop it and forget it, so that it does not return after a restart."""
+        await service.remove(session)
 
     @router.post("/{session_id}/stop")
     async def stop_session(session: Found) -> SessionView:
-        """Let go of the source and release every note. The hypnogram stays."""
+        """Disconnect the source and release every note. The hypnogram stays."""
         await session.stop()
         return session.view()
 
@@ -77,6 +77,18 @@ def session_routes(service: Service, choices: Choices) -> APIRouter:
     async def start_session(session: Found) -> SessionView:
         """Go on after a stop. After a file's end or an error, begin again."""
         await session.start()
+        return session.view()
+
+    @router.post("/{session_id}/restart-task")
+    async def restart_task(session: Found) -> SessionView:
+        """Begin the feedback run or the tones again, and end any pause."""
+        await session.restart_task()
+        return session.view()
+
+    @router.post("/{session_id}/end-task")
+    async def end_task(session: Found) -> SessionView:
+        """End the feedback run early."""
+        await session.end_task()
         return session.view()
 
     @router.get("/{session_id}/channels")
@@ -92,7 +104,7 @@ def session_routes(service: Service, choices: Choices) -> APIRouter:
 
     @router.get("/{session_id}/hypnogram.csv", **file_route("text/csv"))
     async def download_hypnogram(session: Found) -> Response:
-        """As `brainsong render` writes it."""
+        """The hypnogram as `brainsong render` writes it."""
         table = Hypnogram(file := io.BytesIO())
         for stage in await _final_stages(session):
             table.write(stage)

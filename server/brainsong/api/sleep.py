@@ -6,12 +6,11 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query
 from pydantic import BaseModel, ConfigDict, Field
 
+from brainsong.api.service import Service
 from brainsong.api.sessions import session_finder
-from brainsong.live.session import Session
-from brainsong.live.sessions import Sessions
-from brainsong.live.settings import ServeSettings
 from brainsong.measures.bed import LIGHTS_OFF, LIGHTS_ON
 from brainsong.recording.recorder import Stored, not_stored
+from brainsong.sleep.bedside import Bedside
 from brainsong.sleep.history import nights_in
 from brainsong.sleep.views import BedtimeView, NightPlan, NightView
 
@@ -26,57 +25,65 @@ class LightsOn(BaseModel):
     )
 
 
-def sleep_routes(sessions: Sessions, settings: ServeSettings) -> APIRouter:
+def sleep_routes(service: Service) -> APIRouter:
     router = APIRouter(tags=["Sleep"])
-    Found = Annotated[Session, Depends(session_finder(sessions))]
+    find_session = session_finder(service.sessions)
+
+    async def find(session_id: str) -> Bedside:
+        return service.bedsides[await find_session(session_id)]
+
+    Found = Annotated[Bedside, Depends(find)]
 
     @router.get("/sessions/{session_id}/bedtime")
-    async def read_bedtime(session: Found) -> BedtimeView:
+    async def read_bedtime(bedside: Found) -> BedtimeView:
         """The night in progress or the last one, with its figures from the stages so far."""
-        return session.bedside.view()
+        return bedside.view()
 
     @router.patch("/sessions/{session_id}/bedtime")
-    async def change_bedtime(session: Found, changes: NightPlan) -> BedtimeView:
+    async def change_bedtime(bedside: Found, changes: NightPlan) -> BedtimeView:
         """Change the plan while the lights are off. What is left out stays as it is."""
-        session.bedside.change(changes)
-        return session.bedside.view()
+        bedside.change(changes)
+        return await _once_stored(bedside)
 
     @router.post("/sessions/{session_id}/lights-off")
-    async def turn_lights_off(session: Found, plan: NightPlan | None = None) -> BedtimeView:
+    async def turn_lights_off(bedside: Found, plan: NightPlan | None = None) -> BedtimeView:
         """Begin a night, and mark that in the recording."""
-        stored = session.bedside.lights_off(plan or NightPlan())
-        return await _once_stored(session, stored, LIGHTS_OFF)
+        stored = bedside.lights_off(plan or NightPlan())
+        return await _once_stored(bedside, stored, LIGHTS_OFF)
 
     @router.post("/sessions/{session_id}/snooze")
-    async def snooze_alarm(session: Found) -> BedtimeView:
+    async def snooze_alarm(bedside: Found) -> BedtimeView:
         """Silence the alarm that is ringing, for nine minutes."""
-        session.bedside.snooze()
-        return session.bedside.view()
+        bedside.snooze()
+        return await _once_stored(bedside)
 
     @router.post("/sessions/{session_id}/lights-on")
-    async def turn_lights_on(session: Found, when: LightsOn | None = None) -> BedtimeView:
+    async def turn_lights_on(bedside: Found, when: LightsOn | None = None) -> BedtimeView:
         """End the night and its alarm, mark that in the recording, and give the night's figures."""
-        stored = session.bedside.lights_on(when.seconds_ago if when else 0)
-        return await _once_stored(session, stored, LIGHTS_ON)
+        stored = bedside.lights_on(when.seconds_ago if when else 0)
+        return await _once_stored(bedside, stored, LIGHTS_ON)
 
     @router.get("/nights")
     def list_nights(
         session: str | None = None, limit: Annotated[int | None, Query(ge=1)] = None
     ) -> list[NightView]:
         """The recorded nights, the newest first. Feedback runs and experiments are left out."""
-        nights = nights_in(settings.data_dir)
+        nights = nights_in(service.settings.data_dir)
         return [night for night in nights if session in (None, night.session)][:limit]
 
     return router
 
 
-async def _once_stored(session: Session, stored: Stored | None, label: str) -> BedtimeView:
-    """An alarm must be set or silenced whatever the disk does, so a failure is only told."""
+async def _once_stored(
+    bedside: Bedside, stored: Stored | None = None, label: str = ""
+) -> BedtimeView:
+    """Wait for the disk. A failure is only told, since the alarm must work whatever it does."""
     try:
         cause = await asyncio.wait_for(asyncio.wrap_future(stored), _STORE_S) if stored else None
     except TimeoutError:
         cause = "the disk has not answered yet"
-    view = session.bedside.view()
+    await bedside.session.disk.flush()
+    view = bedside.view()
     if not cause:
         return view
     return view.model_copy(update={"message": f"{view.message} {not_stored(label, cause)}"})

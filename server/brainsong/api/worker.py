@@ -22,20 +22,12 @@ from brainsong.core.cores import keep_to_one_core
 from brainsong.core.ending import before_windows_ends_us
 from brainsong.core.errors import BrainsongError
 from brainsong.core.memory import settle
-from brainsong.live.session import Session
 from brainsong.live.settings import ServeSettings
+from brainsong.live.store import SavedSession, SessionStore
 
 log = logging.getLogger(__name__)
 
 REPORT_S = 0.5
-
-
-class _Service(Service):
-    async def open_first(self, session_id: str, settings: ServeSettings) -> None:
-        self._first = (await self.sessions.create(session_id, settings),)
-
-    async def restore(self, session_id: str, settings: ServeSettings, stopped: bool) -> None:
-        await self.sessions.restore(session_id, settings, stopped)
 
 
 class _Connection:
@@ -45,16 +37,16 @@ class _Connection:
 
 
 class _Worker:
-    def __init__(self, settings: ServeSettings, config: Path | None) -> None:
-        self._service = _Service(settings)
+    def __init__(self, settings: ServeSettings, store: SessionStore, config: Path | None) -> None:
+        self._service = Service(settings, store)
         self._app = create_routes(self._service, config)
         self._connections: dict[int, _Connection] = {}
         self._tasks: set[asyncio.Task[None]] = set()
-        self._reported: dict[str, tuple[Session, ServeSettings, str]] = {}
+        self._reported: dict[str, tuple[SavedSession, str]] = {}
         self.stopping = False
 
     async def run(self, connection: socket.socket) -> None:
-        """Until the server closes the link, or dies."""
+        """Serve until the server closes the link, or dies."""
         self._link = await Link.over(connection, lambda kind, *parts: getattr(self, kind)(*parts))
         loop = asyncio.get_running_loop()
 
@@ -126,28 +118,32 @@ class _Worker:
             self._link.send("on_send", number, None)
 
     def _report(self) -> None:
-        """All that the server needs in order to start the sessions again."""
+        """Tell the server what it needs in order to start the sessions again."""
         if self.stopping:  # They stop only because the process does.
             return
-        before, news = self._reported, {}
-        self._reported = {
-            name: (s, s.settings, s.state) for name, s in self._service.sessions.items()
+        before, sessions = self._reported, self._service.sessions
+        self._reported = {name: (each.file.saved, each.state) for name, each in sessions.items()}
+        news = {
+            name: (sessions[name].view(), saved)
+            for name, (saved, state) in self._reported.items()
+            if before.get(name) != (saved, state)
         }
-        for name, (session, settings, state) in self._reported.items():
-            if name not in before or before[name][1] is not settings or before[name][2] != state:
-                news[name] = session.view(), settings
         error = self._service.first_error and BrainsongError(str(self._service.first_error))
         self._link.send("on_report", news, before.keys() - self._reported.keys(), error)
 
 
 def main(
-    connection: socket.socket, number: int, settings: ServeSettings, config: Path | None
+    connection: socket.socket,
+    number: int,
+    settings: ServeSettings,
+    store: SessionStore,
+    config: Path | None,
 ) -> None:
     # A terminal's signals reach the whole group of processes, and the server decides when to stop.
     for each in signal.Signals:
         if each.name in ("SIGINT", "SIGHUP", "SIGBREAK"):
             signal.signal(each, signal.SIG_IGN)
-    worker, stopped = _Worker(settings, config), threading.Event()
+    worker, stopped = _Worker(settings, store, config), threading.Event()
 
     def stop(*_: object) -> None:
         worker.stopping = True

@@ -27,11 +27,16 @@ from brainsong.offline.placing import Displaced, check_ours, check_writable
 from brainsong.offline.rendering import Rendering, RenderSettings, kinds_of
 from brainsong.outputs.catalogue import FILE_OUTPUTS
 from brainsong.outputs.detections import DETECTION_LIST, tally
+from brainsong.outputs.report.page import REPORT
+from brainsong.recording.joined import JoinedRecording
+from brainsong.sleep.history import night_of
 from brainsong.sources.catalogue import open_recording
 from brainsong.sources.demo import DEMO
 
 NAME = "{name}"
 _MOST_WARNINGS = 5
+# With one of these, the user wants the recording's own stages, and not the night's live ones.
+_STAGES_ANEW = {"channel", "clean", "labels", "mains", "rate", "scorer", "stager", "unit"}
 
 
 class Order(NamedTuple):
@@ -48,7 +53,7 @@ class Order(NamedTuple):
         return [*(("-o", path) for path in self.outputs), *listed]
 
     def absolute(self) -> Self:
-        """For a process that works in another folder."""
+        """The same order with whole paths, for a process that works in another folder."""
         paths = {key: value.absolute() for key, value in self.settings if isinstance(value, Path)}
         named = {key: str(p.absolute()) for key, p in named_files(dict(self.settings)).items()}
         file = self.file if self.file == DEMO.name else str(Path(self.file).expanduser().absolute())
@@ -90,7 +95,8 @@ def plan(files: Sequence[str], wanted: Order, force: bool = False) -> list[Order
         inputs |= {_real(v): f"the {key}'s file" for key, v in paths.items() if key != "detections"}
     written = [each for job in jobs for each in job.written]
     for flag, path in written + ([("--table", wanted.table)] if wanted.table else []):
-        if what := inputs.get(_real(path)) or _is_stored(path) * "part of a recording":
+        what = "part of a recording" if _is_stored(path) else None
+        if what := inputs.get(_real(path), what):
             raise BrainsongError(f"{path} is {what}. Give {flag} another name.")
         inputs[_real(path)] = "also another output"
     for job in jobs:
@@ -105,6 +111,13 @@ def render_one(job: Order, bar: bool = True) -> Row:
     """Gives the night's figures, if they are wanted for a table."""
     check_writable([path for _, path in job.written])  # Even opening a long table takes a while.
     reuse_large_arrays()
+    if night := _night_to_report(job):
+        reports = [path for path in job.outputs if _is_report(path)]
+        settings = job.settings.model_copy(update={"detections": None, "audify": False})
+        _run(Rendering(night, settings, reports, job.speed), reports, bar)
+        job = job._replace(outputs=[path for path in job.outputs if path not in reports])
+        if not (job.written or job.table):
+            return {}
     settings, scorer = job.settings, None
     recording = open_recording(job.file, settings)
     if job.table and (path := settings.scorer):
@@ -114,20 +127,12 @@ def render_one(job: Order, bar: bool = True) -> Row:
             log.warning("There is no scorer's file %s.", path)
             settings = settings.model_copy(update={"scorer": None})
     rendering = Rendering(recording, settings, job.outputs, job.speed, bool(job.table))
-    try:
-        with progress("Rendering", rendering.samples, bar) as advance:
-            rendering.run(advance)
-    except Displaced:
-        _tell(rendering)
-        raise
-    _tell(rendering)
-    if job.written:
-        log.info("Wrote %s.", ", ".join(str(path) for _, path in job.written))
+    _run(rendering, [path for _, path in job.written], bar)
     return figures_of(rendering, scorer) if job.table else {}
 
 
 def render_quietly(job: Order) -> Outcome:
-    """For another process, whose other threads may have other nights."""
+    """Render, and return the log's lines. The process's other threads may have other nights."""
     records: queue.Queue[logging.LogRecord] = queue.Queue()
     handler, thread = QueueHandler(records), threading.get_ident()
     handler.addFilter(lambda record: record.thread == thread)
@@ -145,6 +150,31 @@ def render_quietly(job: Order) -> Outcome:
     warnings = [line for line, level in said.items() if level > logging.INFO]
     row["warnings"] = " ".join(warnings[:_MOST_WARNINGS])
     return Outcome(row, [*said, *([str(row["error"])] if "error" in row else [])])
+
+
+def _night_to_report(job: Order) -> JoinedRecording | None:
+    """In a data folder, a recording's report is that of its whole night, as the dashboard's is."""
+    folder = folder_of(Path(job.file).expanduser())
+    if not (folder and any(map(_is_report, job.outputs))):
+        return None
+    night = None if job.settings.model_fields_set & _STAGES_ANEW else night_of(folder)
+    return JoinedRecording(folder.resolve().parent, night) if night else None
+
+
+def _is_report(path: Path) -> bool:
+    return path.name.lower().endswith(REPORT.name)
+
+
+def _run(rendering: Rendering, written: Sequence[Path], bar: bool) -> None:
+    try:
+        with progress("Rendering", rendering.samples, bar) as advance:
+            rendering.run(advance)
+    except Displaced:
+        _tell(rendering)
+        raise
+    _tell(rendering)
+    if written:
+        log.info("Wrote %s.", ", ".join(map(str, written)))
 
 
 def _tell(rendering: Rendering) -> None:

@@ -12,7 +12,6 @@ from brainsong.cli import options
 from brainsong.cli.config import load_settings
 from brainsong.cli.console import log, log_to_folder
 from brainsong.core.errors import BrainsongError
-from brainsong.core.views import DEFAULT_SESSION
 from brainsong.live.settings import ServeSettings
 from brainsong.sources.catalogue import SOURCES, usage
 
@@ -35,7 +34,9 @@ def serve(
     settings = load_settings(ServeSettings, flags | {"source": source}, config)
     options.warn_of_unused(flags, settings)
     _warn_of_idle_clock(flags, settings)
-    _serve(settings.model_copy(update={"board_options": settings.board_options | added}), config)
+    if added:
+        settings = settings.model_copy(update={"board_options": settings.board_options | added})
+    _serve(settings, config)
 
 
 def _serve(settings: ServeSettings, config: Path | None) -> None:
@@ -43,7 +44,7 @@ def _serve(settings: ServeSettings, config: Path | None) -> None:
     from brainsong.api.pool import Pool
     from brainsong.api.server import Server, allow_more_files, check_certificate, listen
     from brainsong.api.service import Service
-    from brainsong.live.session import Session
+    from brainsong.live.store import own_store
 
     check_certificate(settings)
     allow_more_files()
@@ -57,20 +58,15 @@ def _serve(settings: ServeSettings, config: Path | None) -> None:
                 raise
             tokens = None
             log.warning("No other account can be let in. %s", error)
-        sessions = [] if settings.workers else [Session(DEFAULT_SESSION, settings)]
-        try:
-            log_to_folder(settings.data_dir.expanduser())
-            service = Pool(settings, config) if settings.workers else Service(settings, *sessions)
+        log_to_folder(settings.data_dir.expanduser())
+        with own_store(settings.data_dir, settings.port) as store:
+            service = (
+                Pool(settings, store, config) if settings.workers else Service(settings, store)
+            )
             server = Server(service, tokens, admit_own_account, config)
-            announce = partial(_announce, listener, settings, None if admit_own_account else tokens)
-            if sessions:
-                announce()
-            else:  # Only once a worker has found no mistake in the first session.
-                server.on_start = announce
+            shown = None if admit_own_account else tokens
+            server.on_start = partial(_announce, listener, settings, shown)
             server.run([listener])
-        finally:
-            for session in sessions:
-                session.let_go()
         if service.first_error:
             raise service.first_error
 
@@ -101,7 +97,8 @@ def _announce(
     host, port = listener.getsockname()[:2]
     if ipaddress.ip_address(host).is_unspecified:
         host = socket.gethostname()
-    address = f"{'s' * bool(settings.tls_cert)}://{f'[{host}]' if ':' in host else host}:{port}"
+    secure = "s" if settings.tls_cert else ""
+    address = f"{secure}://[{host}]:{port}" if ":" in host else f"{secure}://{host}:{port}"
     if not tokens:
         log.info("Open http%s to see and hear it (Ctrl-C stops it).", address)
     elif settings.show_token:  # Printed, and never logged.

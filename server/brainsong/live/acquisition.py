@@ -36,7 +36,7 @@ class _Suspends:
         return woke
 
     def place(self, blocks: list[Block], rate_hz: float, stale: bool) -> list[Block]:
-        """Those that are `stale` were being waited for when the computer fell asleep."""
+        """Add a suspend to the blocks' gap. `stale` ones were awaited when it began."""
         if self._unmeasured and self._end_s is not None:
             span_s = sum(each.gap_s + each.samples.shape[1] / rate_hz for each in blocks)
             if stale:
@@ -46,6 +46,18 @@ class _Suspends:
             blocks = [replace(blocks[0], gap_s=max(0, blocks[0].gap_s + missed_s)), *blocks[1:]]
         self._end_s, self._unmeasured = self._now_s, False
         return blocks
+
+
+class MissingSource(Source):
+    """Stands in for a restored session's source that cannot be opened, and says why."""
+
+    reconnects = False
+
+    def __init__(self, error: BrainsongError) -> None:
+        self._cause = str(error)
+
+    def open(self) -> StreamInfo:
+        raise BrainsongError(f"Its source cannot be opened again yet. {self._cause}")
 
 
 class Acquisition:
@@ -87,7 +99,7 @@ class Acquisition:
             self.disconnect()
 
     def _attempt(self) -> float:
-        """Gives how long to wait before the next."""
+        """Connect, and read until that fails. Gives how long to wait before the next attempt."""
         wait_s = _RETRY_S
         self.run.watch_absence()
         self._take_markers()

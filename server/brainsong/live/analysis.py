@@ -51,12 +51,12 @@ class Analysis:
         return pipeline.staged if (pipeline := self.pipeline) else ()
 
     def read_meters(self) -> dict[Controller, Reading]:
-        """It may be called on any thread. Controllers that are off are followed while it is."""
+        """For any thread. Controllers that are off are followed for a while after each call."""
         self._metered_until = time.monotonic() + _METERED_S
         return pipeline.fast.readings if (pipeline := self.pipeline) else {}
 
     def adopt(self, setup: Setup, fault: bool = False) -> list[Event]:
-        """With a `fault`, the setup could not be prepared."""
+        """Take up new settings or a new stream. `fault` says that preparing them failed."""
         self.setup, self._retry_s = setup, 0.0  # Other settings may well be the cure.
         if fault and self.pipeline:
             self._fail("could not take up the new stream")
@@ -116,7 +116,8 @@ class Analysis:
 
     def _fail(self, what: str, error: Exception | None = None) -> None:
         self._log.error("The analysis %s.", what, exc_info=error)
-        self._in_a_row *= self.t < self._failed_s + _FORGIVEN_S
+        if self.t >= self._failed_s + _FORGIVEN_S:
+            self._in_a_row = 0
         self._retry_s = self.t + _WAITS_S[min(self._in_a_row, len(_WAITS_S) - 1)]
         self.pipeline, self._failed_s, self._what = None, self.t, what
         self.failures, self._in_a_row = self.failures + 1, self._in_a_row + 1
@@ -126,7 +127,7 @@ class Analysis:
         )
 
     def _pass_over(self, position: Position) -> list[Event]:
-        """The hypnogram must have every epoch."""
+        """Gives an unscored stage for each epoch that was missed, so that none is lacking."""
         self.t = max(self.t, position.ticks * TICK_S)
         missed = range(self._epochs, int(self.t // EPOCH_S))
         self._epochs += len(missed)

@@ -5,7 +5,6 @@ All but the outlet runs on the event loop.
 
 import asyncio
 import contextlib
-import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -22,12 +21,9 @@ MAX_BACKLOG = 20_000
 # Kept for a listener who comes back: five days of final stages, and an hour of the others.
 MAX_EPOCHS = 14_400
 MAX_PROVISIONAL = 600
+_OBSERVED = frozenset({"stage", "status", "settings", "marker", "recorder"})
 _MAX_BATCH = 64
 _MAX_BATCHES_IN_FLIGHT = 16
-
-
-def new_run_id() -> str:
-    return os.urandom(6).hex()
 
 
 class Listener:
@@ -45,7 +41,7 @@ class Listener:
         self._ready = asyncio.Event()
 
     def put(self, topic: str, item: Item) -> bool:
-        """Whether an older event was dropped for it."""
+        """Queue an event. Gives whether an older one was dropped to make room."""
         if self._closed:
             return False
         dropped = self._dropped
@@ -98,7 +94,7 @@ class Bus:
         # Replaced whole, never changed, so that the session's thread may read it.
         self.wanted: frozenset[str] = frozenset()
         self.dropped = 0
-        self.on_epoch: Callable[[Stage], None] = lambda stage: None  # Gets each final stage.
+        self.observers: list[Callable[[Event], None]] = []  # They get the `_OBSERVED` events.
         self._listeners: list[Listener] = []
         self._seq = 0
         self._closed = False
@@ -112,7 +108,7 @@ class Bus:
         return len(self._listeners)
 
     def final_stages(self) -> list[str]:
-        """As JSON."""
+        """Their events, as JSON."""
         return [item.text for item in self._finals.after(0)]
 
     def begin_run(self, overview: Overview) -> None:
@@ -140,8 +136,9 @@ class Bus:
                 for listener in self._listeners:
                     if event.type in listener.topics:
                         self.dropped += listener.put(event.type, item)
-            if isinstance(event, Stage) and event.final:
-                self.on_epoch(event)
+            if event.type in _OBSERVED:
+                for observe in self.observers:
+                    observe(event)
 
     @contextlib.contextmanager
     def listen(
@@ -152,8 +149,8 @@ class Bus:
         if since is not None:
             if since > self._seq or run not in (None, self.overview.run):
                 since = 0  # It was counted by another server, or in another run.
-            histories = [self._finals, self._provisional] * ("stage" in topics)
-            histories += [self._markers] * ("marker" in topics)
+            kept = {"stage": (self._finals, self._provisional), "marker": (self._markers,)}
+            histories = (history for topic in topics & kept.keys() for history in kept[topic])
             missed = sorted(item for history in histories for item in history.after(since))
         # Numbers never fall, so the last one seen is always the one to come back with.
         hello = self._hello(missed[0].seq - 1 if missed else self._seq)
@@ -211,7 +208,7 @@ class Outlet:
         self._soon(self._deliver, events)
 
     def report(self, event: Event) -> None:
-        """For one that is not of the EEG, and takes the present `t`. It never waits."""
+        """Publish an event that no samples caused, at the present `t`. It never waits."""
         self._soon(lambda bus: bus.publish([replace(event, t=bus.overview.t)]))
 
     def remark(self, words: str) -> None:
@@ -222,8 +219,8 @@ class Outlet:
             )
         )
 
-    def begin_night(self) -> None:
-        self._soon(lambda bus: bus.begin_run(bus.overview.next_night(new_run_id())))
+    def begin_night(self, run_id: str) -> None:
+        self._soon(lambda bus: bus.begin_run(bus.overview.next_night(run_id)))
 
     def _deliver(self, bus: Bus, events: Iterable[Event]) -> None:
         self._slots.release()

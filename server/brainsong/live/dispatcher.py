@@ -7,9 +7,10 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
+from pathlib import Path
 
 from brainsong.core.frames import TICK_S, Position
 from brainsong.core.settings import PartSettings
@@ -29,8 +30,8 @@ from brainsong.recording.recorder import Log, Recorder
 # A backlog is what comes in a rush just after a loss, in one very long block, or very late.
 _CATCH_UP_S = 0.25
 _BACKLOG_S = 10.0
-# The analysis is said to be behind from the first of these, until it is back within the second.
-_BEHIND_S = 5.0, 1.0
+# The analysis is said to be behind from the first delay, until it is back within the second.
+_BEHIND_S, _CAUGHT_UP_S = 5.0, 1.0
 _OVERLOADED = (
     "This computer is overloaded, and brainsong is running late; the headset is not at fault. "
     "Close other programs, run fewer sessions, or replay more slowly."
@@ -72,7 +73,8 @@ class Dispatcher:
         analysis = self.analysis
         self.usage.count()
         self._send(analysis.begin_at(position))
-        overloaded = self.reading_late or time.monotonic() - arrived > _BEHIND_S[self.overloaded]
+        limit_s = _CAUGHT_UP_S if self.overloaded else _BEHIND_S
+        overloaded = self.reading_late or time.monotonic() - arrived > limit_s
         news = (block.doubt, overloaded) != (self._doubt, self.overloaded)
         if news or not self._streaming or block.gap_s >= LONG_GAP_S:
             if self._status.state == "lost":
@@ -80,7 +82,7 @@ class Dispatcher:
             self._doubt, self.overloaded = block.doubt, overloaded
             self._announce_stream(block.gap_s)
         self._notice_failure()
-        # The music and the stages always, so that they do not depend on who listened when.
+        # The music and the stages always run, so that they do not depend on who listened when.
         topics = {"stage", "midi", *self._outlet.wanted, *self.playback.topics}
         topics -= {"signal", "scalogram"} if self._speed > MAX_DRAWN_SPEED else set()
         due_s = analysis.pipeline.next_t if analysis.pipeline else math.inf
@@ -129,7 +131,7 @@ class Dispatcher:
         elif release:
             self.playback.interrupt(self._speed)
             events = self.analysis.release()
-            # Or the port would begin again at the last level of reward.
+            # The reward is set to zero, so that the port does not resume at its last level.
             self.playback.play_now([e.bytes for e in events if isinstance(e, Midi) and e.urgent])
             self._send(events)
             self._notice_failure()
@@ -139,22 +141,27 @@ class Dispatcher:
             self.stored = self.recorder.close() if self.recorder else None
             self.summaries.store()
 
-    def end_night(self) -> None:
-        """After a pause. Clients keep the hypnogram until the next night begins."""
+    def end_task(self) -> None:
+        if pipeline := self.analysis.pipeline:
+            pipeline.end_task()
+
+    def end_night(self, then: Callable[[list[Path]], None]) -> None:
+        """Close the recording for good. Clients keep the hypnogram until the next night begins."""
         self.playback.stop_clock()
-        self.stored, self.recorder = self.recorder.end_night() if self.recorder else None, None
+        self.stored = self.recorder.end_night(then) if self.recorder else None
+        self.recorder = None
         self.summaries.store()
 
-    def begin_night(self, setup: Setup, recorder: Recorder | None) -> None:
+    def begin_night(self, run_id: str, setup: Setup, recorder: Recorder | None) -> None:
         if not self._closed:
             self._reset()
             self.playback.interrupt(self._speed)
-            self._outlet.begin_night()
+            self._outlet.begin_night(run_id)
             self.recorder = recorder
             self.connect(setup, fault=False)
 
     def close(self) -> None:
-        """Nothing more is sent."""
+        """After this, nothing is sent."""
         self._closed, self.recorder, self.playback = True, None, self.playback.detached()
 
     @property
@@ -180,7 +187,7 @@ class Dispatcher:
         return [Midi(self.analysis.t, self.analysis.t, message) for message in messages]
 
     def _play(self, events: Sequence[Event], start_s: float | None, end_s: float) -> None:
-        """With no `start_s` they are a backlog."""
+        """Fade, play and send them. With no `start_s` they are a backlog, and are not played."""
         assert self.analysis.pipeline is not None
         fader = self.playback.fader
         events = fader.apply(events, self.analysis.t, self._synth.notes, self._latest_at)
@@ -195,7 +202,7 @@ class Dispatcher:
         self._send(events)
 
     def _play_at_once(self, events: Sequence[Event]) -> None:
-        """Events that no new samples caused."""
+        """Play events that no new samples caused."""
         if events and self.analysis.pipeline:
             due_s = self.analysis.pipeline.next_t
             self._play(events, due_s if self._streaming else None, due_s)
@@ -217,7 +224,8 @@ class Dispatcher:
         analysis = self.analysis
         assert analysis.setup is not None
         note = note if analysis.pipeline else analysis.note
-        note = " ".join(filter(None, [self._doubt, _OVERLOADED * self.overloaded, note]))
+        overloaded = _OVERLOADED if self.overloaded else None
+        note = " ".join(filter(None, [self._doubt, overloaded, note]))
         status = streaming_status(
             analysis.t, analysis.setup.info, analysis.channel or "", analysis.staged, gap_s, note
         )
@@ -234,8 +242,6 @@ class Dispatcher:
         for event in events:
             if isinstance(event, Status):
                 self._log.warning("%s", event.message)
-            elif isinstance(event, Marker) and event.label.startswith("feedback: "):
-                self.summaries.store()
             elif isinstance(event, Stage) and event.final and event.stage != self._stage:
                 self._stage = event.stage
                 when = timedelta(seconds=event.epoch * EPOCH_S)

@@ -31,13 +31,18 @@ class Playback:
         self._closed = threading.Event()
 
     def detached(self) -> "Playback":
-        """One with no outputs."""
+        """A playback with no outputs, for a run that has been closed."""
         return Playback(self._host, self._remark, self._log)
 
     def open(self, name: str, settings: PartSettings) -> Sink | None:
-        """It is not used until it is given to `swap`."""
+        """Open an output. It is not used until it is given to `swap`."""
         with for_field(next(iter(LIVE_OUTPUTS[name].options), name)):
             return LIVE_OUTPUTS[name].open(settings, self._host)
+
+    def open_later(self, name: str) -> None:
+        """Keep trying to open an output that is missing, as after a failure."""
+        self._failed[name] = missing = Sink()
+        threading.Thread(target=self._keep_trying, args=[name, missing], daemon=True).start()
 
     def swap(self, new: Mapping[str, Sink | None], failed: Sink | None = None) -> bool:
         """A new port gets the instruments before any note. They may stand in for a `failed` one."""
@@ -83,7 +88,7 @@ class Playback:
         self._tell([m for _, m in messages], lambda player: player.skip(messages, end_s))
 
     def silence(self) -> None:
-        # Noted, or the next port would get a held pedal.
+        # The all-off is noted, so that the next port does not get a held pedal.
         self._tell(all_off(self._synth.channels.copy()), lambda player: player.silence())
 
     def interrupt(self, speed: float) -> None:
@@ -119,9 +124,13 @@ class Playback:
 
     def _reopen(self, name: str, failed: Sink, error: Exception) -> None:
         title = f"Output '{LIVE_OUTPUTS[name].title}'"
-        self._close(failed)  # Which releases its notes.
+        self._close(failed)  # This releases its notes.
         self._remark(f"{title} failed ({type(error).__name__}), and is opened again. See the log.")
         self._log.error("%s failed.", title, exc_info=error)
+        self._keep_trying(name, failed)
+
+    def _keep_trying(self, name: str, failed: Sink) -> None:
+        title = f"Output '{LIVE_OUTPUTS[name].title}'"
         while self._failed.get(name) is failed:
             self._failures += 1
             if self._closed.wait(_WAITS_S[min(self._failures, len(_WAITS_S)) - 1]):

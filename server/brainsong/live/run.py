@@ -3,12 +3,14 @@
 A headset that has been away for long begins a new night, with a new time axis and recording.
 """
 
+import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from dataclasses import asdict, replace
 from datetime import datetime, timedelta
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,10 +44,23 @@ def _all_lost(block: Block) -> bool:
     return bool(np.count_nonzero(np.isnan(block.samples)) == block.samples.size)
 
 
+def _new_id() -> str:
+    return os.urandom(6).hex()
+
+
+class Present(NamedTuple):
+    """Where a run stands."""
+
+    run_id: str
+    now_s: float | None  # None until its clock starts, with the first samples.
+    recordings: tuple[tuple[str, float], ...]  # The name of each, and its start on that clock.
+
+
 class Run:
     """Its methods may be called on any thread. A future tells when the analysis has done its part.
 
-    A `live` source is recorded unless the settings say otherwise.
+    A `live` source is recorded unless the settings say otherwise. `on_night_closed` gets the
+    folders of a night that has been closed, on another thread.
     """
 
     def __init__(
@@ -53,18 +68,22 @@ class Run:
         settings: ServeSettings,
         live: bool,
         dispatcher: Dispatcher,
-        new_recorder: Callable[[], Recorder],
+        new_recorder: Callable[..., Recorder],
+        on_night_closed: Callable[[list[Path]], None],
         log: Log,
+        on_recording: Callable[[str], None] | None = None,
     ) -> None:
         self.settings, self.dispatcher = settings, dispatcher
+        self.id = _new_id()  # Of the time axis, so each night has another.
         self.has_streamed = False
-        self._live, self._new_recorder = live, new_recorder
+        self._live, self._make_recorder = live, new_recorder
+        self._on_night_closed, self._on_recording = on_night_closed, on_recording
         self._source = shown_source(settings.source)
         # Held only to put an input into both queues, so that a replay meets the same order.
         self._order = threading.Lock()
-        self._recorder = dispatcher.recorder = new_recorder() if self._records(settings) else None
-        self._worker: JobThread | None = JobThread("analysis", log)
-        self._last: Future[Any] = self._worker.submit(lambda: None)
+        self._recorder = dispatcher.recorder = self._new_recorder()
+        self._analysis_thread: JobThread | None = JobThread("analysis", log)
+        self._last: Future[Any] = self._analysis_thread.submit(lambda: None)
         self._setup: Setup | None = None
         self._position = Position(RATE_HZ)
         self._state: tuple[SourceState, str] = "waiting", ""
@@ -82,14 +101,19 @@ class Run:
         """The present on the EEG's clock, which for a device goes on through a gap."""
         end_s, arrived = self._arrived
         passing = self._signal_s is not None and (self._live or self._state[0] == "streaming")
-        return end_s + (elapsed_s() - arrived) * self.settings.speed * passing
+        return end_s + (elapsed_s() - arrived) * self.settings.speed if passing else end_s
+
+    def present(self) -> Present:
+        with self._order:
+            now_s = None if self._signal_s is None else self.now_s()
+            return Present(self.id, now_s, self._recorder.recordings if self._recorder else ())
 
     def analysed(self, timeout_s: float) -> bool:
         """Wait for the analysis to catch up."""
         return bool(wait([self._last], timeout_s).done)
 
     def connect(self, info: StreamInfo) -> None:
-        """A stream that the settings do not suit is refused, and all stays as it was."""
+        """Take up a stream. One that the settings do not suit is refused, and nothing changes."""
         while not ((before := self._setup) and before.info == info):
             settings, fault = self.settings, False
             try:
@@ -101,7 +125,7 @@ class Run:
                 kept = (before.stager, before.models) if before else (None, {})
                 setup, fault = Setup(info, settings, channel, None, False, None, *kept), True
             with self._order:
-                if self.settings is settings:  # Or else they were changed meanwhile.
+                if self.settings is settings:  # They may have been changed meanwhile.
                     self._setup, self._position = setup, self._position.in_new_stream(info.rate_hz)
                     action = Action("stream", asdict(info)) if before else None
                     self._put(action, self.dispatcher.connect, setup, fault)
@@ -109,7 +133,7 @@ class Run:
     def take(self, block: Block, arrived: float) -> None:
         tempo, lost = self.dispatcher.playback.tempo, _all_lost(block)
         with self._order:
-            if not (self._worker and (setup := self._setup)):
+            if not (self._analysis_thread and (setup := self._setup)):
                 return
             self._end_night_by(self._position.seconds + block.gap_s)
             if self._night_over:
@@ -135,7 +159,7 @@ class Run:
             self.has_streamed, self._state = True, ("streaming", "")
             self._arrived = self._position.seconds, elapsed_s()
             # Once it has lost samples, it gets no more until it has caught up.
-            waiting = self._worker.waiting
+            waiting = self._analysis_thread.waiting
             room = min(MOST_BLOCKS_WAITING, _MOST_BYTES_WAITING / (block.samples.nbytes + 1) + 100)
             self._behind = waiting > (0 if self._behind else room)
             if not self._behind:
@@ -155,10 +179,16 @@ class Run:
         with self._order:
             self._end_night_by(self.now_s())
 
-    def prepare(self, settings: ServeSettings) -> Callable[[], Future[Any]]:
-        """Raise now if the change is refused. Gives what makes it. It may read files."""
+    def prepare(
+        self, settings: ServeSettings, restart_task: bool = False, new_recording: bool = False
+    ) -> Callable[[], Future[Any]]:
+        """Check a change, which may read files, and give the function that makes it.
+
+        With `new_recording`, later samples go into another recording, which `on_recording` is not
+        told of.
+        """
         before = self._setup
-        setup = prepare(before.info, settings, before) if before else None
+        setup = prepare(before.info, settings, before, restart_task) if before else None
         if not setup:
             MODES[settings.mode].check(settings)
             load_stager(settings.stager)
@@ -166,16 +196,15 @@ class Run:
         def change() -> Future[Any]:
             with self._order:
                 if self._setup is before:
-                    self._setup, self.settings = setup, settings
-                    records = self._records(settings) and not self._night_over
-                    recorder = (self._recorder or self._new_recorder()) if records else None
-                    action = Action("settings", (settings, setup.models if setup else {}))
-                    done = self._put(action, self.dispatcher.change, settings, setup, recorder)
-                    self._recorder = recorder
-                    return done
-            return self.prepare(settings)()  # Another stream has come meanwhile.
+                    return self._adopt(settings, setup, restart_task, new_recording)
+            # Another stream has come meanwhile.
+            return self.prepare(settings, restart_task, new_recording)()
 
         return change
+
+    def end_task(self) -> Future[Any]:
+        with self._order:
+            return self._put(Action("task", "end"), self.dispatcher.end_task)
 
     def night_is_over(self) -> bool:
         self.watch_absence()
@@ -184,15 +213,15 @@ class Run:
     def next_night(self) -> None:
         """Close a headset's night and begin another, though it has not been away."""
         with self._order:
-            if self._live and self._setup and self._worker and not self._night_over:
+            if self._live and self._setup and self._analysis_thread and not self._night_over:
                 self._put(Action("release"), self.dispatcher.all_notes_off)
-                self._put(None, self.dispatcher.end_night)
+                self._put(None, self.dispatcher.end_night, self._on_night_closed)
                 self._begin_night(self._setup)
                 if self._state[0] != "streaming":
                     self._pause(*self._state, again=True)
 
     def mark(self, label: str) -> Future[Marker]:
-        """In a run that is recorded, it is given only once it is on the disk, or else refused."""
+        """Set a user's marker. In a recorded run it is confirmed only once it is on the disk."""
         with self._order:
             at = self._marker_time(0.0)
             if not self._recorder:
@@ -222,7 +251,7 @@ class Run:
         return confirmed
 
     def mark_at(self, label: str, ago_s: float = 0.0) -> tuple[float, Stored | None]:
-        """For what has happened whatever the disk says. Gives its time, without waiting."""
+        """Mark an event that no disk can refuse, such as lights off. Gives its time at once."""
         with self._order:
             at = self._marker_time(ago_s)
             stored = self._recorder.mark(at, label, retry=True) if self._recorder else None
@@ -230,7 +259,7 @@ class Run:
             return at, stored
 
     def take_marker(self, label: str, after_s: float) -> None:
-        """One from a marker stream, so long after the latest sample. It begins no night."""
+        """Take a marker stream's marker, `after_s` from the latest sample. It begins no night."""
         with self._order:
             at = self._position.seconds - 1 / self._position.rate_hz + after_s * self.settings.speed
             if self._signal_s is not None and not self._night_over and at > -_EARLIEST_MARKER_S:
@@ -246,15 +275,33 @@ class Run:
             return self._put(None, self.dispatcher.summaries.latest)
 
     def close(self) -> None:
-        """A thread that is stuck, in a driver or in the analysis, is not heard if it returns."""
+        """End the run. A thread that is stuck in a driver or the analysis is ignored from now."""
         with self._order:
             self._put(None, self.dispatcher.summaries.store)
-            if self._worker:
-                self._worker.close()
-            recorder, self._worker, self._recorder = self._recorder, None, None
+            if self._analysis_thread:
+                self._analysis_thread.close()
+            recorder, self._analysis_thread, self._recorder = self._recorder, None, None
         self.dispatcher.close()
         if recorder:
             self.dispatcher.stored = recorder.close()
+
+    def _adopt(
+        self, settings: ServeSettings, setup: Setup | None, restart_task: bool, new_recording: bool
+    ) -> Future[Any]:
+        self._setup, self.settings = setup, settings
+        recorder = self._recorder
+        if new_recording:
+            recorder = self._on_recording = None
+        if self._night_over or not self._records:
+            recorder = None
+        else:
+            recorder = recorder or self._new_recorder()
+        action = Action("settings", (settings, setup.models if setup else {}))
+        done = self._put(action, self.dispatcher.change, settings, setup, recorder)
+        if restart_task and self._recorder:
+            self._recorder.put(Action("task", "restart"))
+        self._recorder = recorder
+        return done
 
     def _marker_time(self, ago_s: float) -> float:
         self._end_night_by(self.now_s())
@@ -268,7 +315,8 @@ class Run:
         before, self._state = self._state, (state, message)
         if news := final or again or before != self._state:
             action = Action("release") if final or before[0] == "streaming" else None
-            message += f" {_NIGHT_OVER}" * self._night_over
+            if self._night_over:
+                message += f" {_NIGHT_OVER}"
             self._put(action, self.dispatcher.pause, state, message, action is not None)
         return news
 
@@ -282,25 +330,29 @@ class Run:
                 *(("lost", "No signal has come for long.") if streaming else self._state),
                 again=True,
             )
-            self._put(None, self.dispatcher.end_night)
+            self._put(None, self.dispatcher.end_night, self._on_night_closed)
             self._recorder = None
 
     def _begin_night(self, setup: Setup) -> None:
         self._night_over, self._signal_s, self._behind = False, None, False
         self._position, self._arrived = Position(setup.info.rate_hz), (0.0, elapsed_s())
-        self._recorder = self._new_recorder() if self._records(self.settings) else None
-        self._put(None, self.dispatcher.begin_night, setup, self._recorder)
+        self.id, self._recorder = _new_id(), self._new_recorder()
+        self._put(None, self.dispatcher.begin_night, self.id, setup, self._recorder)
 
-    def _records(self, settings: ServeSettings) -> bool:
-        return self._live if settings.record is None else settings.record
+    def _new_recorder(self) -> Recorder | None:
+        return self._make_recorder(on_recording=self._on_recording) if self._records else None
+
+    @property
+    def _records(self) -> bool:
+        return self._live if self.settings.record is None else self.settings.record
 
     def _put(
         self, action: Action | None, job: Callable[..., object], *arguments: object
     ) -> Future[Any]:
         if action and self._recorder:
             self._recorder.put(action)
-        if self._worker:
-            self._last = self._worker.submit(job, *arguments)
+        if self._analysis_thread:
+            self._last = self._analysis_thread.submit(job, *arguments)
             return self._last
         closed: Future[Any] = Future()
         closed.set_exception(Conflict("run_ended", "The run has just ended. Try again."))

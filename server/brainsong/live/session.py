@@ -5,42 +5,43 @@ import contextlib
 import itertools
 import logging
 import threading
-from collections.abc import AsyncIterator, Mapping, MutableMapping
+from collections.abc import AsyncIterator, Callable, Mapping, MutableMapping, Set
 from concurrent.futures import Future
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import scipy.signal  # noqa: F401 (now, and not under the first samples)
+import scipy.signal  # noqa: F401 (loaded now, so that the first samples do not wait for it)
 
-from brainsong.core.errors import BrainsongError, NotFound, Refusal, for_field
+from brainsong.core.errors import BrainsongError, NotFound, for_field
 from brainsong.core.views import DEFAULT_SESSION, SessionView
 from brainsong.dsp.bands import scales
 from brainsong.engine.overview import Overview
-from brainsong.events import Event, Port, SourceState
+from brainsong.events import Event, SourceState, Status
 from brainsong.formats.native.manifest import recordings_root
-from brainsong.live.acquisition import Acquisition
-from brainsong.live.bus import Bus, Outlet, new_run_id
+from brainsong.live.acquisition import Acquisition, MissingSource
+from brainsong.live.bus import Bus, Outlet
 from brainsong.live.capacity import LATE_S, measured_load
+from brainsong.live.disk import DiskQueue
 from brainsong.live.dispatcher import Dispatcher
-from brainsong.live.playback import Playback
+from brainsong.live.outputs import Outputs
 from brainsong.live.run import Run
-from brainsong.live.settings import RUN_SETTINGS, ServeSettings
+from brainsong.live.settings import OF_THE_SOURCE, RUN_SETTINGS, ServeSettings
+from brainsong.live.store import SessionFile, SessionStore
 from brainsong.live.summaries import Summaries
 from brainsong.modes.catalogue import MODES
-from brainsong.music import midi
-from brainsong.outputs.base import Host, Sink
-from brainsong.outputs.catalogue import LIVE_OUTPUTS
-from brainsong.outputs.midi.port import VIRTUAL, NoMidi
 from brainsong.recording.recorder import Recorder
-from brainsong.sleep.bedside import Bedside
+from brainsong.recording.writer import Destination
+from brainsong.sources.base import Source
 from brainsong.sources.catalogue import kind_of, make_source, shown_source
 from brainsong.staging.models import load_stager
 
 _STOP_S = 5.0
 _STORE_S = 3.0
 _DRAIN_S = 1.0
-_MIDI_OFF = Port(0, "off", "MIDI is off.")
+_RETRY_S = 5.0
+
+OnRecording = Callable[[str], None]
 
 
 class _Log(logging.LoggerAdapter[logging.Logger]):
@@ -53,33 +54,51 @@ class Session:
     """Joins a run, with its threads, to a bus on the event loop.
 
     Making one opens its source and outputs, which may block, so that mistakes show at once.
+    `usual` are the settings that the server would give it. Those named in `restored` are from
+    before a restart, so a source or an output of theirs that is missing is waited for.
     """
 
-    def __init__(self, session_id: str, settings: ServeSettings) -> None:
-        self.id = session_id
-        # Set if the first run fails before it streams, as after a mistake on the command line.
+    def __init__(
+        self,
+        session_id: str,
+        settings: ServeSettings,
+        usual: ServeSettings,
+        store: SessionStore,
+        restored: Set[str] = frozenset(),
+    ) -> None:
+        self.id, self.store = session_id, store
+        self.log = _Log(logging.getLogger(__name__), {"id": session_id})
+        # Set if the command line's source fails before it has streamed. The server then stops.
         self.first_error: Exception | None = None
-        self._untouched, self._closed = True, False
-        self._log = _Log(logging.getLogger(__name__), {"id": session_id})
+        self.on_night_closed: Callable[[list[Path]], None] = lambda folders: None
+        source_restored = not restored.isdisjoint(OF_THE_SOURCE)
+        task_restored = "mode" in restored and MODES[settings.mode].task  # It may refuse a stream.
+        as_stated = not (source_restored or task_restored)
+        self._error_is_fatal = session_id == DEFAULT_SESSION and as_stated
+        self._closed = self._stopped = False
         self._thread: threading.Thread | None = None
-        self._changing = asyncio.Lock()
-        self._outlet, self._port = Outlet(), _MIDI_OFF
-        self._port_message, self._recorders, self._latest_recorder = "", itertools.count(), 0
-        host = Host(self.id, lambda: (self.run.now_s(), self.settings.speed), self._report_port)
-        self.playback = Playback(host, self._outlet.remark, self._log)
-        # Now, and not when a source appears or the mode changes.
+        self._retrying: asyncio.Task[None] | None = None
+        self._changing, self._outlet = asyncio.Lock(), Outlet()
+        self._recorders, self._latest_recorder = itertools.count(), 0
+        self._outputs = Outputs(self.id, self._clock, self._outlet, self.log)
+        self.playback = self._outputs.playback
+        # Loaded now, so that nothing waits for them when a source appears or the mode changes.
         for mode in MODES.values():
             mode.preload(settings)
         scales()
-        self._acquisition = self._new_run(settings)
+        self._acquisition = self._new_run(settings, may_be_missing=source_restored)
         try:
-            for name in LIVE_OUTPUTS:
-                self._open_at_start(name)
+            if missing := self._outputs.open(settings, restored):
+                self.run.settings = settings.model_copy(update=missing)
+                usual = usual.model_copy(update=missing)
         except BaseException:
-            self.let_go()
+            self._outputs.close()
+            _discard(self._acquisition)
             raise
         self.playback.settings, self.bus = self.settings, Bus(self._new_overview())
-        self.bedside = Bedside(self.id, lambda: self.run, self.bus, self.playback, self._log)
+        self.bus.observers.append(self._observe)
+        self.disk = DiskQueue(self.log)
+        self.file = SessionFile(store, session_id, usual, self.disk)
 
     @property
     def run(self) -> Run:
@@ -94,8 +113,8 @@ class Session:
         return self.bus.overview.status.state
 
     @property
-    def _running(self) -> bool:
-        return bool(self._thread and self._thread.is_alive())
+    def simulated(self) -> bool:
+        return self._acquisition.source.simulated
 
     @property
     def load(self) -> float | None:
@@ -127,120 +146,219 @@ class Session:
             settings=self.settings.shown(),
         )
 
-    def begin(self) -> None:
-        """Call this once, on the event loop."""
-        self._attach()
-        self._start_thread()
+    def attach(self, after_kill: bool = False) -> None:
+        """Join the event loop. `after_kill` ends the notes that a dead worker left sounding."""
+        self._outlet.attach(self.bus)
+        self._outputs.begin(after_kill)
 
-    def begin_again(self, stopped: bool) -> None:
-        """In place of `begin`, for a session whose process died with its notes sounding."""
-        self._untouched = False
-        self._attach()
-        for name, sink in self.playback.sinks.items():
-            if sink.player and name != "midi":  # A MIDI port's own process has released them.
-                sink.player.play_now(midi.all_off(range(midi.CHANNELS)))
+    def begin(self, stopped: bool = False) -> None:
+        """Call this once, after `attach`."""
         if stopped:
+            self._stopped = True
             self._acquisition.disconnect()
             self.run.pause("stopped", "Stopped.")
         else:
             self._start_thread()
-
-    def _attach(self) -> None:
-        self._outlet.attach(self.bus)
-        self._start_outputs(list(LIVE_OUTPUTS), self._port)
-        self.bedside.begin()
+            if isinstance(self._acquisition.source, MissingSource):
+                self._retrying = asyncio.create_task(self._wait_for_source())
+        self._save()
 
     async def start(self) -> None:
         """Go on after a stop. After a file's end or an error, begin a new run."""
-        async with self._change():
+        async with self._turn():
             stuck = self._running and self._acquisition.stopping.is_set()
-            if self.state in ("ended", "error") or stuck:
+            missing = isinstance(self._acquisition.source, MissingSource)
+            if self.state in ("ended", "error") or stuck or missing:
                 await self._switch_to(await asyncio.to_thread(self._new_run, self.settings))
             elif not self._running:
                 self._start_thread()
 
     async def stop(self) -> None:
-        """Let go of the source and release every note. The hypnogram stays."""
-        async with self._change():
+        """Disconnect the source and release every note. The hypnogram stays."""
+        async with self._turn():
+            self._stopped = True
             await self._stop_thread()
 
     async def change(self, changes: Mapping[str, Any]) -> None:
-        """All of the changes, or none: what can fail is tried before anything is given up."""
-        async with self._change():
-            before = self.settings
-            settings = ServeSettings.model_validate(before.model_dump() | dict(changes))
-            if not (changed := settings.differences(before)):
-                return
-            # A board can be open only once, so this one thing must be given up first.
-            kind = kind_of(settings.source)
-            exclusive = kind.exclusive and kind is kind_of(before.source)
-            if paused := exclusive and changed & RUN_SETTINGS and self._running:
-                await self._stop_thread()
-            try:
-                outcome = await asyncio.to_thread(self._apply, settings, changed)
-            except BaseException:
-                if paused and not self._running:
-                    self._start_thread()
-                raise
-            if isinstance(outcome, Acquisition):
-                await self._switch_to(outcome)
-            else:
-                await asyncio.wait([asyncio.wrap_future(outcome)], timeout=_STOP_S)
+        """Make all of the changes, or none. Another source, for one, begins a new run."""
+        async with self._turn():
+            settings = self._with(changes)
+            if (changed := settings.differences(self.settings)) & RUN_SETTINGS:
+                await self._begin_run(settings)
+            elif changed:
+                await self._change_run(settings)
         shown = settings.shown()
         told = (f"{n} to {shown[n]}" if n in shown.keys() - {"mapping"} else n for n in changed)
-        self._log.info("Changed %s.", ", ".join(sorted(told)))
+        if changed:
+            self.log.info("Changed %s.", ", ".join(sorted(told)))
+
+    async def begin_run(
+        self, changes: Mapping[str, Any], on_recording: OnRecording | None = None
+    ) -> None:
+        """Connect afresh, with a new time axis. `on_recording` is for its `Recorder`."""
+        async with self._turn():
+            await self._begin_run(self._with(changes), on_recording)
+
+    async def lend(self, own: dict[str, Any] | None) -> None:
+        """Lend it to a person's run, or with None not. A restart stops it, and restores `own`."""
+        async with self._turn():
+            self.file.before_practice = own
+
+    async def take_back(self, own: dict[str, Any], new_recording: bool) -> None:
+        """After a person's run. With `new_recording`, later EEG goes into another recording."""
+        async with self._turn():
+            self.file.before_practice = None
+            try:
+                await self._change_run(self._with(own), new_recording=new_recording)
+            except BrainsongError as error:  # Such as a model's file that has gone meanwhile.
+                self.log.warning("The session cannot have its settings back. %s", error)
+                settings = self._with({"sham": None, "pause": "off"})
+                await self._change_run(settings, new_recording=new_recording)
+
+    async def restart_task(self) -> None:
+        """Begin the feedback run or the tones again."""
+        async with self._turn():
+            await self._change_run(self._with({"pause": "off"}), restart_task=True)
+
+    async def end_task(self) -> None:
+        """End a feedback run early."""
+        await _analysed(self.run.end_task())
 
     async def all_notes_off(self) -> None:
         await asyncio.to_thread(self.playback.silence)  # At once: the analysis may be behind.
-        await asyncio.wait([asyncio.wrap_future(self.run.all_notes_off())], timeout=_STOP_S)
+        await _analysed(self.run.all_notes_off())
 
-    async def close(self) -> None:
+    async def close(self, remove: bool = False) -> None:
         """Release every note, and let listeners take the last events."""
-        with contextlib.suppress(Refusal):  # It has been closed already.
-            async with self._change():
+        async with self._changing:
+            if not self._closed:
                 self._closed = True
-                await self.bedside.close()
+                if self._retrying:
+                    self._retrying.cancel()
+                if remove:
+                    self.file.remove()
                 await self._stop_thread()
                 await asyncio.to_thread(self.run.close)
-                await asyncio.to_thread(self.playback.close)
+                await asyncio.to_thread(self._outputs.close)
+                await self.disk.flush()
+                self.disk.close()
+                if stored := self.run.dispatcher.stored:
+                    await asyncio.to_thread(stored.wait, _STORE_S)
         await self.bus.close(_DRAIN_S)
 
-    def let_go(self) -> None:
-        """Of the ports and the device, whether or not the session ever ran."""
-        self._acquisition.stopping.set()
-        self.playback.close()
-        if not self._running:
-            _discard(self._acquisition)
+    @property
+    def _running(self) -> bool:
+        return bool(self._thread and self._thread.is_alive())
+
+    def _clock(self) -> tuple[float, float]:
+        return self.run.now_s(), self.settings.speed
+
+    def _with(self, changes: Mapping[str, Any]) -> ServeSettings:
+        return ServeSettings.model_validate(self.settings.model_dump() | dict(changes))
 
     @contextlib.asynccontextmanager
-    async def _change(self) -> AsyncIterator[None]:
+    async def _turn(self) -> AsyncIterator[None]:
+        """Lets one change happen at a time, and then waits until its outcome is on the disk."""
         async with self._changing:
             if self._closed:
                 raise NotFound("no_session", "The session has been removed.", field="session_id")
-            self._untouched, dispatcher = False, self.run.dispatcher
+            self._error_is_fatal, dispatcher = False, self.run.dispatcher
             before = dispatcher.stored
             yield
-        # So that the answer can say that a recording is stored. Nobody else waits for this.
+            self._save()
+        await self.disk.flush()
         if (stored := dispatcher.stored) and stored is not before:
             await asyncio.to_thread(stored.wait, _STORE_S)
 
-    def _new_run(self, settings: ServeSettings) -> Acquisition:
+    def _save(self) -> None:
+        if not self._closed:
+            self.file.save(self.settings, self._stopped)
+
+    def _observe(self, event: Event) -> None:
+        if isinstance(event, Status) and event.state == "ended":
+            self._stopped = True
+            self._save()
+
+    async def _change_run(self, settings: ServeSettings, **how: bool) -> None:
+        def change() -> Future[Any]:
+            adopt = self.run.prepare(settings, **how)
+            with self._outputs.changing(self.settings, settings):
+                return adopt()
+
+        await _analysed(await asyncio.to_thread(change))
+
+    async def _begin_run(
+        self, settings: ServeSettings, on_recording: OnRecording | None = None
+    ) -> None:
+        """All that can fail is tried before the present run is given up."""
+
+        def prepare() -> Acquisition:
+            with contextlib.ExitStack() as undo:
+                undo.callback(_discard, new := self._new_run(settings, on_recording))
+                with self._outputs.changing(self.settings, settings):
+                    undo.pop_all()
+            return new
+
+        # The exception is a board, which can be open only once.
+        kind = kind_of(settings.source)
+        if paused := kind.exclusive and kind is kind_of(self.settings.source) and self._running:
+            await self._stop_thread()
+        try:
+            acquisition = await asyncio.to_thread(prepare)
+        except BaseException:
+            if paused and not self._running:
+                self._start_thread()
+            raise
+        await self._switch_to(acquisition)
+
+    def _new_run(
+        self,
+        settings: ServeSettings,
+        on_recording: OnRecording | None = None,
+        may_be_missing: bool = False,
+    ) -> Acquisition:
         MODES[settings.mode].check(settings)
         load_stager(settings.stager)
-        root = recordings_root(settings.data_dir)
-        summaries = Summaries(root.with_name("feedback"), self.id, self._log)
-        dispatcher = Dispatcher(settings.speed, self.playback, self._outlet, summaries, self._log)
-        with for_field("source"), contextlib.ExitStack() as undo:
-            source = make_source(settings.source, settings)
-            new_recorder = partial(self._new_recorder, root, source.reconnects)
-            run = Run(settings, source.reconnects, dispatcher, new_recorder, self._log)
-            undo.callback(_discard, acquisition := Acquisition(source, run, self._log))
+        try:
+            with for_field("source"):
+                return self._connect(make_source(settings.source, settings), settings, on_recording)
+        except BrainsongError as error:
+            if not may_be_missing:
+                raise
+            return self._connect(MissingSource(error), settings, on_recording)
+
+    def _connect(
+        self, source: Source, settings: ServeSettings, on_recording: OnRecording | None
+    ) -> Acquisition:
+        summaries = Summaries(settings.data_dir, self.id, self.log)
+        dispatcher = Dispatcher(settings.speed, self.playback, self._outlet, summaries, self.log)
+        run = Run(
+            settings,
+            source.reconnects,
+            dispatcher,
+            partial(self._new_recorder, source.reconnects),
+            lambda folders: self.on_night_closed(folders),
+            self.log,
+            on_recording,
+        )
+        acquisition = Acquisition(source, run, self.log)
+        try:
             if not source.may_appear_later:
                 acquisition.connect()
-            undo.pop_all()
+        except BaseException:
+            _discard(acquisition)
+            raise
         return acquisition
 
-    def _new_recorder(self, root: Path, live: bool) -> Recorder:
+    async def _wait_for_source(self) -> None:
+        while True:
+            await asyncio.sleep(_RETRY_S)
+            if self._stopped or not isinstance(self._acquisition.source, MissingSource):
+                return
+            with contextlib.suppress(BrainsongError):
+                await asyncio.shield(self.start())
+
+    def _new_recorder(self, live: bool, on_recording: OnRecording | None) -> Recorder:
         number = next(self._recorders)
 
         def report(event: Event) -> None:
@@ -249,47 +367,12 @@ class Session:
                 self._latest_recorder = number
                 self._outlet.report(event)
 
-        return Recorder(root, self.id, report, self._log, keep_awake=live)
+        root, waiting = recordings_root(self.store.data_dir), self.store.waiting_markers(self.id)
+        return Recorder(Destination(root, self.id, waiting), report, self.log, live, on_recording)
 
     def _new_overview(self) -> Overview:
         name, source = shown_source(self.settings.source), self._acquisition.source
-        return Overview(name, source.simulated, self.settings, new_run_id(), source.began)
-
-    def _open_at_start(self, name: str) -> None:
-        try:
-            self.playback.swap({name: self.playback.open(name, self.settings)})
-        except NoMidi as error:
-            if (port := self.settings.midi) != VIRTUAL:
-                raise NoMidi(f"Cannot open MIDI port '{port}'. {error}") from None
-            self.run.settings = self.settings.model_copy(update={"midi": "off"})
-            self._port = Port(0, "off", f"{error} The dashboard makes sound without it.")
-
-    def _apply(self, settings: ServeSettings, changed: set[str]) -> Acquisition | Future[Any]:
-        """Bring the outputs into line, and change the run, or else give the one to follow it."""
-        opened: dict[str, Sink | None] = {}
-        with contextlib.ExitStack() as undo:
-            if new := self._new_run(settings) if changed & RUN_SETTINGS else None:
-                undo.callback(_discard, new)
-            change = (lambda: new) if new else self.run.prepare(settings)
-            for name, output in LIVE_OUTPUTS.items():
-                how = {option.change for each, option in output.options.items() if each in changed}
-                if "restart" in how:
-                    if sink := opened.setdefault(name, self.playback.open(name, settings)):
-                        undo.callback(sink.close)
-                elif how and (sink := self.playback.sinks.get(name)):
-                    sink.adjust(settings)
-                    undo.callback(sink.adjust, self.settings)
-            outcome = change()
-            undo.pop_all()
-        self.playback.settings = settings
-        self.playback.swap(opened)
-        self._start_outputs(list(opened), _MIDI_OFF)
-        return outcome
-
-    def _start_outputs(self, names: list[str], without_port: Port) -> None:
-        self.playback.start(names)
-        if "midi" in names and "midi" not in self.playback.sinks:
-            self._report_port(without_port)
+        return Overview(name, source.simulated, self.settings, self.run.id, source.began)
 
     async def _switch_to(self, acquisition: Acquisition) -> None:
         await self._stop_thread()
@@ -300,6 +383,7 @@ class Session:
         self._start_thread()
 
     def _start_thread(self) -> None:
+        self._stopped = False
         self._acquisition.stopping.clear()
         self._thread = threading.Thread(
             None, self._acquire, "acquisition", [self._acquisition], daemon=True
@@ -318,19 +402,15 @@ class Session:
         try:
             acquisition.acquire()
         except Exception as error:
-            if self._untouched and self.id == DEFAULT_SESSION and not acquisition.run.has_streamed:
+            if self._error_is_fatal and not acquisition.run.has_streamed:
                 self.first_error = error
             else:
-                self._log.error("%s", error, exc_info=not isinstance(error, BrainsongError))
+                self.log.error("%s", error, exc_info=not isinstance(error, BrainsongError))
 
-    def _report_port(self, port: Port) -> None:
-        if not self._closed:
-            self._outlet.report(port)
-            if port.message != self._port_message:
-                self._port_message = port.message
-                self._log.log(
-                    logging.WARNING if port.state == "lost" else logging.INFO, "%s", port.message
-                )
+
+async def _analysed(job: Future[Any]) -> None:
+    """Wait for the analysis to do a job, unless it hangs."""
+    await asyncio.wait([asyncio.wrap_future(job)], timeout=_STOP_S)
 
 
 def _discard(acquisition: Acquisition) -> None:

@@ -51,7 +51,7 @@ class ServeSettings(MidiSettings, SourceSettings, FileSettings):
     new_night_after: Annotated[
         float,
         Field(gt=0, le=144),  # A recording holds no gap of a week.
-        _fixed("Close the night once a headset has been away so long. Default: 2.", "HOURS"),
+        _fixed("Close the night once a headset has been away so long.", "HOURS"),
     ] = 2.0
     workers: Annotated[
         Annotated[int, Field(ge=1, le=64)] | None,
@@ -84,5 +84,7 @@ SOURCE_SETTINGS = {"source"} | {
     for name, option in part.options.items()
     if option.change != "never"
 }
+OF_THE_SOURCE = SOURCE_SETTINGS | {"channel"}
+CHANGEABLE = {name for name, option in OPTIONS.items() if option.change != "never"}
 # Changing one of these begins a new run: another time axis and another hypnogram.
 RUN_SETTINGS = SOURCE_SETTINGS | {name for name, each in OPTIONS.items() if each.change == "run"}

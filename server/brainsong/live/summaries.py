@@ -19,23 +19,28 @@ _WRITER = ThreadPoolExecutor(1, "summaries")
 
 
 class Summaries:
-    def __init__(self, folder: Path, session: str, log: Log) -> None:
-        self._folder, self._session, self._log = folder, session, log
+    def __init__(self, data_dir: Path, session: str, log: Log) -> None:
+        self._folder = data_dir.expanduser().absolute() / "feedback"
+        self._session, self._log = session, log
         self.trainer: Trainer | None = None  # The latest, even once the mode has changed.
         # One whose summary is stored with its person, so that deleting them leaves no copy.
         self.claimed: Trainer | None = None
         self._task: Task | None = None
+        self._progress: object = None
         self._name = ""
         self._stored: Summary | None = None
 
     @property
     def running(self) -> Trainer | None:
-        """It may be read on any thread."""
+        """The feedback run that is under way. It may be read on any thread."""
         return task if isinstance(task := self._task, Trainer) else None
 
     def follow(self, task: Task | None) -> None:
-        """Call this whenever the task may be another."""
+        """Call this after each analysis. It stores the summary if the run has moved on."""
         if task is self._task:
+            if isinstance(task, Trainer) and task.progress != self._progress:
+                self._progress = task.progress
+                self.store()
             return
         self._task = task
         self.store()

@@ -7,18 +7,15 @@ import re
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
-from itertools import groupby
 
 from brainsong.core.stages import EPOCH_S, UNSCORED
 from brainsong.measures.statistics import SLEEP, Statistics
-from brainsong.sleep.views import NightView
 
 LIGHTS_OFF, LIGHTS_ON = "lights off", "lights on"
 SHORTEST_S = 600  # A shorter time in the dark is a false start.
 LONGEST_S = 16 * 3600
 APART_S = 2 * 3600  # Someone who is up for less has had one night, and not two.
-_DOZE_S = 300  # So little sleep is no reason to doubt a marker.
+DOZE_S = 300  # So little sleep is no reason to doubt a marker.
 _MOST_UNSCORED_S = 25 * 3600  # From the last stage to lights on.
 # EDF+ has "Lights off", to which a program may add a channel, as in "Lights off@@EEG F4-A1".
 _LIGHTS = re.compile(r"\W*lights?[\W_]*(off|out|on)(?![a-z])", re.IGNORECASE)
@@ -50,6 +47,13 @@ class InBed:
         """The signal may have ended before the night did."""
         known = list(stages[self.epochs.start : self.epochs.stop])
         return known + [UNSCORED] * (len(self.epochs) - len(known))
+
+    def sleep_period_s(self, figures: Statistics) -> tuple[float, float] | None:
+        """When sleep began and ended. The first epoch may have begun before lights off."""
+        if figures.onset is None:
+            return None
+        onset_s = self.epochs.start * EPOCH_S + 60 * figures.onset
+        return max(onset_s, self.start_s), onset_s + 60 * figures.period
 
 
 class _Sleep:
@@ -143,7 +147,7 @@ def _is_held(start_s: float, end_s: float, nights: Sequence[InBed], sleep: _Slee
     for night in nights:
         cut_s = asleep_s - sleep.between(max(start_s, night.start_s), min(end_s, night.end_s))
         share = 1 / 2 if night.off_marked and night.on_marked else 1 / 10
-        if cut_s < max(_DOZE_S, min(share * asleep_s, APART_S)):
+        if cut_s < max(DOZE_S, min(share * asleep_s, APART_S)):
             return True
     return False
 
@@ -154,7 +158,7 @@ def _holding(
     """The nights, with one that holds all of this sleep in place of those that fail to."""
     before, failed, after = list[InBed](), list[InBed](), list[InBed]()
     for night in nights:
-        reach_s = 0 if sleep.between(night.start_s, night.end_s) >= _DOZE_S else APART_S
+        reach_s = 0 if sleep.between(night.start_s, night.end_s) >= DOZE_S else APART_S
         if night.end_s + reach_s <= start_s:
             before.append(night)
         else:
@@ -165,37 +169,3 @@ def _holding(
     if failed and failed[-1].end_s >= end_s:
         own = replace(own, end_s=failed[-1].end_s, on_marked=failed[-1].on_marked)
     return [*before, own, *after]
-
-
-def summarise(
-    stages: Sequence[str],
-    bed: InBed,
-    began: datetime,
-    session: str,
-    recordings: Sequence[str],
-    simulated: bool,
-) -> NightView:
-    """`began` is the time at which the first of the `stages` did."""
-    own = bed.cut(stages)
-    figures, first = Statistics.of(own), began + timedelta(seconds=bed.epochs.start * EPOCH_S)
-    onset = None if figures.onset is None else first + timedelta(minutes=figures.onset)
-    return NightView(
-        session=session,
-        recordings=list(recordings),
-        simulated=simulated,
-        lights_off=began + timedelta(seconds=bed.start_s),
-        lights_on=began + timedelta(seconds=bed.end_s),
-        lights_off_marked=bed.off_marked,
-        lights_on_marked=bed.on_marked,
-        fell_asleep=onset,
-        woke=onset and onset + timedelta(minutes=figures.period),
-        in_bed_min=figures.in_bed,
-        asleep_min=figures.asleep,
-        latency_min=figures.onset,
-        awake_min=figures.awake_after_onset,
-        awakenings=figures.awakenings,
-        efficiency=figures.scored_efficiency,
-        by_stage_min=figures.by_stage,
-        began=first,
-        bouts=[(stage, len(list(bout))) for stage, bout in groupby(own)],
-    )

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import timedelta
 from itertools import chain
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from brainsong.core.errors import BrainsongError, explained
 from brainsong.core.parts import with_settings_of
@@ -26,6 +26,7 @@ from brainsong.offline.placing import replacing
 from brainsong.outputs.base import FileOutput, Job, Writer
 from brainsong.outputs.catalogue import FILE_OUTPUTS
 from brainsong.outputs.detections import DETECTION_LIST, Findings
+from brainsong.recording.joined import JoinedRecording
 from brainsong.recording.provenance import other_models
 from brainsong.recording.replay import replay, settings_for
 from brainsong.recording.report_kinds import report_kinds
@@ -33,11 +34,12 @@ from brainsong.staging.hindsight import Hindsight
 from brainsong.staging.stager import Scored
 
 log = logging.getLogger(__name__)
+E = TypeVar("E", bound=Event)
 
 
 @with_settings_of(FILE_OUTPUTS)
 class RenderSettings(FileSettings):
-    """The same, with those of the files that can be written."""
+    """The settings for reading a file, and those of the files that can be written."""
 
     hindsight: Annotated[
         bool, Option("Stage with the whole night in view, and not only what was known live.")
@@ -51,7 +53,7 @@ class RenderSettings(FileSettings):
 def kinds_of(
     paths: Sequence[Path], settings: RenderSettings, tabled: bool = False
 ) -> dict[Path, FileOutput]:
-    """Of the files named by -o, and of the list of detections."""
+    """The kind of each file that -o or --detections names."""
     kinds = {}
     for path in paths:
         fitting = filter(path.name.lower().endswith, FILE_OUTPUTS)
@@ -61,9 +63,10 @@ def kinds_of(
             )
         kinds[path] = FILE_OUTPUTS[ending]
     # A table of nights takes the report's scorer too.
-    FILE_OUTPUTS.refuse_strays(settings, [*kinds.values(), *[FILE_OUTPUTS[".html"]] * tabled])
+    in_use = [*kinds.values(), FILE_OUTPUTS[".html"]] if tabled else kinds.values()
+    FILE_OUTPUTS.refuse_strays(settings, in_use)
     if listed := settings.detections:
-        # Or a forgotten name would cost the recording that comes next on the command line.
+        # If its name was forgotten, the next recording on the command line would be overwritten.
         if not listed.name.lower().endswith(DETECTION_LIST.name):
             raise BrainsongError(f"--detections writes CSV, not {listed}. End its name in .csv.")
         kinds[listed] = DETECTION_LIST
@@ -71,7 +74,7 @@ def kinds_of(
 
 
 class Rendering:
-    """One of brainsong's own recordings brings its settings, and their changes in mid-run."""
+    """Writes the files of one recording. One of ours is replayed with its own settings."""
 
     def __init__(
         self,
@@ -81,15 +84,20 @@ class Rendering:
         speed: float | None = None,
         tabled: bool = False,
     ) -> None:
-        self._kinds, self._stored = kinds_of(paths, settings, tabled), stored_in(recording)
+        self._kinds = kinds_of(paths, settings, tabled)
+        self._joined = night = recording if isinstance(recording, JoinedRecording) else None
+        self._stored = night.first if night else stored_in(recording)
         self._fixed = settings.model_fields_set | ({"speed"} if speed else set())
         settings = settings_for(self._stored, settings) if self._stored else settings
         # Under hindsight, the first pass fills this in.
         self.live_stages: list[str] | None = [] if settings.hindsight else None
-        remark = other_models(self._stored.manifest) if self._stored else None
-        self._job = Job(recording, settings, speed, self.feedback, self.live_stages, remark)
-        if self._stored and FILE_OUTPUTS[".html"] in self._kinds.values():
-            _warn_unless_of_sleep(self._stored)
+        self._job = Job(recording, settings, speed, self.feedback, self.live_stages)
+        if night:
+            self._job = self._job._replace(remark=night.remark, night=night.night)
+        elif self._stored:
+            self._job = self._job._replace(remark=other_models(self._stored.manifest))
+            if FILE_OUTPUTS[".html"] in self._kinds.values():
+                _warn_unless_of_sleep(self._stored)
         info = recording.info
         self.pipeline = Pipeline(info, settings, speed=1.0 if speed is None else speed)
         # The stages always, since the command tells of them.
@@ -116,7 +124,7 @@ class Rendering:
         return self.live_stages is not None and follows
 
     def feedback(self) -> Summary | None:
-        """Of the last feedback run."""
+        """The summary of the last feedback run."""
         return self._trainer.summary() if self._trainer else None
 
     def detections(self) -> dict[DetectionKind, int] | None:
@@ -149,7 +157,7 @@ class Rendering:
 
     def _all_events(self, progress: Callable[[int], None]) -> Iterable[Event]:
         if self.live_stages is None:
-            return self._events(self.pipeline, progress)
+            return self._as_given_live(self._events(self.pipeline, progress))
         first, scored = self.pipeline, list[Scored]()
         if self._looks_ahead:
             first = Pipeline(self._job.recording.info, self._job.settings)
@@ -159,15 +167,25 @@ class Rendering:
         kept = Stage if self._looks_ahead else Event
         events = [each for each in self._events(first, progress) if isinstance(each, kept)]
         live = [each for each in events if isinstance(each, Stage)]
-        self.live_stages += [each.stage for each in live]
+        self.live_stages += [each.stage for each in self._as_given_live(live)]
         self.pipeline.hindsight = hindsight = Hindsight(live, scored)
         if self._looks_ahead:
             return self._events(self.pipeline, progress)
         return [hindsight.stage(e.t, e.epoch, True) if isinstance(e, Stage) else e for e in events]
 
+    def _as_given_live(self, events: Iterable[E]) -> Iterable[E]:
+        """A stored night has its own stages."""
+        return map(self._joined.with_live_stage, events) if self._joined else events
+
     def _events(self, pipeline: Pipeline, progress: Callable[[int], None]) -> Iterator[Event]:
         stored, recording = self._stored, self._job.recording
-        for each in replay(stored, pipeline, self._fixed) if stored else joined(recording.blocks()):
+        if self._joined:
+            inputs = self._joined.replay(pipeline, self._fixed)
+        elif stored:
+            inputs = replay(stored, pipeline, self._fixed)
+        else:
+            inputs = joined(recording.blocks())
+        for each in inputs:
             if isinstance(pipeline.task, Trainer):
                 self._trainer = pipeline.task
             if not isinstance(each, Block):
@@ -191,7 +209,7 @@ def _warn_unless_of_sleep(stored: StoredRecording) -> None:
 
 
 def _listeners(writers: Sequence[Writer], name: str) -> list[Any]:
-    """Of those that do listen, since the pipeline goes a tick at a time only for them."""
+    """That method of each writer that overrides it. Any listener slows the pipeline down."""
     methods = (getattr(writer, name) for writer in writers)
     return [each for each in methods if getattr(each, "__func__", None) is not vars(Writer)[name]]
 

@@ -10,6 +10,7 @@ from brainsong.core.summary import Summary
 from brainsong.dsp.conditioning import Tick
 from brainsong.events import ChannelQuality, Event, Port
 from brainsong.formats.base import Recording
+from brainsong.measures.night import StagedNight
 from brainsong.music.midi import Message, Timed
 
 
@@ -52,7 +53,7 @@ class Sink:
         """Called when a `live` setting of its own changes. It may refuse."""
 
     def close(self) -> None:
-        """Let go of whatever it holds."""
+        """Release its ports and files."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,6 +72,7 @@ class Job(NamedTuple):
     feedback: Callable[[], Summary | None]  # Of the last feedback run so far.
     live_stages: Sequence[str] | None = None  # Under hindsight, what was said at the time.
     remark: str | None = None  # What to know about one of our own recordings.
+    night: StagedNight | None = None  # If the recording is that of a stored night.
 
     @property
     def speed(self) -> float:

@@ -5,20 +5,20 @@ they are.
 """
 
 import contextlib
-import json
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from filelock import FileLock
 from pydantic import BaseModel
 
 from brainsong.core.errors import Conflict, NotFound, Refusal, describe
-from brainsong.core.storage import make_folder, retry_while_held, write_whole
+from brainsong.core.storage import make_folder, retry_while_held
+from brainsong.core.stored import Unreadable, read_stored, write_stored
 from brainsong.formats.native.reader import folders_in
 from brainsong.practice.progress import progress_of
 from brainsong.practice.views import Note, Person, PersonRecord, PracticeRun
@@ -113,10 +113,11 @@ class People:
             _write(path, run)
 
     def delete_run(self, person_id: str, run_id: str, with_recordings: bool) -> None:
-        """With the notes about it."""
+        """The notes about the run are deleted with it."""
         with self._editing(person_id) as stored:
             path = self._run_file(person_id, run_id)
-            self._delete_recordings([_read_run(path)] * with_recordings)
+            if with_recordings:
+                self._delete_recordings([path])
             retry_while_held(path.unlink)
             path.with_name(f".{path.name}.part").unlink(missing_ok=True)  # As a kill can leave.
             stored.notes = [note for note in stored.notes if note.run != run_id]
@@ -125,7 +126,8 @@ class People:
         """The recordings go first: after a failure, the runs still say which are left."""
         with self._writing():
             folder = self._folder(person_id)
-            self._delete_recordings(self._runs(folder)[0] * with_recordings)
+            if with_recordings:
+                self._delete_recordings(folder.glob("run-*.json"))
             retry_while_held(lambda: folder.rename(self._root / f".{person_id}"))
             self._sweep()
 
@@ -139,9 +141,12 @@ class People:
         for leftover in (path for path in self._root.glob(".*") if _ID.fullmatch(path.name[1:])):
             retry_while_held(lambda: shutil.rmtree(leftover))  # noqa: B023
 
-    def _delete_recordings(self, runs: list[PracticeRun]) -> None:
-        for folder in dict.fromkeys(self.recordings(runs)):
-            library.delete(folder, _LOCK_S)
+    def _delete_recordings(self, run_files: Iterable[Path]) -> None:
+        """The names are looked for in the text, so that a damaged file's EEG is deleted too."""
+        text = b"".join(retry_while_held(path.read_bytes) for path in run_files)
+        for name, folder in folders_in(self._data_dir).items():
+            if f'"{name}"'.encode() in text:
+                library.delete(folder, _LOCK_S)
 
     def _folder(self, person_id: str) -> Path:
         if not (_ID.fullmatch(person_id) and _is_person(self._root / person_id)):
@@ -181,7 +186,7 @@ class People:
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[None]:
-        """One at a time, even if two servers share the folder."""
+        """Lets one writer in at a time, even if two servers share the folder."""
         try:
             make_folder(self._root)
             with FileLock(self._root / ".lock", timeout=3 * _LOCK_S, mode=0o600):
@@ -201,19 +206,12 @@ def _read_run(path: Path) -> PracticeRun:
 
 
 def _read(kind: type[M], path: Path, **known: str) -> M:
-    shown = f"people/{path.parent.name}/{path.name} in the data folder"
     try:
-        values: dict[str, Any] = json.loads(retry_while_held(path.read_bytes))
-        if values["format"] <= FORMAT:
-            return kind.model_validate_json(json.dumps(values | known, allow_nan=False))
-        fault = "is from a later version. Upgrade brainsong to open it"
-    except OSError as error:
-        fault = f"cannot be read: {describe(error)}"
-    except (ValueError, LookupError, TypeError, RecursionError):
-        fault = "is damaged. It has been left as it is"
-    raise Conflict("unreadable", f"The file {shown} {fault}.")
+        return read_stored(kind, path, FORMAT, **known)
+    except Unreadable as error:
+        shown = f"people/{path.parent.name}/{path.name} in the data folder"
+        raise Conflict("unreadable", f"The file {shown} {error.fault}.") from None
 
 
 def _write(path: Path, content: BaseModel) -> None:
-    values = {"format": FORMAT} | content.model_dump(mode="json", exclude=_NOT_STORED)
-    write_whole(path, json.dumps(values, ensure_ascii=False, indent=1).encode())
+    write_stored(path, content, FORMAT, _NOT_STORED)

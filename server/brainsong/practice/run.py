@@ -1,18 +1,17 @@
 """Leads a session through one person's feedback run, and stores what comes of it.
 
-The session is told only settings, and never whose run it is. So no event, log line or recording
-can name the person.
+The session is never told whose run it is, so no event, log line or recording can name the person.
 """
 
 import asyncio
 import contextlib
 import logging
-import time
+import threading
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 from brainsong.core.errors import BrainsongError, Conflict, Refusal
-from brainsong.formats.native.manifest import read_manifest, recordings_root
+from brainsong.events import Event, Stage
 from brainsong.live.session import Session
 from brainsong.modes.feedback.trainer import Trainer
 from brainsong.practice.people import People, new_id, now
@@ -20,7 +19,7 @@ from brainsong.practice.views import PracticeRun, PracticeState, Step
 
 log = logging.getLogger(__name__)
 
-_LOOK_S, _STORE_S = 0.25, 5.0
+_CHECKPOINT_S = 5.0
 _OVER = ("finished", "ended", "cancelled", "interrupted")
 # The states in which each step can be taken.
 _STEPS: dict[Step, tuple[PracticeState, ...]] = {
@@ -30,102 +29,140 @@ _STEPS: dict[Step, tuple[PracticeState, ...]] = {
     "resume": ("paused",),
     "end": ("checking", "baseline", "ready", "training", "paused"),
 }
+# A run begins with these settings. It is paused, so that the signal can be checked first.
+_AT_THE_START: dict[str, Any] = {
+    "mode": "feedback",
+    "channel": None,
+    "thresholds": {},
+    "reward_rate": None,
+    "pause": "on",
+}
+# The session gets these back at the end. Whoever changes one of the first takes it back early.
+_CHOICES = ("mode", "channel", "protocol")
+_BORROWED = (*_CHOICES, "thresholds", "reward_rate", "pause", "sham")
 
 
 class Practice:
     """It lives on the event loop. `record` is the run so far."""
 
     def __init__(self, session: Session, people: People, person_id: str) -> None:
-        self.session, self._people = session, people
-        self._run, self._settings = session.run, session.settings
+        self.session, self._people, self._person_id = session, people, person_id
+        self._trainer: Trainer | None = None
+        self._turn, self._news = asyncio.Lock(), asyncio.Event()
+        self._storing = threading.Lock()  # The recorder's thread stores the run too.
+        self._stored: object = None
+        self._forgotten = False
+
+    async def begin(self, choices: Mapping[str, Any]) -> None:
+        """Connect afresh with the protocol and source in `choices`, for a recording of its own."""
+        session, before = self.session, self.session.settings
+        if (bedtime := session.bus.overview.bedtime) and bedtime.phase != "up":
+            message = "Somebody is in bed with this headset. End the night first."
+            raise Conflict("lights_are_off", message)
         self.record = PracticeRun(
             id=new_id(),
-            person=person_id,
+            person=self._person_id,
             began=now(),
             source=session.bus.overview.source,
-            simulated=session.bus.overview.simulated,
-            protocol=self._settings.protocol.model_dump(mode="json"),
+            simulated=session.simulated,
+            protocol=choices["protocol"].model_dump(mode="json"),
             state="checking",
         )
-        self._trainer: Trainer | None = None
-        self._seen: set[str] = set()  # Recordings.
-        self._stored: object = None
-        self._stored_at = 0.0
-        self._turn = asyncio.Lock()
-        self._watching = asyncio.create_task(self._watch())
-
-    @classmethod
-    async def begin(
-        cls, session: Session, people: People, person_id: str, changes: Mapping[str, Any]
-    ) -> Self:
-        """It waits before the baseline, so that the signal can be checked."""
-        if (bedtime := session.bus.overview.hello().state.bedtime) and bedtime.phase != "up":
-            raise Conflict(
-                "lights_are_off", "Somebody is in bed with this headset. End the night first."
-            )
-        afresh: dict[str, Any] = {"mode": "feedback", "thresholds": {}}
-        afresh |= dict.fromkeys(("channel", "reward_rate"))
-        # Another seed begins another time axis, and so a recording that holds this run alone.
-        seed = session.settings.seed + 1
-        await session.change({**changes, **afresh, "pause": "on", "seed": seed})
-        return cls(session, people, person_id)
+        self._own = {name: getattr(before, name) for name in _BORROWED}
+        if choices.get("source", before.source) != before.source:
+            self._own["channel"] = choices.get("channel")  # The old one was another source's.
+        await session.lend(self._own)
+        try:
+            await session.begin_run({**choices, **_AT_THE_START}, self._link_recording)
+        except BaseException:
+            await session.lend(None)
+            raise
+        self._run, self._settings = session.run, session.settings
+        self.record.source, self.record.simulated = session.bus.overview.source, session.simulated
+        session.bus.observers.append(self._observe)
+        self._following = asyncio.create_task(self._follow())
 
     @property
     def over(self) -> bool:
         return self.record.state in _OVER
 
-    async def look(self) -> PracticeRun:
+    async def latest(self) -> PracticeRun:
+        """The run, with its summary up to now."""
         async with self._turn:
-            await self._look()
+            await self._update()
         return self.record
 
     async def take(self, step: Step) -> PracticeRun:
+        session = self.session
         async with self._turn:
-            await self._look()
+            await self._update()
             if (state := self.record.state) not in _STEPS[step]:
-                raise Conflict(
-                    "wrong_step", f"That cannot be done while the run's state is {state}."
-                )
-            has_signal = self._trainer and self.session.state in ("streaming", "lost")
+                message = f"That cannot be done while the run's state is {state}."
+                raise Conflict("wrong_step", message)
+            has_signal = self._trainer and session.state in ("streaming", "lost")
             if step == "baseline" and not has_signal:
                 raise Conflict("no_signal", "No signal is coming yet. Check the headset first.")
             if step == "end":
-                await self.session.change({"finish": self.session.settings.finish + 1})
+                await session.end_task()
+            elif step == "pause":
+                await session.change({"pause": "on"})
             else:
                 trains = self.record.summary and len(self.record.summary.blocks) > 1
-                pause = "off" if step == "start" or trains else "after-baseline"
-                await self.session.change({"pause": "on" if step == "pause" else pause})
-            await self._look(ended=step == "end")
+                await session.change(
+                    {"pause": "off" if step == "start" or trains else "after-baseline"}
+                )
+            await self._update(ended=step == "end")
         return self.record
+
+    async def close(self) -> None:
+        """Store it as far as it has come, once its session has closed."""
+        self._following.cancel()
+        if not self.over:
+            await self.latest()
 
     def forget(self) -> None:
         """Its run has been deleted, and must not be stored again."""
-        self._watching.cancel()
+        self._forgotten = True
+        self._following.cancel()
 
-    async def _watch(self) -> None:
-        while not self.over or self.record.problem:
-            await asyncio.sleep(_STORE_S if self.over else _LOOK_S)
-            await self.look()
+    def _observe(self, event: Event) -> None:
+        if not isinstance(event, Stage):
+            self._news.set()
 
-    async def _look(self, ended: bool = False) -> None:
+    async def _follow(self) -> None:
+        """Update the run whenever the session has news, and store it every few seconds."""
+        try:
+            while not self.over or self.record.problem:
+                try:
+                    await asyncio.wait_for(self._news.wait(), _CHECKPOINT_S)
+                except TimeoutError:
+                    self._stored = None
+                self._news.clear()
+                await asyncio.shield(self.latest())
+        finally:
+            self.session.bus.observers.remove(self._observe)
+
+    async def _update(self, ended: bool = False) -> None:
         record = self.record
         if not self.over:
-            state = await self._follow(ended)
+            state = await self._read_state(ended)
             if state in _OVER:
-                await self._let_go(stop=state != "interrupted")
-                begun = record.summary and record.summary.blocks
-                state = state if begun else "cancelled"
+                await self._give_back(stop=state != "interrupted")
+                state = state if self._has_begun else "cancelled"
             record.state = state
-        marks = record.state, len(record.recordings), record.summary and len(record.summary.blocks)
-        due = time.monotonic() > self._stored_at + _STORE_S and (record.problem or not self.over)
-        if marks != self._stored or due:
-            self._stored, self._stored_at = marks, time.monotonic()
+        progress = record.state, record.summary and len(record.summary.blocks)
+        if progress != self._stored:
+            self._stored = progress
             await asyncio.to_thread(self._store)
 
-    async def _follow(self, ended: bool) -> PracticeState:
+    @property
+    def _has_begun(self) -> bool:
+        return bool(self.record.summary and self.record.summary.blocks)
+
+    async def _read_state(self, ended: bool) -> PracticeState:
+        """Take the trainer's summary into the record, and give the state that follows from it."""
         session, record, summaries = self.session, self.record, self._run.dispatcher.summaries
-        begun = bool(record.summary and record.summary.blocks)
-        await self._note_recording()
+        begun = self._has_begun
         try:
             summary, closed = await asyncio.wrap_future(self._run.summary()), False
         except Refusal:
@@ -135,7 +172,7 @@ class Practice:
         if not (begun or closed or changed):
             self._trainer = summaries.claimed = summaries.running
         if closed or changed or self._trainer is not summaries.running:
-            # The analysis has let go of it, so it can be read here.
+            # The analysis has let go of the trainer, so it can be read on this thread.
             record.summary = self._trainer.summary() if self._trainer else None
             return "finished" if record.summary and record.summary.finished else "interrupted"
         record.summary = summary
@@ -145,80 +182,39 @@ class Practice:
             return "interrupted"
         return "ended" if ended else summary.state if summary else "checking"
 
-    async def _note_recording(self) -> None:
-        told = self.session.bus.overview.recorder
-        if self.session.run is self._run and told and (name := told.recording):
-            if name not in self._seen:
-                folder = recordings_root(self._settings.data_dir) / name
-                with contextlib.suppress(BrainsongError):
-                    # The news may still be of the recording before, which is not this person's.
-                    manifest = await asyncio.to_thread(read_manifest, folder)
-                    self.record.recordings += [name] * (manifest.seed == self._settings.seed)
-            self._seen.add(name)
+    async def _give_back(self, stop: bool) -> None:
+        """Restore the session's settings, and close the recording against the next wearer's EEG."""
+        session, own = self.session, dict(self._own)
+        with contextlib.suppress(BrainsongError):  # The session has been closed.
+            if stop:
+                await session.stop()
+            for name in _CHOICES:
+                if getattr(session.settings, name) != getattr(self._settings, name):
+                    del own[name]
+            if "protocol" not in own:
+                own["thresholds"] = {}
+            if session.settings.source != self._settings.source:
+                own.pop("channel", None)
+            await session.take_back(own, new_recording=session.run is self._run)
 
-    async def _let_go(self, stop: bool) -> None:
-        """Closes the recording for good, so that the next wearer's EEG is not taken for theirs."""
-        session = self.session
-        with contextlib.suppress(BrainsongError):  # Such as a session that has been removed.
-            changes: dict[str, Any] = {"pause": "off"}
-            if session.run is self._run:
-                if stop:
-                    await session.stop()
-                    await self._note_recording()
-                    # `finish` changes in any case, or the news of a change would betray a sham.
-                    changes |= {"sham": None, "finish": session.settings.finish + 1}
-                changes["record"] = session.settings.record
-                await session.change({"record": False})
-            await session.change(changes)
+    def _link_recording(self, name: str) -> None:
+        """Called on the recorder's thread before any EEG is written, so that no kill loses it."""
+        self.record.recordings.append(name)
+        self._store()
 
     def _store(self) -> None:
         record = self.record
-        if not (record.recordings or (record.summary and record.summary.blocks)):
-            return
-        # Until it is over, the file says what will be true if the server is killed.
-        cut_off = "interrupted" if record.summary and record.summary.blocks else "cancelled"
-        try:
-            self._people.store_run(
-                record.model_copy(update={} if self.over else {"state": cut_off})
-            )
-            record.problem = None
-        except Refusal as error:
-            if not record.problem:
-                log.warning("Cannot store a feedback run. %s", error)
-            record.problem = f"This run is not being stored. {error}"
-
-
-class Practices(dict[str, Practice]):
-    """The latest of each session, by the session's id."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.turn = asyncio.Lock()  # So that nobody is deleted while their run is being set up.
-
-    def of(self, session: Session) -> Practice | None:
-        """A session that was removed may have left its id to another."""
-        practice = self.get(session.id)
-        return practice if practice and practice.session is session else None
-
-    async def hold(self, person_id: str, run_id: str | None) -> None:
-        """Before a person or a run is deleted. No run begins until `free` is called."""
-        await self.turn.acquire()
-        try:
-            self._held = {
-                name: each
-                for name, each in self.items()
-                if each.record.person == person_id and run_id in (None, each.record.id)
-            }
-            for practice in self._held.values():
-                await practice.look()
-                if not practice.over:
-                    raise Conflict("run_under_way", "The run is still under way. End it first.")
-        except BaseException:
-            self.turn.release()
-            raise
-
-    def free(self, deleted: bool) -> None:
-        for name in self._held if deleted else ():
-            self.pop(name).forget()
-        self._held = {}
-        self.turn.release()
+        with self._storing:
+            if self._forgotten or not (record.recordings or self._has_begun):
+                return
+            # Until it is over, the file says what will be true if the server is killed.
+            cut_off = "interrupted" if self._has_begun else "cancelled"
+            try:
+                self._people.store_run(
+                    record.model_copy(update={} if self.over else {"state": cut_off})
+                )
+                record.problem = None
+            except Refusal as error:
+                if not record.problem:
+                    log.warning("Cannot store a feedback run. %s", error)
+                record.problem = f"This run is not being stored. {error}"

@@ -9,7 +9,7 @@ REFUSED = (
 
 
 class KeepAwake:
-    """It lasts `until` that is set. It has its own thread, as a desktop may be slow to answer."""
+    """Holds until the event is set. It has its own thread, as a desktop may be slow to answer."""
 
     def __init__(self, until: threading.Event) -> None:
         self.answered, self.refused = threading.Event(), False
@@ -17,7 +17,7 @@ class KeepAwake:
 
     def _keep(self, until: threading.Event) -> None:
         try:
-            from wakepy import keep  # Here, or every command would wait for it.
+            from wakepy import keep  # Imported here, since it is slow to load.
 
             with keep.running(on_fail="error"):
                 self.answered.set()

@@ -32,29 +32,29 @@ TimedLabel = tuple[float, str]
 
 
 def add_marker(folder: Path, at: float, label: str) -> None:
-    """To a recording that is not being written, as after a stop, unless it is there already."""
-    read_manifest(folder)  # Or the lock would make the folder of one that was deleted.
+    """Adds one to a recording that is not being written, unless it is there already."""
+    read_manifest(folder)  # First, since the lock would make a deleted folder anew.
     with lock_of(folder, _LOCK_S):
         manifest = read_manifest(folder)
         if (at, label) not in _marks_in(folder / INPUTS):
             end = max((part.first + (part.samples or 0) for part in manifest.parts), default=0)
             append_line(folder / INPUTS, _line(end, at, label))
-        if manifest.state != "open":  # Or else its repair does this.
+        if manifest.state != "open":  # The repair of an open one does this.
             with contextlib.suppress(OSError, BrainsongError):  # It is stored even so.
-                (folder / MANIFEST).touch()  # Which outdates its report.
+                (folder / MANIFEST).touch()  # This makes its report out of date.
                 complete_markers(folder, manifest)
 
 
-def add_waiting(root: Path, session: str, at: float, label: str) -> None:
-    """For the session's next recording, as before the headset has sent anything."""
-    make_folder((path := _waiting(root, session)).parent)
+def add_waiting(path: Path, at: float, label: str) -> None:
+    """Keeps a marker for the session's next recording, as before the headset has sent anything."""
+    make_folder(path.parent)
     append_line(path, _line(0, at, label))
 
 
 @contextlib.contextmanager
-def take_waiting(root: Path, session: str) -> Iterator[list[TimedLabel]]:
+def take_waiting(path: Path) -> Iterator[list[TimedLabel]]:
     """They stop waiting only if the caller has stored them without an error."""
-    yield _marks_in(path := _waiting(root, session))
+    yield _marks_in(path)
     path.unlink(missing_ok=True)
 
 
@@ -125,7 +125,3 @@ def _marks_in(path: Path) -> list[TimedLabel]:
 
 def _line(sample: int, at: float, label: str) -> str:
     return json.dumps({"sample": sample, "kind": "mark", "value": [at, label]})
-
-
-def _waiting(root: Path, session: str) -> Path:
-    return root.with_name("waiting-markers") / f"{session}.jsonl"

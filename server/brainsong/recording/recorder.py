@@ -19,8 +19,7 @@ from brainsong.formats.native.manifest import MANIFEST
 from brainsong.recording.keep_awake import REFUSED, KeepAwake
 from brainsong.recording.markers import add_marker, add_waiting
 from brainsong.recording.repair import finish, repair
-from brainsong.recording.reports import request_report
-from brainsong.recording.writer import Action, Arrival, RecordingWriter, check_room
+from brainsong.recording.writer import Action, Arrival, Destination, RecordingWriter, check_room
 
 Log = logging.LoggerAdapter[logging.Logger]
 Stored = Future[str | None]  # None once a marker is on the disk, or else why it is not.
@@ -49,7 +48,7 @@ _TOO_SLOW = "the disk does not keep up"
 
 
 def wait_for_recorders(timeout_s: float) -> None:
-    """What is not finished by then is repaired at the next start."""
+    """Waits for all recordings to be closed. One that is not is repaired at the next start."""
     deadline = time.monotonic() + timeout_s
     for thread in threading.enumerate():
         if thread.name == _THREAD_NAME:
@@ -59,21 +58,25 @@ def wait_for_recorders(timeout_s: float) -> None:
 class Recorder:
     """A recording begins with the first samples. After `close`, more samples go on with it.
 
-    No method waits for the disk. They, and `report`, may be called on any thread.
+    No method waits for the disk, and any thread may call them. `report` and `on_recording` are
+    called on the recorder's threads. `on_recording` gets each new recording's name, before any EEG
+    is written there.
     """
 
     def __init__(
         self,
-        root: Path,
-        session: str,
+        destination: Destination,
         report: Callable[[events.Recorder], None],
         log: Log,
         keep_awake: bool = False,
+        on_recording: Callable[[str], None] | None = None,
     ) -> None:
-        self._root, self._session, self._report, self._log = root, session, report, log
+        self._destination, self._report, self._log = destination, report, log
+        self._on_recording = on_recording
+        # The name of each, and its start on the run's clock. A failure of the disk begins another.
+        self.recordings: tuple[tuple[str, float], ...] = ()
         self._keep_awake, self._said_refused = keep_awake, False
         self._awake: KeepAwake | None = None
-        self._folders: list[Path] = []  # More than one, if the disk failed in between.
         self._held: deque[Item] = deque(maxlen=1000)  # While no recording is open.
         self._queue: queue.SimpleQueue[Item | None] | None = None
         self._thread: threading.Thread | None = None
@@ -91,6 +94,10 @@ class Recorder:
     @property
     def is_writing(self) -> bool:
         return self._queue is not None and not self._trouble
+
+    @property
+    def _folders(self) -> list[Path]:
+        return [self._destination.root / name for name, _ in self.recordings]
 
     def mark(self, at: float, label: str, retry: bool = False) -> Stored:
         """Store a marker at once, whether or not a recording is open.
@@ -128,7 +135,7 @@ class Recorder:
                 self._thread.start()
             if not self._overflowed and self._put_bytes - self._taken_bytes > _MOST_WAITING_BYTES:
                 self._overflowed = True
-                # Apart, because the log is on the same disk.
+                # On another thread, because the log is on the same disk.
                 threading.Thread(target=self._warn, args=[_TOO_SLOW], daemon=True).start()
             if not self._overflowed:
                 self._put_bytes += _size(item)
@@ -139,7 +146,7 @@ class Recorder:
                         self._hurry.set()
 
     def close(self) -> threading.Event:
-        """It is set once the samples are stored. The music and the hypnogram follow."""
+        """Gives an event that is set once the samples are stored. The derived files follow."""
         with self._lock:
             if self._queue is not None:
                 self._queue.put(None)
@@ -147,23 +154,17 @@ class Recorder:
             self._queue = None
             return self._closed
 
-    def end_night(self) -> threading.Event:
-        """Close it for good. Its report follows."""
+    def end_night(self, then: Callable[[list[Path]], None]) -> threading.Event:
+        """As `close`. `then` gets the recordings' folders, once they are complete."""
+
+        def follow(writing: threading.Thread) -> None:
+            writing.join()
+            then(self._folders)
+
         closed = self.close()
         if self._thread:
-            threading.Thread(
-                None, self._make_reports, "report", [self._thread], daemon=True
-            ).start()
+            threading.Thread(None, follow, "night-closed", [self._thread], daemon=True).start()
         return closed
-
-    def _make_reports(self, writing: threading.Thread) -> None:
-        writing.join()
-        for folder in self._folders:
-            try:
-                self._log.info("The night's report is %s.", request_report(folder).result())
-            except (OSError, BrainsongError) as error:
-                cause = f"{describe(error)}." if isinstance(error, OSError) else error
-                self._log.warning("Cannot report on %s: %s", folder.name, cause)
 
     def _run(
         self,
@@ -211,15 +212,17 @@ class Recorder:
         return item
 
     def _open(self, arrival: Arrival) -> bool:
-        """Whether it has been opened just now."""
+        """Opens a recording if none is open and one is due. Gives whether it did."""
         if (self._writer and self._writer.is_open) or time.monotonic() < self._retry_at:
             return False
         if self._writer and self._writer.exists:
             self._writer.open()
         else:
             self._writer = None
-            self._writer = RecordingWriter(self._root, self._session, arrival)
-            self._folders.append(self._writer.folder)
+            self._writer = RecordingWriter(self._destination, arrival)
+            self.recordings += ((self._writer.folder.name, arrival.start_s),)
+            if self._on_recording:
+                self._on_recording(self._writer.folder.name)
         self._trouble = None
         self._log.info("Recording to %s.", self._writer.folder)
         if self._awake:
@@ -242,10 +245,11 @@ class Recorder:
         """While none is open, it goes into the latest recording, or else waits for the next."""
         if before:
             before.join()
-        if self._folders and os.path.isfile(self._folders[-1] / MANIFEST):  # noqa: PTH113
-            store = partial(add_marker, self._folders[-1], mark.at, mark.label)
+        folders = self._folders
+        if folders and os.path.isfile(folders[-1] / MANIFEST):  # noqa: PTH113 (it never raises)
+            store = partial(add_marker, folders[-1], mark.at, mark.label)
         else:
-            store = partial(add_waiting, self._root, self._session, mark.at, mark.label)
+            store = partial(add_waiting, self._destination.waiting_markers, mark.at, mark.label)
         try:
             store()
             mark.stored.set_result(None)
@@ -264,10 +268,12 @@ class Recorder:
         threading.Thread(target=keep_trying, name="repair", daemon=True).start()
 
     def _catch_up(self) -> None:
-        """What a full disk has held up."""
+        """Does the writes that a full disk has held up."""
         with self._catching_up, contextlib.suppress(OSError):
             while self._postponed:
-                check_room(self._root)  # A repair reads the whole night before it writes.
+                check_room(
+                    self._destination.root
+                )  # A repair reads the whole night before it writes.
                 with contextlib.suppress(BrainsongError):  # The recording has been deleted.
                     self._postponed[0]()
                 self._postponed.popleft()

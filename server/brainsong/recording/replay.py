@@ -34,9 +34,13 @@ def settings_for(recording: StoredRecording, given: S) -> S:
 
 
 def replay(
-    recording: StoredRecording, pipeline: Pipeline, fixed: set[str]
+    recording: StoredRecording, pipeline: Pipeline, fixed: set[str], start_s: float = 0.0
 ) -> Iterator[Block | list[Event]]:
-    """Gives the blocks to push, and the events of all else. Settings in `fixed` do not change."""
+    """Gives the blocks to push, and the events of all else. Settings in `fixed` do not change.
+
+    `start_s` is the time of the recording's first sample on the pipeline's clock.
+    """
+    shift_s = start_s - recording.manifest.start_s
     try:
         for each in recording.inputs():
             match each:
@@ -45,16 +49,38 @@ def replay(
                 case StreamInfo():
                     pipeline.change_stream(each)
                 case ("settings", dict() as changes):
-                    usable = _usable(recording, changes, fixed)
-                    yield pipeline.change(**{n: usable[n] for n in LIVE_SETTINGS if n in usable})
+                    yield _change(recording, pipeline, changes, fixed)
+                case ("task", "end"):
+                    pipeline.end_task()
+                case ("task", "restart"):
+                    yield pipeline.restart_task()
                 case ("release", _):
                     yield pipeline.release()
                 case ("pace", speed) if "speed" not in fixed and speed > 0:
                     pipeline.conductor.set_speed(speed)
                 case ("mark", [at, label]):
-                    yield [Marker(pipeline.t, float(at) - recording.manifest.start_s, str(label))]
+                    yield [Marker(pipeline.t, float(at) + shift_s, str(label))]
     except (ValueError, KeyError, TypeError):
         raise _damaged(recording, INPUTS) from None
+
+
+def take_over(recording: StoredRecording, pipeline: Pipeline, fixed: set[str]) -> list[Event]:
+    """Makes a pipeline that has replayed one recording ready for the next."""
+    # The old settings may not suit the new stream, nor the new ones the old stream.
+    neutral = {"channel": None, "clean": "off", "mode": "melody"}
+    events = pipeline.release() + _change(recording, pipeline, neutral, fixed)
+    pipeline.change_stream(recording.manifest.stream)
+    try:
+        return events + _change(recording, pipeline, recording.manifest.settings, fixed)
+    except ValueError:
+        raise _damaged(recording, "settings") from None
+
+
+def _change(
+    recording: StoredRecording, pipeline: Pipeline, values: dict[str, Any], fixed: set[str]
+) -> list[Event]:
+    usable = _usable(recording, values, fixed)
+    return pipeline.change(**{name: usable[name] for name in LIVE_SETTINGS if name in usable})
 
 
 def _usable(recording: StoredRecording, values: dict[str, Any], fixed: set[str]) -> dict[str, Any]:

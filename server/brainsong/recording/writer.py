@@ -55,10 +55,19 @@ class Action(NamedTuple):
     value: Any = None
 
 
+class Destination(NamedTuple):
+    """Where a session's recordings go."""
+
+    root: Path
+    session: str
+    waiting_markers: Path  # The file for those that are set before there is a recording.
+
+
 class RecordingWriter:
     """Its methods block, and raise OSError. It can be closed, and opened to go on."""
 
-    def __init__(self, root: Path, session: str, arrival: Arrival) -> None:
+    def __init__(self, destination: Destination, arrival: Arrival) -> None:
+        root, session, waiting_markers = destination
         make_folder(root)
         check_room(root)
         self._settings = stored_settings(arrival.settings)
@@ -90,7 +99,7 @@ class RecordingWriter:
         try:
             self.open()
             self.write_events([overview.hello()])
-            with take_waiting(root, session) as markers:
+            with take_waiting(waiting_markers) as markers:
                 for at, label in markers:  # One from an earlier run has a time on another clock.
                     early_s = min(at, round(arrival.start_s + arrival.block.gap_s, 3))
                     self.write_action(Action("mark", [early_s, label]))
@@ -100,7 +109,7 @@ class RecordingWriter:
         except OSError:
             self.drop()
             self.lock.release()
-            shutil.rmtree(self.folder, ignore_errors=True)  # Or each retry would leave one.
+            shutil.rmtree(self.folder, ignore_errors=True)  # Each retry would leave one.
             raise
 
     @property

@@ -39,7 +39,7 @@ class Alarm:
         self._ringing = asyncio.create_task(self._ring())
 
     def stop(self) -> None:
-        """The channel goes back to the music as it would have been."""
+        """Fall silent, and give the channel its instrument and controllers back."""
         self._ringing.cancel()
         asked = self._playback.fader.take_back()
         self._send([*self._note_offs, midi.program_change(_CHANNEL, 0), *self._before, *asked])

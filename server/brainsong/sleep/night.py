@@ -1,4 +1,4 @@
-"""One night from lights off to lights on, and the rules of its fade and its alarm.
+"""The record of one night from lights off to lights on, and the rules of its fade and its alarm.
 
 It has a clock of its own, in seconds of EEG from the start of the epoch in which the lights went
 off, so that it outlasts a run and even the server.
@@ -13,9 +13,10 @@ from pydantic import AwareDatetime, BaseModel, FiniteFloat
 
 from brainsong.core.stages import EPOCH_S, UNSCORED
 from brainsong.events import BedtimePhase
-from brainsong.measures.bed import LONGEST_S, InBed, summarise
+from brainsong.measures.bed import LONGEST_S, InBed
+from brainsong.measures.night import Piece, StagedNight
 from brainsong.measures.statistics import SLEEP
-from brainsong.sleep.views import NightPlan, NightView
+from brainsong.sleep.views import NightPlan
 
 SNOOZE = timedelta(minutes=9)
 LONGEST_RINGING = timedelta(minutes=30)
@@ -28,33 +29,55 @@ _LIGHT_EPOCHS = 2
 _STALE_S = 2 * EPOCH_S
 _MOST_EPOCHS = 14_400
 
+Origin = Literal["headset", "file", "simulated"]
+
+
+def wall_clock() -> datetime:
+    return datetime.now().astimezone()
+
 
 class Night(BaseModel):
-    format: Literal[1] = 1
+    id: str
+    session: str
+    server: int | None = None  # The one whose session shows it, until the next night begins.
+    origin: Origin  # Of its stages.
     plan: NightPlan
     lights_off: AwareDatetime
-    off_s: FiniteFloat
-    simulated: bool
+    off_s: FiniteFloat = 0.0
     phase: BedtimePhase = "settling"
-    stages: list[str] = []
-    recordings: list[str] = []
-    # The run that the stages last came from, and the night's number for that run's first epoch.
-    run: str | None = None
-    first_epoch: int = 0
     ringing_since: AwareDatetime | None = None
     snoozed: bool = False
     lights_on: AwareDatetime | None = None
-    on_s: FiniteFloat | None = None  # None if nobody turned them on.
+    on_s: FiniteFloat | None = None
+    on_marked: bool = True  # False if nobody turned them on, and there was no alarm.
+    # One moment on both clocks, and the pace of the night's. They tell its time without a run.
+    seen_at: AwareDatetime
+    seen_s: FiniteFloat = 0.0
+    speed: FiniteFloat = 1.0
+    recordings: list[Piece] = []
+    stages: list[str] = []
+
+    @property
+    def in_progress(self) -> bool:
+        return self.phase != "up"
 
     @property
     def alarm_from(self) -> datetime | None:
-        """A nap keeps its first half, however long the window is."""
+        """The start of the alarm's window. A nap keeps its first half, however long that is."""
         if not (by := self.plan.alarm_by):
             return None
         return by - min(timedelta(minutes=self.plan.window_min), (by - self.lights_off) / 2)
 
     @property
+    def deadline(self) -> datetime:
+        """When it ends if nobody turns the lights on."""
+        if by := self.plan.alarm_by:
+            return max(by, self.ringing_since or by) + LONGEST_RINGING
+        return self.lights_off + timedelta(seconds=LONGEST_S)
+
+    @property
     def music(self) -> float:
+        """The share of its velocity that the music should have."""
         if self.phase == "up":
             return 1.0
         if self.phase == "alarm" or self.snoozed:
@@ -81,9 +104,24 @@ class Night(BaseModel):
             return "You have been awake for a while, so the music is back, softly."
         return "The music is off, since you fell asleep."
 
+    def seconds_at(self, time: datetime) -> float:
+        """The night's clock, judged by the clock on the wall."""
+        return self.seen_s + (time - self.seen_at).total_seconds() * self.speed
+
+    def admits(self, origin: Origin) -> bool:
+        """Whether such stages belong in it. A headset's are never mixed with any others."""
+        return origin == self.origin or (origin == "headset" and self.in_progress)
+
+    def begin_again(self, origin: Origin, off_s: float = 0.0) -> None:
+        """Forget the stages so far, as when the headset takes over from the demo."""
+        self.origin, self.stages, self.recordings = origin, [], []
+        self.seen_at, self.seen_s, self.off_s = self.lights_off, off_s, off_s
+        if self.phase in ("asleep", "awake") and not self.snoozed:
+            self.phase = "settling"
+
     def take(self, epoch: int, stage: str) -> None:
-        """An epoch may come after lights on, if the analysis is running late."""
-        last = _MOST_EPOCHS if self.phase != "up" else (self.on_s or 0) // EPOCH_S
+        """Add an epoch's stage. It may come after lights on, if the analysis is running late."""
+        last = _MOST_EPOCHS if self.on_s is None else self.on_s // EPOCH_S
         if not len(self.stages) <= epoch < last:
             return
         self.stages += [UNSCORED] * (epoch - len(self.stages)) + [stage]
@@ -97,32 +135,58 @@ class Night(BaseModel):
         ):
             self.phase = "awake"
 
-    def should_ring(self, now: datetime, now_s: float) -> bool:
+    def should_ring(self, now: datetime) -> bool:
         by, start = self.plan.alarm_by, self.alarm_from
         if not (by and start) or now < start or self.phase in ("up", "alarm"):
             return False
         last = self.stages[-_LIGHT_EPOCHS:]
-        fresh = len(last) == _LIGHT_EPOCHS and now_s - len(self.stages) * EPOCH_S < _STALE_S
+        unstaged_s = self.seconds_at(now) - len(self.stages) * EPOCH_S
+        fresh = len(last) == _LIGHT_EPOCHS and unstaged_s < _STALE_S
         # Someone who has not slept yet is left the whole window.
         light = _LIGHT_SLEEP if self.phase == "settling" else {*_LIGHT_SLEEP, "W"}
         return now >= by or (fresh and light.issuperset(last))
 
-    def is_forgotten(self, now: datetime) -> bool:
-        """Whether nobody is going to turn the lights on."""
-        if by := self.plan.alarm_by:
-            return now > max(by, self.ringing_since or by) + LONGEST_RINGING
-        return now > self.lights_off + timedelta(seconds=LONGEST_S)
+    def end(self, when: datetime, on_s: float) -> None:
+        self.phase, self.ringing_since = "up", None
+        self.lights_on, self.on_s = when, self._within(on_s)
 
-    def summary(self, session: str, now_s: float) -> NightView:
-        end_s = self.on_s if self.phase == "up" else now_s
-        end_s = len(self.stages) * EPOCH_S if end_s is None else end_s
-        end_s = min(max(end_s, self.off_s), _MOST_EPOCHS * EPOCH_S)
-        bed = InBed(self.off_s, end_s, True, self.on_s is not None)
-        began = self.lights_off - timedelta(seconds=self.off_s)
-        return summarise(self.stages, bed, began, session, self.recordings, self.simulated)
+    def give_up(self) -> None:
+        """End it at its deadline. With no alarm, nothing says that the time in bed went on."""
+        self.on_marked = self.plan.alarm_by is not None
+        on_s = self.seconds_at(self.deadline) if self.on_marked else len(self.stages) * EPOCH_S
+        self.end(self.deadline, on_s)
+
+    def staged(self, now: datetime) -> StagedNight:
+        """The night up to `now`. Its morning, its report and Nights all get their figures here."""
+        if self.in_progress and now > self.deadline:  # Its server has not run since.
+            (over := self.model_copy()).give_up()
+            return over.staged(now)
+        end_s = self.on_s
+        if end_s is None:
+            end_s = self._within(max(self.seconds_at(now), len(self.stages) * EPOCH_S))
+        return StagedNight(
+            session=self.session,
+            simulated=self.origin == "simulated",
+            began=self.lights_off - timedelta(seconds=self.off_s),
+            stages=tuple(self.stages),
+            bed=InBed(self.off_s, end_s, True, self.on_marked and not self.in_progress),
+            recordings=tuple(self.recordings),
+        )
+
+    def keep_only(self, existing: Container[str]) -> None:
+        """Forget the recordings that have been deleted, and the stages that came from them."""
+        ends = [round(piece.start_s / EPOCH_S) for piece in self.recordings[1:]]
+        for (name, start_s), end in zip(self.recordings, [*ends, _MOST_EPOCHS], strict=False):
+            if name not in existing:
+                its = slice(max(0, round(start_s / EPOCH_S)), max(0, end))
+                self.stages[its] = [UNSCORED] * len(self.stages[its])
+        self.recordings = [piece for piece in self.recordings if piece.name in existing]
+
+    def _within(self, end_s: float) -> float:
+        return min(max(end_s, self.off_s), _MOST_EPOCHS * EPOCH_S)
 
     def _has_held(self, stages: Container[str], minutes: float) -> bool:
-        """An unscored epoch counts neither for it nor against it."""
+        """Whether the last minutes had these stages. Unscored epochs are passed over."""
         count = round(minutes * 60 / EPOCH_S)
         scored = (each for each in reversed(self.stages) if each != UNSCORED)
         last = [each in stages for each in islice(scored, count)]

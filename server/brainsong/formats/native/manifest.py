@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from filelock import BaseFileLock, FileLock
-from pydantic import AfterValidator, BaseModel, Field, FiniteFloat, ValidationError
+from pydantic import AfterValidator, BaseModel, Field, FiniteFloat
 
-from brainsong.core.errors import BrainsongError, describe
-from brainsong.core.storage import write_whole
+from brainsong.core.errors import BrainsongError
+from brainsong.core.stored import Unreadable, read_stored, write_stored
 from brainsong.core.stream import OtherChannel, StreamInfo
 
 FORMAT = 2
@@ -66,24 +66,16 @@ class Manifest(BaseModel):
         return [*eeg, HYPNOGRAM, MUSIC, EVENTS, INPUTS, MANIFEST]
 
     def save(self, folder: Path) -> None:
-        write_whole(folder / MANIFEST, self.model_dump_json(indent=1).encode())
-
-
-class _Versioned(BaseModel):
-    format: int
+        write_stored(folder / MANIFEST, self, self.format)
 
 
 def read_manifest(folder: Path) -> Manifest:
-    path, advice = folder / MANIFEST, "Copy its eeg.bdf elsewhere, and open that."
     try:
-        text = path.read_bytes().removeprefix(b"\xef\xbb\xbf")
-        if (version := _Versioned.model_validate_json(text).format) > FORMAT:
-            raise BrainsongError(f"{folder} is in format {version}. Upgrade brainsong to open it.")
-        return Manifest.model_validate_json(text)
-    except OSError as error:
-        raise BrainsongError(f"Cannot read {path}: {describe(error)}. {advice}") from None
-    except ValidationError:
-        raise BrainsongError(f"{path} is damaged, or is not brainsong's. {advice}") from None
+        return read_stored(Manifest, folder / MANIFEST, FORMAT)
+    except Unreadable as error:
+        raise BrainsongError(
+            f"{error} Its eeg.bdf opens alone, if you copy it elsewhere."
+        ) from None
 
 
 def lock_of(folder: Path, wait_s: float = 0) -> BaseFileLock:

@@ -59,6 +59,11 @@ class Trainer(Task):
     def done(self) -> bool:
         return self._phase == "done"
 
+    @property
+    def progress(self) -> tuple[RunState, Phase, int]:
+        """It changes when a block begins or ends, and when the run is paused or resumed."""
+        return self._state, self._phase, self._block
+
     def attach(self, info: StreamInfo) -> bool:
         """False if the stream lacks the electrodes, whose thresholds would not hold for others."""
         sensor, _ = self._sensor(info)

@@ -10,11 +10,11 @@ from brainsong.core.frames import Frame
 from brainsong.core.settings import Option
 from brainsong.dsp.conditioning import Tick
 from brainsong.engine.overview import known_start
-from brainsong.events import DETECTION_KINDS, ChannelQuality, Event
+from brainsong.events import DETECTION_KINDS, ChannelQuality, Event, Marker
 from brainsong.formats.catalogue import start_of, stored_in
 from brainsong.formats.hypnogram import read_scorer
 from brainsong.formats.hypnogram.settings import SCORER_SETTINGS, ScorerSettings
-from brainsong.measures.bed import main_time_in_bed
+from brainsong.measures.bed import LIGHTS_OFF, LIGHTS_ON, InBed, lights_in, main_time_in_bed
 from brainsong.measures.statistics import Statistics
 from brainsong.outputs.base import FileOutput, Job, Writer
 from brainsong.outputs.detections import tally
@@ -52,6 +52,7 @@ class Report(Writer):
             log.warning("The options for a scorer's file do nothing without --scorer FILE.")
         stored = stored_in(job.recording)
         began = stored.manifest.began if stored else start_of(job.recording)
+        began = job.night.began if job.night else began
         self._times = Timeline(known_start(began))
         self._job = job
         self._file, self._night = file, Night()
@@ -71,7 +72,11 @@ class Report(Writer):
         scorer = self._scorer and Comparison(self._job.settings.scorer, self._scorer, stages)
         values: dict[str, object] = {"night": self._night, "tune": self._tune}
         values |= {"times": self._times, "stages": stages}
-        bed = main_time_in_bed(self._night.lights, stages)
+        if stored_night := self._job.night:
+            bed = stored_night.bed
+            self._night.markers = _with_lights_of(bed, self._night.markers)
+        else:
+            bed = main_time_in_bed(self._night.lights, stages)
         values |= {"bed": bed, "figures": Statistics.of(bed.cut(stages)), "scorer": scorer}
         values |= {"live": self._job.live_stages, "remark": self._job.remark}
         to_check = stretches_to_check(self._night.confidence) if stages else []
@@ -79,6 +84,14 @@ class Report(Writer):
         values |= {"densities": {kind: Density(self._night, kind) for kind in DETECTION_KINDS}}
         values |= {"tally": tally(self._night.findings.counts())}
         self._file.write(fill("report.html", plots=plots, words=words, **values).encode())
+
+
+def _with_lights_of(bed: InBed, markers: list[Marker]) -> list[Marker]:
+    """A recording that began after lights off has that marker too late."""
+    ends = (bed.off_marked, bed.start_s, LIGHTS_OFF), (bed.on_marked, bed.end_s, LIGHTS_ON)
+    own = {label: Marker(at, at, label) for marked, at, label in ends if marked}
+    others = [each for each in markers if lights_in(each.label) not in own]
+    return sorted([*others, *own.values()], key=lambda marker: marker.at)
 
 
 class ReportWithSound(Report):

@@ -77,7 +77,8 @@ def doubt(stages: Sequence[Stage]) -> str:
         return "Not scored"
     first, second, *_ = sorted(scored[0], key=lambda name: -sum(each[name] for each in scored))
     unscored = (len(stages) - len(scored)) * EPOCH_S / 60
-    return f"{first} or {second}" + f"; {length(unscored)} not scored" * bool(unscored)
+    either = f"{first} or {second}"
+    return f"{either}; {length(unscored)} not scored" if unscored else either
 
 
 def in_bed(bed: InBed) -> str:

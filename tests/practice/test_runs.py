@@ -54,6 +54,7 @@ def test_a_run_replays_the_same_names_nobody_and_leaves_nothing_when_deleted(
     server, client, tmp_path
 ):
     person = client.add_person(NAME).id
+    own = client.change(mode="nocturne", channel="Fpz-Cz", seed=7).settings
     start(client, person, "long")
     until(client, lambda run: run.training_s > 1)
     paused = client.step_run("pause")
@@ -70,6 +71,7 @@ def test_a_run_replays_the_same_names_nobody_and_leaves_nothing_when_deleted(
     until(client, lambda run: run.training_s > paused.training_s + 2)
     run = client.step_run("end")
     assert (run.state, client.read().state) == ("ended", "stopped")
+    assert client.read().settings == own
     client.add_note(person, "@Quill\rslept badly", run.id)
 
     folder = stored(server, run)
@@ -116,6 +118,7 @@ def test_each_run_has_a_recording_of_its_own_however_it_ends(server, client, wri
     client.start()  # What follows is not of that run.
     wait_for(lambda: client.read().recorder.recording not in sham.recordings, "another recording")
     full = {"Authorization": f"Bearer {server.full}"}
+    client.change(mode="feedback")
     assert server.ask("GET", "sessions/default/feedback", full).json()["sham"] is None
 
     start(client, person.id, "long")
@@ -123,7 +126,12 @@ def test_each_run_has_a_recording_of_its_own_however_it_ends(server, client, wri
     client.step_run("pause")
     client.change(mode="melody")
     cut = until(client, lambda run: run.state == "interrupted")
-    assert (client.read().state, client.read().settings["pause"]) == ("streaming", "off")
+    now = client.read()
+    assert (now.state, now.settings["mode"], now.settings["pause"]) == (
+        "streaming",
+        "melody",
+        "off",
+    )
     client.begin_run(person.id, "long")
     until(client, lambda run: run.recordings)
     checked = client.step_run("end")
@@ -198,3 +206,6 @@ def test_a_run_outlives_a_kill(server, client):
     (kept,) = People(server.data_dir).record(person).runs
     assert (kept.state, kept.recordings) == ("interrupted", run.recordings)
     assert kept.summary.blocks[0] == run.summary.blocks[0]
+    with Server("demo", "--record", "--data-dir", server.data_dir) as again:
+        view = Client(again.url).read()
+    assert (view.state, view.recorder, view.settings["pause"]) == ("stopped", None, "off")

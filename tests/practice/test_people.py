@@ -21,7 +21,7 @@ PERSON, RUN = "3b1050c5280a", "3b4024374a63"
 
 @pytest.fixture
 def people(tmp_path):
-    shutil.copytree(ROOT / "tests/recording/people-1", tmp_path / "people")
+    shutil.copytree(ROOT / "tests/practice/people-1", tmp_path / "people")
     return People(tmp_path)
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from brainsong_clients import Client, Refused
 from tests.harness.nights import stages_of, store
-from tests.harness.server import Server, wait_for
+from tests.harness.server import Server
 
 
 def test_a_night_through_the_python_client():
@@ -35,9 +35,9 @@ def test_a_night_through_the_python_client():
             kept = listener.until("hello")["state"]["bedtime"]
             assert datetime.fromisoformat(kept["alarm_by"]) == due
         assert client.change_bedtime(alarm_by=None).alarm_from is None
-        wait_for(lambda: list(server.data_dir.glob("bedtime/*.json")), "the night's file")
+        assert list(server.data_dir.glob("nights/*.json"))
         client.remove()
-        assert not list(server.data_dir.glob("bedtime/*"))
+        assert not [*server.data_dir.glob("nights/*"), *server.data_dir.glob("sessions/*.json")]
 
         for day, session in ((1, "default"), (2, "default"), (3, "bed-2")):
             store(server.data_dir, f"2026-03-0{day}T22:00Z", stages_of(N2=90), session=session)

@@ -1,15 +1,8 @@
-"""The report of a recording's feedback runs, or of its tone experiment.
-
-Run as a module with the kind and the report's path, it writes that into the recording's folder.
-"""
+"""The report of a recording's feedback runs, or of its tone experiment."""
 
 import contextlib
-import sys
 from collections import Counter
-from pathlib import Path
 
-from brainsong.core.errors import BrainsongError, explained
-from brainsong.core.storage import write_whole
 from brainsong.core.stream import Block
 from brainsong.engine.pipeline import Pipeline
 from brainsong.engine.settings import Settings
@@ -29,7 +22,7 @@ _BEGUN_LATE = (
 
 
 def report_of_feedback(recording: StoredRecording) -> str:
-    """By a replay, since under a sham the events are not of the participant's own EEG."""
+    """It is made by a replay, since a sham's events are not of the participant's EEG."""
     pipeline = Pipeline(recording.info, settings_for(recording, Settings()))
     pipeline.want(())
     trainers: dict[Trainer, None] = {}
@@ -45,7 +38,7 @@ def report_of_feedback(recording: StoredRecording) -> str:
 
 
 def report_of_tones(recording: StoredRecording) -> str:
-    """From the stored events, so that it needs no model."""
+    """It is made from the stored events, so that it needs no model."""
     played, last = Counter[str](), None
     with (recording.folder / EVENTS).open("rb") as lines:
         for line in (each for each in lines if b'"marker"' in each or b'"tone"' in each):
@@ -60,16 +53,3 @@ def report_of_tones(recording: StoredRecording) -> str:
 def _about(recording: StoredRecording, remark: str | None = None) -> About:
     manifest = recording.manifest
     return About(manifest.began, manifest.source, manifest.stream.simulated, remark=remark)
-
-
-def main(kind: str, path: str) -> None:
-    make = report_of_feedback if kind == "feedback" else report_of_tones
-    try:
-        with explained("Cannot make it", "Check the recording's folder."):
-            write_whole(Path(path), make(StoredRecording(Path(path).parent)).encode())
-    except BrainsongError as error:
-        sys.exit(f"Error: {error}")
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])

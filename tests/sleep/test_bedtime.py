@@ -13,14 +13,14 @@ from brainsong.formats.catalogue import FileRecording
 from brainsong.music.midi import note_off
 from brainsong.offline.rendering import Rendering, RenderSettings
 from brainsong.outputs.base import Sink
-from brainsong.sleep import alarm, bedside
+from brainsong.sleep import alarm, bedside, history
 from brainsong.sleep.history import nights_in
 from brainsong.sleep.night import Night
 from brainsong.sleep.views import NightPlan
 from brainsong.sources.base import SourceEnded, SourceUnavailable
 from tests.harness import session
 from tests.harness.data import sounding
-from tests.harness.nights import stages_of
+from tests.harness.nights import stages_of, store
 from tests.harness.server import wait_for
 from tests.harness.simulation import Clocks, Headset
 
@@ -56,9 +56,10 @@ class Port(Sink):
 @pytest.fixture(autouse=True)
 def wall(monkeypatch):
     wall = Wall()
-    monkeypatch.setattr(bedside, "wall_clock", lambda: wall.now)
+    for module in (bedside, history):
+        monkeypatch.setattr(module, "wall_clock", lambda: wall.now)
     monkeypatch.setattr(bedside, "_CHECK_S", 0.05)
-    monkeypatch.setattr("brainsong.recording.recorder.Recorder._make_reports", lambda *_: None)
+    monkeypatch.setattr(bedside, "report_closed_night", lambda folders, log: None)
     return wall
 
 
@@ -72,13 +73,6 @@ def bed(folder, device=None, **settings):
     device = device or session.Device()
     device.info = StreamInfo(("Fpz",), 100)
     return session.bed(folder, device, **settings)
-
-
-def do(live, name, *arguments):
-    async def on_the_loop():
-        return getattr(live.session.bedside, name)(*arguments)
-
-    return live.soon(on_the_loop()).result(30)
 
 
 def with_port(live):
@@ -95,7 +89,14 @@ def struck(events):
 
 
 def night_of(stages, **plan):
-    night = Night(plan=NightPlan(**plan), lights_off=EVENING, off_s=0, simulated=False)
+    night = Night(
+        id="n",
+        session="s",
+        origin="headset",
+        plan=NightPlan(**plan),
+        lights_off=EVENING,
+        seen_at=EVENING,
+    )
     for epoch, stage in enumerate(stages):
         night.take(epoch, stage)
     return night
@@ -140,7 +141,8 @@ def test_the_alarm_waits_for_light_sleep_until_its_window_ends(
 ):
     night = night_of(stages := stages_of(**minutes), alarm_by=MORNING)
     now = MORNING - timedelta(minutes=early_min)
-    assert night.should_ring(now, 30 * len(stages) + unheard_s) == rings
+    night.seen_at, night.seen_s = now, 30 * len(stages) + unheard_s
+    assert night.should_ring(now) == rings
 
 
 def test_a_nap_keeps_its_first_half():
@@ -156,7 +158,7 @@ def test_the_port_and_the_listeners_get_the_fade_and_a_replay_gives_the_night(
         port = with_port(live)
         live.device.send(eeg[:, :3500])
         live.until(35)
-        do(live, "lights_off", NightPlan(fade_after_min=1))
+        live.do("lights_off", NightPlan(fade_after_min=1))
         live.device.send(eeg[:, 3500:18_000])
         fading = until_phase(live, "asleep")
         live.device.send(eeg[:, 18_000:24_000])
@@ -164,8 +166,8 @@ def test_the_port_and_the_listeners_get_the_fade_and_a_replay_gives_the_night(
         silent = len(live.events)
         assert not sounding(port.heard)
         assert not struck(e for e in live.events if e["t"] > 225)
-        do(live, "lights_on")
-        morning = do(live, "view").night
+        live.do("lights_on")
+        morning = live.do("view").night
         live.device.send(eeg[:, 24_000:28_000])
         live.until(280)
         assert struck(live.events[silent:])
@@ -175,7 +177,6 @@ def test_the_port_and_the_listeners_get_the_fade_and_a_replay_gives_the_night(
     assert [m for m in port.heard if m[0] >> 4 == 9] == [
         tuple(e["bytes"]) for e in struck(live.events)
     ]
-    assert not list(tmp_path.glob("bedtime/*"))
 
     Rendering(FileRecording(folder), RenderSettings(), [path := tmp_path / "again.jsonl"]).run()
     again = [json.loads(line) for line in path.read_text(encoding="utf-8").splitlines()]
@@ -202,7 +203,7 @@ def test_the_alarm_rings_at_the_windows_end_whatever_has_happened(
         port = with_port(live)
         live.device.send(eeg[:, :1000])
         wait_for(lambda: struck(live.events), "the music")
-        do(live, "lights_off", NightPlan(alarm_by=MORNING))
+        live.do("lights_off", NightPlan(alarm_by=MORNING))
         if fate == "hung":
             monkeypatch.setattr(BandMeter, "measure", lambda *_: released.wait(60) and [])
         live.device.send(
@@ -216,11 +217,11 @@ def test_the_alarm_rings_at_the_windows_end_whatever_has_happened(
         wall.now = MORNING
         until_phase(live, "alarm")
         wait_for(lambda: (0x90, 84, 112) in port.heard, "it to rise")
-        do(live, "snooze")
+        live.do("snooze")
         assert until_phase(live, "awake")["alarm_by"] == "2026-03-02T07:09:00+01:00"
         wall.now += timedelta(minutes=9)
         until_phase(live, "alarm")
-        do(live, "lights_on")
+        live.do("lights_on")
         until_phase(live, "up")
         rung = [tuple(e["bytes"]) for e in live.of("midi") if e["urgent"]]
         assert rung.index((0xB0, 7, 100)) < rung.index((0x90, 72, 24))
@@ -239,13 +240,13 @@ def test_a_night_that_outlasts_its_headset_ends_in_its_recording(tmp_path, eeg, 
         began = datetime.fromisoformat(live.of("status")[-1]["began"])
         assert began == clocks.now() - timedelta(seconds=30)
         assert live.session.bus.overview.hello().began == live.of("status")[-1]["began"]
-        do(live, "lights_off", NightPlan())
+        live.do("lights_off", NightPlan())
         headset.send(eeg[:, 3000:9000])
         headset.away = True
         clocks.advance(3 * 3600)
         live.until_status("The night has been closed")
-        do(live, "lights_on")
-        morning = do(live, "view").night
+        live.do("lights_on")
+        morning = live.do("view").night
         (stored,) = wait_for(lambda: nights_in(tmp_path), "the marker")
     assert (morning.in_bed_min, morning.by_stage_min["?"]) == (181, 180)
     assert (stored.bouts, stored.recordings) == (morning.bouts, morning.recordings)
@@ -258,13 +259,13 @@ def test_a_second_night_has_a_recording_and_figures_of_its_own(tmp_path, eeg, mo
         nights = []
         for seconds in (30, 60):
             wait_for(lambda: live.of("recorder"), "the recorder")
-            do(live, "lights_off", NightPlan())
+            live.do("lights_off", NightPlan())
             with pytest.raises(Refusal, match="off already"):
-                do(live, "lights_off", NightPlan())
+                live.do("lights_off", NightPlan())
             headset.send(eeg[:, : 100 * seconds])
             live.until(seconds)
-            do(live, "lights_on")
-            nights.append(do(live, "view").night)
+            live.do("lights_on")
+            nights.append(live.do("view").night)
         folders = live.close()
     assert [(each.in_bed_min, each.by_stage_min["?"]) for each in nights] == [(0.5, 0), (1, 0)]
     assert len(folders) == len(live.runs()) == 2
@@ -275,29 +276,58 @@ def test_a_second_night_has_a_recording_and_figures_of_its_own(tmp_path, eeg, mo
 @pytest.mark.parametrize("record", [True, False])
 def test_the_next_server_takes_up_the_night_and_its_silence(tmp_path, eeg, wall, record):
     with bed(tmp_path, record=record) as live:
-        do(live, "lights_off", NightPlan(fade_after_min=1, alarm_by=MORNING))
+        live.do("lights_off", NightPlan(fade_after_min=1, alarm_by=MORNING))
         live.device.send(eeg[:, 15_000:21_000])
         until_phase(live, "asleep")
-    kept = (tmp_path / "bedtime/bed.json").read_text(encoding="utf-8")
-    assert ("N2" in kept or "N3" in kept) <= record
+    (kept,) = (path.read_text(encoding="utf-8") for path in tmp_path.glob("nights/*.json"))
+    assert ("N2" in kept or "N3" in kept) == record
     wall.now += timedelta(hours=1)
     with bed(tmp_path, record=record) as live:
         live.device.send(eeg[:, 15_000:18_000])
         live.until(30)
         assert not struck(live.events)
-        assert do(live, "view").night.by_stage_min["?"] > 55
+        assert live.do("view").night.by_stage_min["?"] > 55
         wall.now = MORNING
         until_phase(live, "alarm")
         wall.now += timedelta(minutes=31)  # Nobody is there to stop it.
         until_phase(live, "up")
-        assert not do(live, "view").night.lights_on_marked
+        assert live.do("view").lights_on == MORNING + timedelta(minutes=30)
+
+
+def leave_format_1(data_dir, **more):
+    """The file of a night in progress, as the first release wrote it."""
+    plan = {"fade_after_min": 5, "return_after_min": None, "window_min": 30}
+    night = {"format": 1, "plan": plan | {"alarm_by": MORNING.isoformat()}, "off_s": 12.5}
+    night |= {"lights_off": EVENING.isoformat(), "simulated": False, "phase": "asleep"}
+    night |= {"run": "0123456789ab", "first_epoch": -2, "ringing_since": None, "snoozed": False}
+    (data_dir / "bedtime").mkdir()
+    (path := data_dir / "bedtime/default.json").write_text(json.dumps(night | more))
+    return path
+
+
+def test_a_night_in_progress_in_the_first_format_goes_on_with_all_that_it_had(tmp_path, wall):
+    stages = stages_of(W=5, N2=20)
+    folder = store(tmp_path, EVENING - timedelta(seconds=72.5), ["W", "W", *stages])
+    old = leave_format_1(tmp_path, stages=stages, recordings=[folder.name])
+    wall.now += timedelta(hours=1)
+    for _ in range(2):
+        with bed(tmp_path) as live:
+            view = live.do("view")
+        assert (view.phase, view.music, view.plan.alarm_by) == ("asleep", 0, MORNING)
+        assert view.night.bouts == [("W", 10), ("N2", 40), ("?", 70)]
+        assert nights_in(tmp_path) == [view.night]
+        assert history.night_of(folder).recordings == ((folder.name, -60),)
+    assert not old.exists()
 
 
 @pytest.mark.parametrize("damaged", [False, True])
-def test_a_night_that_is_long_past_or_damaged_is_not_taken_up(tmp_path, wall, damaged):
-    (tmp_path / "bedtime").mkdir()
-    text = night_of([], alarm_by=MORNING).model_dump_json()
-    (tmp_path / "bedtime/bed.json").write_text(text[: 20 if damaged else None], encoding="utf-8")
-    wall.now += timedelta(days=not damaged)
+def test_a_night_that_is_long_past_or_damaged_does_not_ring(tmp_path, wall, damaged):
+    path = leave_format_1(tmp_path)
+    if damaged:
+        path.write_bytes(path.read_bytes()[:20])
+    else:
+        wall.now += timedelta(days=1)
     with bed(tmp_path) as live:
-        assert do(live, "view").phase == "up"
+        assert live.do("view").phase == "up"
+    assert not [each for each in live.of("bedtime") if each["phase"] == "alarm"]
+    assert path.exists() == damaged

@@ -1,0 +1,98 @@
+"""Makes recordings' reports in another process, and keeps each in its recording's folder."""
+
+import hashlib
+from concurrent.futures import Future
+from pathlib import Path
+
+from brainsong.core.errors import BrainsongError, Conflict, explained
+from brainsong.core.processes import Job
+from brainsong.core.storage import write_whole
+from brainsong.core.wiring import Wiring
+from brainsong.formats.catalogue import FileRecording
+from brainsong.formats.native.manifest import HINDSIGHT_REPORT, MANIFEST, REPORT, read_manifest
+from brainsong.formats.native.reader import StoredRecording
+from brainsong.measures.night import StagedNight
+from brainsong.offline.experiments import report_of_feedback, report_of_tones
+from brainsong.offline.rendering import Rendering, RenderSettings
+from brainsong.recording.joined import JoinedRecording
+from brainsong.recording.library import view_of
+from brainsong.recording.report_kinds import ReportKind
+from brainsong.staging.models import SHIPPED_STAGER
+
+# So that a double click, or a second tab, waits for the report that is being made.
+_under_way: dict[tuple[Path, StagedNight | None], Future[Path]] = {}
+
+
+def request_report(
+    folder: Path, night: StagedNight | None, hindsight: bool = False, kind: ReportKind | None = None
+) -> Future[Path]:
+    """Unless a `kind` is given, it is the one that suits the recording best. It reads the disk.
+
+    A report of sleep covers the `night`, if there is one.
+    """
+    if not kind:
+        suited = view_of(folder).reports
+        in_bed = night and night.bed.off_marked
+        kind = "sleep" if in_bed or (hindsight and "sleep" in suited) else suited[0]
+    if kind == "sleep":
+        path = folder / (HINDSIGHT_REPORT if hindsight else REPORT)
+    else:
+        path, night = folder / f"report-{kind}.html", None
+    if future := _under_way.get(key := (path, night)):
+        return future
+    if _is_current(path, night):
+        future = Future()
+        future.set_result(path)
+    else:
+        future = _under_way[key] = Job(make_report, path, kind, night).result
+        future.add_done_callback(lambda _: _under_way.pop(key, None))
+    return future
+
+
+def make_report(path: Path, kind: ReportKind, night: StagedNight | None) -> Path:
+    folder = path.parent
+    try:
+        with explained("Cannot make it", "Check the recording's folder."):
+            if kind == "sleep":
+                _render(path, night)
+            else:
+                make = report_of_feedback if kind == "feedback" else report_of_tones
+                write_whole(path, make(StoredRecording(folder)).encode())
+            write_whole(_digest_file(path), _digest(night))
+    except BrainsongError as error:
+        cause = str(error).replace(str(folder), folder.name)
+        raise Conflict("no_report", f"There is no report. {cause}") from None
+    return path
+
+
+def _render(path: Path, night: StagedNight | None) -> None:
+    folder = path.parent
+    recording = JoinedRecording(folder.parent, night) if night else FileRecording(folder, Wiring())
+    Rendering(recording, RenderSettings(hindsight=path.name == HINDSIGHT_REPORT), [path]).run()
+
+
+def _is_current(report: Path, night: StagedNight | None) -> bool:
+    """Whether nothing that it shows has changed since, not even the stager."""
+    names = [piece.name for piece in night.recordings] if night else [report.parent.name]
+    folders = [report.parent.with_name(name) for name in names]
+    try:
+        changed = [
+            path.stat().st_mtime for path in (SHIPPED_STAGER, *(f / MANIFEST for f in folders))
+        ]
+        return (
+            report.stat().st_mtime > max(changed)
+            and _digest_file(report).read_bytes() == _digest(night)
+            and all(read_manifest(folder).state != "open" for folder in folders)
+        )
+    except (OSError, BrainsongError):
+        return False
+
+
+def _digest_file(report: Path) -> Path:
+    """It says which night the report was made of."""
+    return report.with_name(f".{report.name}.night")
+
+
+def _digest(night: StagedNight | None) -> bytes:
+    about = night and (night.began.isoformat(), night.stages, night.bed, night.recordings)
+    return hashlib.sha256(repr(about).encode()).hexdigest().encode()

@@ -1,0 +1,30 @@
+"""A recording's report, which covers the whole night that the recording is a part of."""
+
+from concurrent.futures import Future
+from pathlib import Path
+
+from brainsong.core.errors import BrainsongError, describe
+from brainsong.offline.reports import request_report
+from brainsong.recording.recorder import Log
+from brainsong.recording.report_kinds import ReportKind
+from brainsong.sleep.history import night_of
+
+
+def report_of(
+    folder: Path, hindsight: bool = False, kind: ReportKind | None = None
+) -> Future[Path]:
+    """Have it made, unless it is up to date. It reads the disk."""
+    return request_report(folder, night_of(folder), hindsight, kind)
+
+
+def report_closed_night(folders: list[Path], log: Log) -> None:
+    """Make one report for each night in these recordings, and wait for it."""
+    covered: set[str] = set()
+    for folder in (each for each in reversed(folders) if each.name not in covered):
+        try:
+            if night := night_of(folder):
+                covered.update(piece.name for piece in night.recordings)
+            log.info("The night's report is %s.", request_report(folder, night).result())
+        except (OSError, BrainsongError) as error:
+            cause = f"{describe(error)}." if isinstance(error, OSError) else error
+            log.warning("Cannot report on %s: %s", folder.name, cause)
