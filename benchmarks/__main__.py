@@ -1,6 +1,6 @@
 """python -m benchmarks [--write] [quick | NAME ...] prints tables, and fails if a target is missed.
 
-With --write, it puts them into the docs.
+With --write, it puts the published ones into the docs.
 """
 
 import sys
@@ -32,57 +32,62 @@ from tests.harness.data import DATA
 from tests.harness.lsl import keep_on_loopback
 from tests.harness.server import hide_midi_systems
 
-BENCHMARKS = {
-    "staging": offline.staging,
+# Each of these has a table in docs/benchmarks.md.
+PUBLISHED = {
     "stagers": stages.stagers,
-    "joint-cost": stages.joint_cost,
     "waking": stages.waking,
     "long-waking": stages.long_waking,
     "devices": stages.devices,
-    "joining": stages.joining,
     "dozing": stages.dozing,
-    "hum": stages.hum,
     "faults": stages.faults,
-    "robustness": offline.robustness,
-    "densities": detections.densities,
     "yasa-events": detections.beside_yasa,
-    "added-waves": detections.added,
     "false-detections": detections.waking,
-    "openbci-detections": detections.openbci,
-    "nocturne": music.nocturne,
     "eyes": music.eyes,
-    "beside-the-guitar": music.beside_the_guitar,
-    "quartet": music.quartet,
     "night": speed.night,
-    "ten-nights": speed.ten_nights,
-    "threads": speed.threads,
     "cohort": speed.cohort,
     "computing": beside.computing,
     "relay": beside.relay,
     "band-power": beside.band_power,
-    "note-deadlines": beside.note_deadlines,
     "sessions": crowd.sessions,
     "crowds": crowd.crowds,
-    "envelope": feedback.envelope,
     "false-rewards": feedback.false_rewards,
-    "thresholds": feedback.thresholds,
     "feedback-delay": feedback.delay,
     "kills": night.kills,
-    "gaps": night.gaps,
-    "fast-replay": night.replay,
     "soak": night.soak,
-    "files": files.reading,
     "start": live.start,
     "latency": live.latency,
-    "replay": live.replay,
     "modes-live": modes.live,
+    "clock-send": clock.send,
+}
+# These are held to their targets too, but their tables are only printed.
+UNPUBLISHED = {
+    "staging": offline.staging,
+    "joint-cost": stages.joint_cost,
+    "joining": stages.joining,
+    "hum": stages.hum,
+    "robustness": offline.robustness,
+    "densities": detections.densities,
+    "added-waves": detections.added,
+    "openbci-detections": detections.openbci,
+    "nocturne": music.nocturne,
+    "beside-the-guitar": music.beside_the_guitar,
+    "quartet": music.quartet,
+    "ten-nights": speed.ten_nights,
+    "threads": speed.threads,
+    "note-deadlines": beside.note_deadlines,
+    "envelope": feedback.envelope,
+    "thresholds": feedback.thresholds,
+    "gaps": night.gaps,
+    "fast-replay": night.replay,
+    "files": files.reading,
+    "replay": live.replay,
     "modes-render": modes.render,
     "modes-sound": modes.sound,
     "subscribers": dashboard.subscribers,
     "page-memory": dashboard.page_memory,
-    "clock-send": clock.send,
     "clock-follow": clock.follow,
 }
+BENCHMARKS = PUBLISHED | UNPUBLISHED
 
 
 def main(arguments):
@@ -103,9 +108,9 @@ def main(arguments):
             # A virtual machine is not quiet while its host is busy.
             stolen = getattr(psutil.cpu_times_percent(), "steal", 0)
             print(f"\n{name} took {time.monotonic() - started:.0f} s, and the host took {stolen}%.")
-            print(table := pages.table(results[name]), flush=True)
-            if "--write" in arguments:
-                pages.write(pages.PAGE, name, table)
+            print(pages.table(results[name]), flush=True)
+            if "--write" in arguments and name in PUBLISHED:
+                pages.write(pages.PAGE, name, pages.table(pages.published(results[name])))
     if "--write" in arguments and results.keys() >= set(QUICK):
         pages.write(pages.README, "headlines", headlines(results))
     missed = sum(not each.met for figures in results.values() for each in figures)

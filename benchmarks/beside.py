@@ -51,7 +51,8 @@ def computing(folder):
     for samples in eeg.reshape(-1, 1, 500):
         started = time.perf_counter()
         (stage,) = pipeline.push(Block(samples))
-        times_s += [time.perf_counter() - started] * bool(stage.probabilities)
+        if stage.probabilities:
+            times_s.append(time.perf_counter() - started)
     yield Figure("One stage, from 5 s of raw signal", 1000 * np.median(times_s), "ms")
     name = f"Against YASA on 20 min, at {1000 * theirs['yasa']:.0f} ms"
     yield Figure(name, theirs["yasa"] / np.median(times_s), "× faster", least=50)

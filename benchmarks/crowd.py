@@ -32,7 +32,8 @@ def _crowd(asked, workers):
     """The senders and clients are one process, on the same two cores."""
     eeg = real_eeg(8, 256, SETTLE_S + LIVE_S + 1)
     with contextlib.ExitStack() as stack:
-        server = stack.enter_context(Server(*["--workers", workers] * bool(workers)))
+        options = ["--workers", workers] if workers else []
+        server = stack.enter_context(Server(*options))
         server.ask("DELETE", "sessions/default")
         empty_mib = peak_mib(server, "VmRSS")
         # Or liblsl's sending threads would take the core from this one at every sample.

@@ -30,7 +30,9 @@ def subscribers(folder):
         size = round(LIVE_S * info.rate_hz)
         eeg = signal.resample_poly(night[0, : channels * size], RATE_HZ, round(info.rate_hz))
         eeg = eeg.reshape(channels, -1).T.astype("float32", order="C")
-        name = f"{channels} channels" + ", `performance`, controllers" * bool(options)
+        name = f"{channels} channels"
+        if options:
+            name += ", `performance`, controllers"
         yield from _subscribers(name, eeg, options)
 
 

@@ -6,7 +6,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Figure:
-    """Those with one `name` make a row of a table, in which each has its `column`."""
+    """Those with one `name` make a row of a table, in which each has its `column`.
+
+    A `minor` figure is always printed, but its row goes into the docs only if it misses a target.
+    """
 
     name: str
     value: float
@@ -14,6 +17,7 @@ class Figure:
     least: float = -math.inf
     most: float = math.inf
     column: str = "Measured"
+    minor: bool = False
 
     @property
     def met(self):
@@ -30,4 +34,6 @@ class Figure:
     def _with_unit(self, value):
         number = f"{value:,.0f}" if abs(value) >= 100 else f"{float(f'{value:.3g}'):g}"
         number = "0" if abs(value) < 0.001 else number
-        return number + " " * (self.unit[:1] not in ("", "%")) + self.unit
+        if not self.unit or self.unit.startswith("%"):
+            return number + self.unit
+        return f"{number} {self.unit}"

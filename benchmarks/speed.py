@@ -96,7 +96,7 @@ def cohort(folder):
         with Cluster(out, workers=count) as cluster:
             arguments = "render", *nights, "-o", out / "{name}.csv", "--cluster", cluster.address
             seconds, again_s = (timed(*arguments)[0] for _ in range(2))
-        column = f"{count} worker{'s' * (count > 1)}"
+        column = "1 worker" if count == 1 else f"{count} workers"
         yield Figure(f"{COHORT} nights", seconds, "s", column=column)
         yield Figure("Each night, on its worker", seconds * count / COHORT, "s", column=column)
         yield Figure("A second run, which finds them done", again_s, "s", column=column)

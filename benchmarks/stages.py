@@ -52,7 +52,7 @@ def stagers(folder):
     for way, nights in pooled.items():
         sure, right, marked = np.hstack(nights)
         gaps = np.bincount((10 * sure).astype(int), sure - right)
-        figure = partial(Figure, column="Pooled")
+        figure = partial(Figure, column="Pooled", minor=way != "standard")
         yield figure(f"Calibration error, {way}", abs(gaps).sum() / len(sure), most=0.05)
         yield figure(f"Epochs marked as worth checking, {way}", 100 * marked.mean(), "%")
         yield figure(f"Errors in those epochs, {way}", 100 * marked[right == 0].mean(), "%")
@@ -82,13 +82,14 @@ def _waking(folder, spans):
     for name in WAKING_SETS:
         wearers = unseen_wearers(name)
         for span, (minutes, asleep, deeper) in spans.items():
-            share = partial(Figure, unit="%", column=span)
+            share = partial(Figure, unit="%", column=span, minor=True)
             ways = [
                 every_way(info, looped(info, x, minutes) if minutes else x) for info, x in wearers
             ]
             for way in ways[0]:
                 stages = np.hstack([codes(each[way]) for each in ways])
-                yield share(f"`{name}`, {way}: asleep", 100 * np.mean(stages > 0), most=asleep)
+                row, minor = f"`{name}`, {way}: asleep", way != "standard"
+                yield share(row, 100 * np.mean(stages > 0), most=asleep, minor=minor)
                 yield share(f"`{name}`, {way}: past N1", 100 * np.mean(stages > 1), most=deeper)
             yield share(f"`{name}`: `?`", 100 * np.mean(stages < 0), most=10)
 
@@ -101,7 +102,8 @@ def long_waking(folder):
             noise = coloured_noise(exponent, 3600, channels=len(labels), seed=int(2 * exponent) + 2)
             events += finals(StreamInfo(labels, 128), noise)
         share = 100 * np.mean([each.stage != "?" for each in events])
-        name = f"Noise on {len(labels)} channel{'s' * bool(labels[1:])}: given a stage"
+        channels = "1 channel" if len(labels) == 1 else f"{len(labels)} channels"
+        name = f"Noise on {channels}: given a stage"
         yield Figure(name, share, "%", most=1, column="Seven hours")
 
 
@@ -117,7 +119,8 @@ def devices(folder):
             for way in ("standard", "joint"):
                 least = _kappa(scored, plain[way]) - 0.03
                 kappa = _kappa(scored, ways[way])
-                yield Figure(f"{title}, {way}", kappa, least=least, column=column)
+                minor = way != "standard"
+                yield Figure(f"{title}, {way}", kappa, least=least, column=column, minor=minor)
                 late_s.append(30 * (_onset(codes(ways[way])) - _onset(scored)))
         for what, value in (("earliest", min(late_s)), ("latest", max(late_s))):
             onsets.append(Figure(f"Onset after the scorer's, {what}", value, "s", column=column))
