@@ -111,7 +111,7 @@ class _Data:
 
     def __truediv__(self, name):
         if not (DATA / name).exists():
-            pytest.skip(f"no {name} in {DATA}; see docs/data.md")
+            pytest.skip(f"no {name} in {DATA}; see docs/development.md")
         return DATA / name
 
 

@@ -125,6 +125,6 @@ def test_a_folder_in_the_models_place_is_explained(checkpoint):
 
 
 def test_the_page_gives_the_tables_addresses():
-    page = (ROOT / "docs/usage.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/analysis.md").read_text(encoding="utf-8")
     assert f"({MODEL.original.address})" in page
     assert f"({MODEL.licence_address})" in page

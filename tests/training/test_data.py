@@ -298,7 +298,7 @@ def test_mistakes_are_refused_before_anything_is_fetched(mirror, root):
 
 def test_the_list_is_the_pages(root, capsys):
     fetch(listing=True)
-    page = (ROOT / "docs/data.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/development.md").read_text(encoding="utf-8")
     listed = re.findall(r"^(\S+) +(\S+ MB)  (.+?)  ", capsys.readouterr().out, re.MULTILINE)
     assert [name for name, _, _ in listed] == list(sets.SETS)
     for name, size, licence in listed:

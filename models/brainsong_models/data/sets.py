@@ -1,4 +1,4 @@
-"""The sets that can be fetched (see docs/data.md)."""
+"""The sets that can be fetched (see docs/development.md)."""
 
 from collections.abc import Callable
 from functools import partial

@@ -1,4 +1,4 @@
-"""The 34 features of a 30 s epoch, as the training set defines them (see docs/staging.md)."""
+"""The 34 features of a 30 s epoch, as the training set defines them (see docs/training.md)."""
 
 import numpy as np
 import pywt

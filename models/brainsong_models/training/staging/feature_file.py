@@ -1,4 +1,4 @@
-"""Reads a file of scored feature rows (see docs/staging.md)."""
+"""Reads a file of scored feature rows (see docs/training.md)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""What a feedback run rewards, and for how long. docs/feedback.md describes the file."""
+"""What a feedback run rewards, and for how long. docs/practice.md describes the file."""
 
 import difflib
 from collections import Counter
@@ -184,7 +184,7 @@ def _explain(error: ValidationError, path: Path) -> str:
     if not place:
         return f"{where} cannot be used. {advice}."
     if first["type"] == "missing":
-        return f"{where} has no '{place[0]}'. Add it, as docs/feedback.md shows."
+        return f"{where} has no '{place[0]}'. Add it, as docs/practice.md shows."
     if first["type"] == "extra_forbidden":
         known = list(table.model_fields)
         if table is not Protocol and place[0] in Protocol.model_fields:
