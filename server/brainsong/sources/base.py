@@ -25,11 +25,11 @@ class SourceUnavailable(Exception):
 
 
 class SourcePending(SourceUnavailable):
-    """It is partly open. Opening it again, without closing it, goes on from there."""
+    """The source is partly open. Call `open` again, without `close`, to continue."""
 
 
 class SourceEnded(Exception):
-    """The source has given all that it has."""
+    """The source has no more samples, as at the end of a file."""
 
 
 class SourceSettings(Wiring):
@@ -47,14 +47,14 @@ class SourceSettings(Wiring):
 
 
 class Source:
-    """Its methods block, and are called from one thread at a time."""
+    """A stream of EEG. Its methods block, and are called from one thread at a time."""
 
     simulated = False
     # True if it is normal to start the server first. Other sources must open at once.
     may_appear_later = True
     # True if time passes while it is closed, as for a device and not for a file.
     reconnects = True
-    # For a recording, what the clock on the wall showed at the first sample that it gives.
+    # For a recording, the wall-clock time of the first sample that it gives.
     began: datetime | None = None
     # For an LSL stream, the computer that sends it, and its latest stamp on this one's LSL clock.
     lsl_host: str | None = None
@@ -65,14 +65,14 @@ class Source:
         raise NotImplementedError
 
     def read(self, wanted: int = 1) -> list[Block]:
-        """The next samples, parted at their gaps; none if none came within `READ_TIMEOUT_S`.
+        """The next samples, split at their gaps; empty if none came within `READ_TIMEOUT_S`.
 
-        It waits for `wanted` of them if it can, since waking costs more than computing does.
+        It waits for `wanted` samples if it can, since waking costs more than computing does.
         """
         raise NotImplementedError
 
     def close(self) -> None:
-        """Let go of the device. It is safe to call this when not open."""
+        """Release the device. It is safe to call this when not open."""
 
 
 class Found(NamedTuple):
@@ -85,14 +85,14 @@ class Found(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class SourceKind(Part):
-    """`open` is given what follows the colon in `NAME:DETAIL`, and the `settings`."""
+    """A row of the table of sources. `open` gets the DETAIL of `NAME:DETAIL`, and the settings."""
 
     settings: type[SourceSettings] = SourceSettings
     open: Callable[[str, Any], Source]
     detail: str = ""  # For the help: what may follow the colon, if anything may.
-    # What is within reach, given the settings and the server's own source if it is of this kind.
-    # Without it, the menu has the name alone.
+    # Lists this kind's entries in the menu, given the settings and the server's own source if that
+    # is of this kind. Without it, the menu has the kind's name alone.
     find: Callable[[Any, str | None], Iterable[Found]] | None = None
-    found_only: bool = False  # Whether clients are held to that, as where a name is a path.
+    found_only: bool = False  # Whether clients may choose only what `find` lists.
     own_pace: bool = False  # Whether it refuses --speed.
     exclusive: bool = False  # Whether one must be closed before the next can be opened.

@@ -53,12 +53,12 @@ _SENSORS = {
     "other": "Aux",
 }
 _MOTION_IN_G = ("cyton", "ganglion", "synthetic")
-# Their "other" rows are the packet's raw bytes, and time stamps.
+# On these boards the "other" rows are the packet's raw bytes and time stamps, not sensors.
 _WITHOUT_AUX = ("cyton", "galea")
 
 
 class BoardSource(Source):
-    """`options` are the fields of BrainFlow's `BrainFlowInputParams`."""
+    """One BrainFlow board. `options` are the fields of BrainFlow's `BrainFlowInputParams`."""
 
     may_appear_later = False
 
@@ -72,7 +72,7 @@ class BoardSource(Source):
         self._board: Any = None
         self._timeline = Timeline()
         self._has_read = self._dropped = False
-        self._broke = -math.inf  # When the samples were last seen to have stopped.
+        self._stalled_at = -math.inf  # When the samples were last seen to have stopped.
         # Playback and streaming boards give their data in the layout of another board.
         layout = self._name
         if self._name in ("playback_file", "streaming"):
@@ -89,11 +89,10 @@ class BoardSource(Source):
             raise BrainsongError(f"BrainFlow's board {layout} has no EEG. Choose one that has.")
         self._driver = driver = driver_of(layout)
         self._wireless = bool(driver.named_by) and layout == self._name
+        # No option names the device, so BrainFlow takes the first that answers.
         self._any_device = self._wireless and not any(map(options.get, driver.named_by))
-        self._counter, self._stamp = (
-            description["package_num_channel"],
-            description["timestamp_channel"],
-        )
+        self._counter_row = description["package_num_channel"]
+        self._stamp_row = description["timestamp_channel"]
         names = description.get("eeg_names", "").split(",")
         if len(names) != len(rows) or not names[0]:
             names = [f"ch{number + 1}" for number in range(len(rows))]
@@ -124,7 +123,8 @@ class BoardSource(Source):
             log.warning(
                 "BrainFlow took the first %s that answered. brainsong cannot tell it from another "
                 "person's, so it will NOT RECONNECT if the link drops. For a whole night, add %s.",
-                *(self._name, self._naming()),
+                self._name,
+                self._id_options(),
             )
         return self._info
 
@@ -136,33 +136,34 @@ class BoardSource(Source):
                     break
                 # Half the wait at a time, because samples come in packets.
                 time.sleep(max(_POLL_S, (wanted - count) / self._info.rate_hz / 2))
-            self._note_any_break()
+            self._note_any_stall()
             if not count:
                 self._check_silence()
                 return []
             table = self._board.get_board_data()
         except BrainFlowError as error:
-            self._broke = time.monotonic()
+            self._stalled_at = time.monotonic()
             raise SourceUnavailable(self._advice(error)) from None
         self._alive, self._alive_wall, self._has_read = time.monotonic(), time.time(), True
         samples = self._scale.apply(table[self._rows])
-        counts = table[self._counter] if self._driver.counter else None
+        counts = table[self._counter_row] if self._driver.counter else None
         others = self._others.of(table[self._others.rows])
-        return self._timeline.place(samples, table[self._stamp], counts, others=others)
+        return self._timeline.place(samples, table[self._stamp_row], counts, others=others)
 
     def close(self) -> None:
         board, self._board = self._board, None
         if board is not None:
             if self._has_read:  # A user may stop a board that is streaming, and start it again.
-                self._note_any_break()
-                self._dropped |= time.monotonic() - self._broke < _RECONNECT_S
+                self._note_any_stall()
+                if time.monotonic() - self._stalled_at < _RECONNECT_S:
+                    self._dropped = True
             with contextlib.suppress(BrainFlowError):  # It may be unplugged, or never opened.
                 board.release_session()
 
-    def _note_any_break(self) -> None:
-        """On some systems only the wall clock shows that the computer was suspended."""
+    def _note_any_stall(self) -> None:
+        """Note a long silence. On some systems only the wall clock shows a suspend."""
         if max(time.monotonic() - self._alive, time.time() - self._alive_wall) > SILENCE_S:
-            self._broke = time.monotonic()
+            self._stalled_at = time.monotonic()
 
     def _check_silence(self) -> None:
         quiet_s = time.monotonic() - self._alive
@@ -185,10 +186,11 @@ class BoardSource(Source):
     def _not_identified(self) -> str:
         return (
             f"{self._info.name} was lost. brainsong does not search for it, because the first "
-            f"that answers could be another person's. Start brainsong again with {self._naming()}."
+            "that answers could be another person's. Start brainsong again with "
+            f"{self._id_options()}."
         )
 
-    def _naming(self) -> str:
+    def _id_options(self) -> str:
         return f"--board-option {' or '.join(self._driver.ways_to_name)}"
 
     def _required(self, options: Mapping[str, str], name: str) -> str:
@@ -208,7 +210,7 @@ class BoardSource(Source):
         elif self._wireless and not self._driver.on_a_port:
             return (
                 f"Cannot use {self._info.name}: {cause}. Check that it is on and within reach, "
-                f"that no other program is using it, and that {self._naming()} names it."
+                f"that no other program is using it, and that {self._id_options()} names it."
             )
         else:
             advice = (

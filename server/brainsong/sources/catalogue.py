@@ -25,19 +25,24 @@ SOURCES = Table(
 
 
 def usage(kind: SourceKind) -> str:
-    forms = [kind.name] * (not kind.found_only) + [f"{kind.name}:{kind.detail}"] * bool(kind.detail)
-    return "PATH" if kind is FILE else ", ".join(forms)
+    """How to name this kind of source on the command line, such as `lsl, lsl:NAME`."""
+    if kind is FILE:
+        return "PATH"
+    forms = [] if kind.found_only else [kind.name]
+    if kind.detail:
+        forms.append(f"{kind.name}:{kind.detail}")
+    return ", ".join(forms)
 
 
 def kind_of(source: str) -> SourceKind:
-    """Whatever names no other kind is a file's path."""
+    """The kind that a source's name begins with. Any other name is a file's path."""
     name, colon, _ = source.partition(":")
     kind = SOURCES.get(name, FILE)
     return FILE if colon and not kind.detail else kind
 
 
 def shown_source(source: str) -> str:
-    """A file goes by its name alone."""
+    """A source's name as clients see it, which for a file leaves out the folder."""
     return f"file:{Path(source).name}" if kind_of(source) is FILE else source
 
 
@@ -48,11 +53,15 @@ def make_source(source: str, settings: SourceSettings) -> Source:
     SOURCES.refuse_strays(settings, [kind])
     if kind is FILE:
         _refuse_unless_a_recording(source)
-    return kind.open(source if kind is FILE else source.partition(":")[2], settings)
+        return kind.open(source, settings)
+    return kind.open(source.partition(":")[2], settings)
 
 
 def _refuse_unless_a_recording(source: str) -> None:
-    """A file wins over a headset of the same name. A folder that holds no recording does not."""
+    """Refuse a path that is absent, with advice if it looks like a headset or a misspelt source.
+
+    An existing file wins over a headset of the same name. A folder without a recording does not.
+    """
     path = Path(source).expanduser()
     if path.exists() and (not path.is_dir() or folder_of(path)):
         return

@@ -27,7 +27,7 @@ _DENSITY = {
     "N3": (20, 1800, 1500, 220, 26, 8, 4, 2.4, 1.4, 0.35, 0.1, 0.04, 0.005),
     "REM": (2, 35, 22, 13, 6.5, 4.2, 2.2, 1.0, 0.45, 0.35, 0.25, 0.05, 0.004),
 }
-# Its passing waves: how many in an epoch, frequency in Hz, width in s, and height in µV.
+# Each stage's bursts: how many in an epoch, frequency in Hz, width in s, and height in µV.
 _BURSTS = {
     "W": ((7, 1.2, 0.12, 120), (3, 35, 0.4, 14)),  # Blinks; muscle.
     "N1": ((3, 3, 0.3, 30),),  # Vertex waves.
@@ -42,7 +42,7 @@ _K_COMPLEX_S = 27  # In N2, where one large wave is sure to stand alone.
 
 
 class SimulatedNight:
-    """One sleep cycle, or the cycle again and again with new noise."""
+    """One sleep cycle or, if `endless`, the same cycle repeated with new noise."""
 
     info = StreamInfo(("Fpz-Cz",), float(_RATE_HZ), "a simulated night", simulated=True)
     samples = len(SCRIPT) * _SAMPLES
@@ -84,6 +84,7 @@ def _epoch(stage: str, random: np.random.Generator) -> Floats:
 
 
 def _during(start_s: float, end_s: float, fade_s: float) -> Floats:
+    """An envelope over one epoch: 1 between the two times, with linear fades, and 0 outside."""
     return np.asarray(np.clip(np.minimum(_T - start_s, end_s - _T) / fade_s, 0, 1))
 
 

@@ -1,4 +1,4 @@
-"""What the sources that read a device share: the time away, and lost packets."""
+"""Finds the gaps in a device's samples, from lost packets and from time spent disconnected."""
 
 import time
 from collections.abc import Sequence
@@ -11,11 +11,11 @@ from brainsong.core.stream import Block, Mark, Others
 from brainsong.sources.base import SILENCE_S
 from brainsong.sources.timing import StampWatcher
 
-# A counter may come round within this, so a longer silence is measured by the clock.
-_ROUND_S = 0.9
-# Stamps beyond this are dates, from a clock that can be set. NTP makes no step under 128 ms.
-_SINCE_1970_S, _LEAST_STEP_S = 9e8, 0.1
-_DRIFT = 1e-3  # Of one clock against another, at most.
+# A packet counter may wrap around within this, so a longer silence is measured by the clock.
+_WRAP_S = 0.9
+_SINCE_1970_S = 9e8  # Larger stamps are dates, from a clock that can be set.
+_LEAST_STEP_S = 0.1  # NTP makes no step under 128 ms.
+_MAX_DRIFT = 1e-3  # Seconds a second, of one clock against another.
 
 
 class Timeline:
@@ -33,7 +33,7 @@ class Timeline:
         self._counter = PacketCounter(rule=rule)
         self._stamps = StampWatcher(rate_hz, self._speed)
         self._last_stamp: float | None = None
-        self._lead_s = -np.inf  # Of the stamps' clock over the monotonic one.
+        self._lead_s = -np.inf  # How far the stamps are ahead of the monotonic clock.
 
     def place(
         self,
@@ -43,6 +43,7 @@ class Timeline:
         markers: Sequence[Mark] = (),
         others: Others | None = None,
     ) -> list[Block]:
+        """Split newly read samples into blocks at their gaps. `counts` is the packet counter."""
         now, before = time.monotonic(), self._arrived
         quiet_s = 0.0 if before is None else now - before
         gaps_s = np.zeros(len(stamps))
@@ -74,7 +75,7 @@ class Timeline:
         """
         if self._speed != 1 or not stamps[-1] > _SINCE_1970_S:
             return None
-        lead_s, most_s = stamps[-1] - now, self._lead_s - _DRIFT * quiet_s
+        lead_s, most_s = stamps[-1] - now, self._lead_s - _MAX_DRIFT * quiet_s
         steps_s = np.nan_to_num(np.diff(stamps, prepend=self._last_stamp or stamps[0]))
         if lead_s > self._lead_s + _LEAST_STEP_S or steps_s.min() < -_LEAST_STEP_S:
             self._lead_s = lead_s
@@ -85,17 +86,17 @@ class Timeline:
     def _long_jump(
         self, stamps: Floats, last: float, counted_s: Floats, after_silence: bool
     ) -> tuple[int, float] | None:
-        """Where the stamps jump, and how far, if a silence or the counter bears them out."""
+        """The index and seconds of a jump in the stamps that a silence or the counter confirms."""
         if not (after_silence or (self._counter.known and counted_s.any())):
             return None
         # A stalled network delivers everything late, and then the stamps show no jump.
         jumps_s = np.nan_to_num(np.diff(stamps, prepend=last) - 1 / self._rate_hz)
         first = _first_of_the_largest(jumps_s)
-        counted = self._counter.known and counted_s[first] > 0 and jumps_s[first] > _ROUND_S
+        counted = self._counter.known and counted_s[first] > 0 and jumps_s[first] > _WRAP_S
         believed = counted or (after_silence and jumps_s[first] > 1)
         return (first, float(max(jumps_s[first], jumps_s.sum()))) if believed else None
 
 
 def _first_of_the_largest(jumps_s: Floats) -> int:
-    """Some drivers spread a jump evenly over the samples of a packet."""
+    """The index of the largest jump. Some drivers spread one evenly over a packet's samples."""
     return int(np.argmax(jumps_s >= jumps_s.max() - 1e-4))

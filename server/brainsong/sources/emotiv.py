@@ -1,4 +1,4 @@
-"""Emotiv's own word on each sensor's contact."""
+"""The contact quality that an Emotiv headset reports for each sensor."""
 
 import contextlib
 import math
@@ -16,6 +16,8 @@ _EEG, _CONTACT = "-EEG", "-Contact-Quality"
 
 
 class Contact:
+    """The labels of the sensors with poor contact, forgotten if no report has come for a while."""
+
     def __init__(self) -> None:
         self._poor: frozenset[str] = frozenset()
         self._updated = -math.inf
@@ -31,7 +33,7 @@ class Contact:
 
 
 class LslContact(Contact):
-    """From the sister of one of EmotivPRO's EEG streams, which may come and go."""
+    """Reads the contact stream that EmotivPRO may send beside an EEG stream, at any time."""
 
     def __init__(self, eeg: Any) -> None:
         super().__init__()
@@ -57,7 +59,7 @@ class LslContact(Contact):
 
     def _connect(self, streams: list[Any]) -> None:
         numeric = [each for each in streams if each.channel_format() != self._lsl.cf_string]
-        # On another computer it is another person's.
+        # A stream from another computer is another person's.
         if own := [each for each in numeric if each.hostname() == self._host]:
             inlet = self._lsl.StreamInlet(own[0], recover=False)
             with contextlib.suppress(ValueError):

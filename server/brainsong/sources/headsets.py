@@ -25,7 +25,7 @@ _THROUGH_LSL = {"muse": "muse-lsl or BlueMuse", "cyton": _GUI, "ganglion": _GUI}
 
 
 def advice_for(name: str) -> str | None:
-    """None if this is no headset's name."""
+    """Which command reads the headset of this name, or None if it names no headset."""
     plain = _plain(name)
     if _EMOTIV.fullmatch(plain):
         return (
@@ -38,7 +38,9 @@ def advice_for(name: str) -> str | None:
         return None
     first, *others = boards
     driver = DRIVERS[first]
-    needed = [f"serial_port={_port()}"] * driver.on_a_port + driver.ways_to_name[:1]
+    needed = driver.ways_to_name[:1]
+    if driver.on_a_port:
+        needed.insert(0, f"serial_port={_port()}")
     command = " --board-option ".join([f"brainsong serve brainflow:{first}", *needed])
     advice = f"Run '{command}'."
     if others:

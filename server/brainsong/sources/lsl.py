@@ -32,10 +32,10 @@ from brainsong.sources.emotiv import LslContact
 from brainsong.sources.lsl_sender import Sender, local_stamp
 from brainsong.sources.lsl_streams import (
     all_streams,
-    called,
     choice_of,
     find_again,
     find_stream,
+    streams_named,
     why_not_eeg,
 )
 
@@ -48,14 +48,15 @@ _EARLY_S, _LONGEST_REST_S = 0.05, 0.2
 
 
 class LslSource(Source):
-    """The stream with the given name or source id, or else the only one of type EEG."""
+    """Reads the stream with the given name or source id; without one, the only EEG stream."""
 
     def __init__(
         self, name: str | None = None, speed: float = 1.0, wiring: Wiring | None = None
     ) -> None:
         self._lsl = load_pylsl()
         self._name, self._wiring = name, wiring or Wiring()
-        self._timeline, self._speed, self._steady = Timeline(speed), speed, False
+        self._timeline, self._speed = Timeline(speed), speed
+        self._steady = False  # Whether the last read took as long as its samples last.
         self._inlet: Any = None
         self._sender: Sender | None = None
         self._contact: LslContact | None = None
@@ -126,7 +127,11 @@ class LslSource(Source):
         self._seen = time.monotonic()
 
     def _wait_for(self, wanted: int) -> tuple[Floats, Floats]:
-        """liblsl would wake us for each sample, so a steady stream is left until they are due."""
+        """Pull `wanted` samples and their stamps.
+
+        liblsl would wake this thread for each sample, so on a steady stream it first sleeps until
+        they are nearly due.
+        """
         sample_s, began = 1 / self._header.rate_hz / self._speed, time.monotonic()
         if self._steady and (rest_s := wanted * sample_s - _EARLY_S) > 0:
             time.sleep(min(rest_s, _LONGEST_REST_S))
@@ -143,7 +148,7 @@ class LslSource(Source):
         return np.array(samples, float).reshape(-1, len(self._header.labels)).T, np.array(stamps)
 
     def _begins_with_a_counter(self, name: str) -> bool:
-        """With no labels, only the samples can tell."""
+        """Whether the first channel is a counter, judged by samples that are kept for `read`."""
         samples, stamps = self._pull(SILENCE_S, _PROBE_SAMPLES)
         if self._held:
             samples, stamps = np.hstack([self._held[0], samples]), np.r_[self._held[1], stamps]
@@ -157,9 +162,10 @@ class LslSource(Source):
         return counter_pattern(samples[0, :256]) is not None
 
     def _check_sender(self) -> None:
-        """A sender whose computer vanished never closes the connection, so ask after it.
+        """After a long silence, raise `SourceUnavailable` if the outlet is gone or replaced.
 
-        One that was restarted may have left this outlet behind, silent for ever.
+        A sender whose computer vanished never closes the connection, and one that was restarted may
+        leave its old outlet behind, silent for ever.
         """
         if self._sender and time.monotonic() - self._seen > 2 * SILENCE_S:
             uids = {stream.uid() for stream in all_streams() if self._sender.sends(stream)}
@@ -177,7 +183,7 @@ def _find(settings: SourceSettings, own: str | None) -> Iterator[Found]:
     streams, offered = all_streams(), {}
     for stream in streams:
         name, choice = stream.name(), choice_of(stream, streams)
-        chosen = stream.uid() in {each.uid() for each in called(choice, streams)}
+        chosen = stream.uid() in {each.uid() for each in streams_named(choice, streams)}
         if chosen and not (name.startswith(OWN_STREAM_PREFIX) or why_not_eeg(stream)):
             size = f"{stream.channel_count()} × {stream.nominal_srate():g} Hz"
             title = name if choice == name else f"{name}, {choice}"

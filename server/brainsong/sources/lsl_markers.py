@@ -1,9 +1,10 @@
-"""Markers from LSL streams of their own, as a program that gives stimuli sends them."""
+"""Markers from separate LSL streams, such as a stimulus program sends."""
 
 import logging
 import math
 import threading
 from collections import deque
+from collections.abc import Callable
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
@@ -18,17 +19,17 @@ _OF_THESE_TYPES = " or ".join(
 )
 _LOOK_S, _WAIT_S = 0.2, 0.5
 _ABSENT_S = 5.0
-_LINE_HZ = 10  # Numbers at such a steady rate are a trigger line, which marks by changing.
-_MOST_A_SECOND = 200
-_MOST_WAITING = 10_000
+_LINE_HZ = 10  # A numeric stream this fast is a trigger line: only its changes are markers.
+_MAX_PER_SECOND = 200
+_MAX_WAITING = 10_000
 # A stamp that is further from the time of its arrival is on a clock of the sender's own.
 _SAME_CLOCK_S = 60.0
-# The sessions share them, since each asks every sender on the network twice a second.
+# The sessions share the resolvers, since each asks every sender on the network twice a second.
 _resolvers: WeakValueDictionary[str | None, Any] = WeakValueDictionary()
 
 
 class _Received(NamedTuple):
-    """Times are on this computer's LSL clock."""
+    """A marker, with its times on this computer's LSL clock."""
 
     label: str
     stamp: float
@@ -36,9 +37,10 @@ class _Received(NamedTuple):
 
 
 class MarkerStreams:
-    """`choice` is `off`, `auto` for those of the computer that sends the EEG, or a list of names.
+    """Finds marker streams, and places their markers relative to the source's latest sample.
 
-    Each stream has a thread, because LSL drops what is unread when its sender ends.
+    `choice` is `off`, `auto` for the streams of the computer that sends the EEG, or a list of
+    names. Each stream has a thread, because LSL drops what is unread when its sender ends.
     """
 
     def __init__(
@@ -47,16 +49,17 @@ class MarkerStreams:
         self._off, self._source, self._log = choice.lower() == "off", source, log
         listed = [] if choice.lower() in ("auto", "off") else [choice, *choice.split(",")]
         self._choice, self._names = choice, {name.strip() for name in listed}
-        self._lsl: Any = load_pylsl() if self._names else None  # So that a lack shows at once.
-        self._received: deque[_Received] = deque(maxlen=_MOST_WAITING)
+        # Loaded now, so that a missing liblsl is reported at once.
+        self._lsl: Any = load_pylsl() if self._names else None
+        self._received: deque[_Received] = deque(maxlen=_MAX_WAITING)
         self._latest: tuple[float | None, float] | None = None  # A sample's stamp and arrival.
         self._closed: threading.Event | None = None
 
     def open(self) -> None:
-        """Call it once the source is open. It goes on through any loss of the EEG."""
+        """Start looking for streams, once the source is open. It outlasts any loss of the EEG."""
         if not (self._off or self._closed) and (self._names or self._source.lsl_host is not None):
             self._lsl, self._closed = load_pylsl(), threading.Event()
-            threading.Thread(None, self._look, "markers", [self._closed], daemon=True).start()
+            _start_thread(self._look, self._closed)
 
     def close(self) -> None:
         if self._closed:
@@ -64,7 +67,7 @@ class MarkerStreams:
         self._closed = self._latest = None
 
     def note_samples(self) -> None:
-        """Call it whenever the source has given some."""
+        """Note the source's latest stamp. Call it whenever the source has given samples."""
         if self._closed:
             self._latest = self._source.lsl_stamp, self._lsl.local_clock()
 
@@ -91,11 +94,7 @@ class MarkerStreams:
             for stream in filter(self._is_wanted, resolver.results()):
                 warn_at = math.inf
                 if (uid := stream.uid()) not in readers:
-                    arguments = stream, closed
-                    readers[uid] = threading.Thread(
-                        None, self._read, "markers", arguments, daemon=True
-                    )
-                    readers[uid].start()
+                    readers[uid] = _start_thread(self._read, stream, closed)
             if self._lsl.local_clock() > warn_at:
                 warn_at = math.inf
                 self._log.warning(
@@ -109,7 +108,7 @@ class MarkerStreams:
             return False
         if self._names:
             return bool(self._names & {stream.name(), stream.source_id()})
-        # On another computer it may be another person's.
+        # A stream from another computer may be another person's.
         return bool(host_names(stream.hostname()) & host_names(self._source.lsl_host or ""))
 
     def _read(self, stream: Any, closed: threading.Event) -> None:
@@ -129,22 +128,31 @@ class MarkerStreams:
                 if not last or (line and (last == before or not values.any())):
                     continue
                 now = self._lsl.local_clock()
-                second, count = int(now), count + 1 if int(now) == second else 1
-                if count <= _MOST_A_SECOND:
+                if int(now) != second:
+                    second, count = int(now), 0
+                count += 1
+                if count <= _MAX_PER_SECOND:
                     self._received.append(_Received(last, local_stamp(inlet, host, stamp), now))
                 elif not warned:
                     warned = True
                     self._log.warning(
                         "LSL stream '%s' sends over %d markers a second, and the rest are left "
                         "out. If it is a signal, name the real marker streams with --markers.",
-                        *(name, _MOST_A_SECOND),
+                        name,
+                        _MAX_PER_SECOND,
                     )
         except (self._lsl.util.LostError, self._lsl.util.TimeoutError):
             return  # If it is started again, it is found as another stream.
 
 
+def _start_thread(target: Callable[..., None], *arguments: object) -> threading.Thread:
+    thread = threading.Thread(target=target, args=arguments, name="markers", daemon=True)
+    thread.start()
+    return thread
+
+
 def _label(values: Any) -> str:
-    """Those of several channels are joined."""
+    """A sample as a marker's label, with the values of several channels joined by commas."""
     words = (
         each.decode(errors="replace") if isinstance(each, bytes) else f"{each:.10g}"
         for each in values.tolist()

@@ -17,18 +17,23 @@ _ADDRESS = re.compile(r"([0-9a-f]{2}:){5}[0-9a-f]{2}|^muse[0-9a-f-]{36}$")
 
 
 class Sender:
-    """That of `stream`. `beside` are the streams that were there with it, and so are not it."""
+    """Identifies the sender of `stream`, so that it can be recognised after a restart.
+
+    `beside` are the streams that were present at the same time, and so have other senders.
+    """
 
     def __init__(self, stream: Any, beside: Iterable[Any]) -> None:
         self.name: str = stream.name()
-        self._kind, self._id = kind_of(stream), _lasting_id(stream)
+        self._type, self._id = type_of(stream), _lasting_id(stream)
         self._hosts = host_names(stream.hostname())
         self._others = {each.uid() for each in beside} - {stream.uid()}
 
     def is_like(self, stream: Any) -> bool:
-        return bool(stream.name() == self.name) and kind_of(stream) == self._kind
+        """Whether a stream has the same name and type, whoever sends it."""
+        return bool(stream.name() == self.name) and type_of(stream) == self._type
 
     def sends(self, stream: Any) -> bool:
+        """Whether a stream comes from this sender."""
         if not self.is_like(stream) or _lasting_id(stream) != self._id:
             return False
         if _ADDRESS.search(self._id):
@@ -39,17 +44,18 @@ class Sender:
         )
 
 
-def kind_of(stream: Any) -> str:
+def type_of(stream: Any) -> str:
     return str(stream.type()).strip().upper()
 
 
 def _lasting_id(stream: Any) -> str:
+    """A stream's source id, without the parts that change at each start."""
     given = str(stream.source_id()).strip().lower()
     return given if _ADDRESS.search(given) else _MADE_UP.sub("", given)
 
 
 def local_stamp(inlet: Any, hostname: str | None, stamp: float) -> float:
-    """On this computer's LSL clock, once LSL has compared the two. It does not wait for that."""
+    """Convert a stamp to this computer's LSL clock. It is unchanged until LSL has the offset."""
     if hostname != socket.gethostname():
         errors = load_pylsl().util
         with contextlib.suppress(errors.TimeoutError, errors.LostError):
@@ -58,6 +64,6 @@ def local_stamp(inlet: Any, hostname: str | None, stamp: float) -> float:
 
 
 def host_names(hostname: str) -> set[str]:
-    """A computer's name, and "" if that is this one, whose name may change with its network."""
+    """The names to compare a host by. This computer also has "", since its name may change."""
     host, here = (name.lower().split(".")[0] for name in (hostname, socket.gethostname()))
     return {host, ""} if host == here else {host}

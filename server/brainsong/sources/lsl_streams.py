@@ -6,7 +6,7 @@ from typing import Any
 from brainsong.core.errors import BrainsongError
 from brainsong.core.liblsl import load_pylsl
 from brainsong.sources.base import SILENCE_S, SourceUnavailable
-from brainsong.sources.lsl_sender import Sender, kind_of
+from brainsong.sources.lsl_sender import Sender, type_of
 
 _RESOLVE_S = 0.6
 _OPENBCI_CHANNELS = (4, 8, 16)
@@ -25,27 +25,34 @@ def why_not_eeg(stream: Any) -> str | None:
     return None
 
 
-def called(name: str | None, streams: list[Any]) -> list[Any]:
-    """Those with this name or else source id, and the EEG among them. With no name, all EEG."""
-    eeg = [stream for stream in streams if kind_of(stream) == "EEG"]
+def streams_named(name: str | None, streams: list[Any]) -> list[Any]:
+    """The streams with this name or, failing that, this source id. Raw EEG is preferred.
+
+    Without a name, all streams of type EEG.
+    """
+    eeg = [stream for stream in streams if type_of(stream) == "EEG"]
     if name:
         named = [stream for stream in streams if stream.name() == name]
         named = named or [stream for stream in streams if stream.source_id() == name]
-        eeg = [stream for stream in named if kind_of(stream) == "EEG"] or named
+        eeg = [stream for stream in named if type_of(stream) == "EEG"] or named
     return [stream for stream in eeg if not why_not_eeg(stream)] or eeg
 
 
 def choice_of(stream: Any, streams: list[Any]) -> str:
     """What to give after `lsl:` for it: its name, unless only its source id tells it apart."""
     name, own_id = stream.name(), stream.source_id()
-    if own_id and len(called(name, streams)) > 1 and len(called(own_id, streams)) == 1:
+    if (
+        own_id
+        and len(streams_named(name, streams)) > 1
+        and len(streams_named(own_id, streams)) == 1
+    ):
         return str(own_id)
     return str(name)
 
 
 def find_stream(name: str | None, streams: list[Any]) -> Any:
-    """The stream with this name, or else the only one of type EEG."""
-    if matches := called(name, streams):
+    """The stream with this name; without a name, the only one of type EEG."""
+    if matches := streams_named(name, streams):
         return _only_one(matches)
     wanted = f"called '{name}'" if name else "of type EEG"
     others = f" Other streams, which lsl:NAME selects: {listing(streams)}." if streams else ""
@@ -56,9 +63,9 @@ def find_stream(name: str | None, streams: list[Any]) -> Any:
 
 
 def find_again(sender: Sender, streams: list[Any]) -> Any:
-    """After a loss, only this sender's stream will do."""
+    """The stream of a sender that was lost. Another's is never taken in its place."""
     if own := [stream for stream in streams if sender.sends(stream)]:
-        return _only_one(called(sender.name, own))
+        return _only_one(streams_named(sender.name, own))
     if alike := [stream for stream in streams if sender.is_like(stream)]:
         raise SourceUnavailable(
             f"LSL stream '{sender.name}' is not back, and brainsong waits for it. Another headset "
@@ -91,7 +98,7 @@ def _only_one(matches: list[Any]) -> Any:
 
 
 def delivered_rates(streams: list[Any], listen_s: float = SILENCE_S) -> list[float]:
-    """The samples a second that each sends, from its first chunk to its last."""
+    """Listen to the streams, and give the rate in Hz at which each one sends samples."""
     lsl = load_pylsl()
     inlets = {i: lsl.StreamInlet(stream, recover=False) for i, stream in enumerate(streams)}
     chunks: list[list[tuple[float, int]]] = [[] for _ in streams]
@@ -105,12 +112,14 @@ def delivered_rates(streams: list[Any], listen_s: float = SILENCE_S) -> list[flo
                 del inlets[i]
                 chunks[i].clear()
         time.sleep(0.01)
-    return [
-        sum(count for _, count in got[1:]) / (got[-1][0] - got[0][0])
-        if len(got) > 1 and got[-1][0] > got[0][0]
-        else sum(count for _, count in got) / listen_s
-        for got in chunks
-    ]
+    return [_rate_hz(received, listen_s) for received in chunks]
+
+
+def _rate_hz(chunks: list[tuple[float, int]], listen_s: float) -> float:
+    """The rate from the first chunk to the last. Each is a time of arrival and a sample count."""
+    counts = [count for _, count in chunks]
+    span_s = chunks[-1][0] - chunks[0][0] if chunks else 0.0
+    return sum(counts[1:]) / span_s if span_s > 0 else sum(counts) / listen_s
 
 
 def listing(streams: list[Any]) -> str:

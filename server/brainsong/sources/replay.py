@@ -45,7 +45,7 @@ class ReplaySettings(SourceSettings):
 
 
 class ReplaySource(Source):
-    """The first `head_start_s` are given at once. Closing pauses it, and opening goes on."""
+    """Replays a recording, the first `head_start_s` of it at once. `close` pauses it."""
 
     may_appear_later = False
     reconnects = False
@@ -58,7 +58,8 @@ class ReplaySource(Source):
         start_s: float = 0.0,
     ) -> None:
         self.simulated = recording.info.simulated
-        self._recording, self.began = recording, known_start(start_of(recording))
+        self._recording = recording
+        self.began = known_start(start_of(recording))
         if self.began:
             self.began += timedelta(seconds=start_s)
         self._start_s = start_s
@@ -84,18 +85,19 @@ class ReplaySource(Source):
         self._started = None
 
     def _wait_s(self, position_s: float) -> float:
-        """Against an absolute deadline, so that small delays do not add up."""
+        """How long until that position is due. Deadlines are absolute, so delays do not add up."""
         assert self._started is not None
         return self._started + position_s / self._speed - time.monotonic()
 
     def _paced(self) -> Generator[Block | None, None, None]:
+        """Each block when it is due, and None whenever `read` should return empty meanwhile."""
         rate_hz = self._recording.info.rate_hz
         size = max(1, round(rate_hz * min(_BLOCK_WALL_S * self._speed, _MAX_BLOCK_S)))
-        unwanted = round(self._start_s * rate_hz)
+        to_skip = round(self._start_s * rate_hz)
         for whole in self._recording.blocks():
-            block = _after(whole, unwanted, rate_hz) if unwanted else whole
-            if unwanted:
-                unwanted = max(0, unwanted - whole.lost(rate_hz) - whole.samples.shape[1])
+            block = _after(whole, to_skip, rate_hz) if to_skip else whole
+            if to_skip:
+                to_skip = max(0, to_skip - whole.lost(rate_hz) - whole.samples.shape[1])
                 yield None
                 self._started = time.monotonic()
             start = 0
@@ -112,7 +114,7 @@ class ReplaySource(Source):
 
 
 def _after(block: Block, count: int, rate_hz: float) -> Block:
-    """Without so many samples at its start, those of its gap included."""
+    """The block without its first `count` samples. Those lost in its gap are counted too."""
     lost = block.lost(rate_hz)
     rest = block.part(max(0, count - lost), block.samples.shape[1])
     return replace(rest, gap_s=max(0, lost - count) / rate_hz)
@@ -120,13 +122,14 @@ def _after(block: Block, count: int, rate_hz: float) -> Block:
 
 def _open(path: str, settings: ReplaySettings) -> Source:
     recording = FileRecording(Path(path).expanduser(), settings, all_channels=True)
-    head_start_s = HEAD_START_S * (settings.start_s >= 1)
+    head_start_s = HEAD_START_S if settings.start_s >= 1 else 0.0
     return ReplaySource(recording, settings.speed, head_start_s, settings.start_s)
 
 
 def _find(settings: SourceSettings, own: str | None) -> list[Found]:
     paths = recordings_in(settings.data_dir.expanduser().absolute())
-    paths |= {Path(own).name: own} if own else {}
+    if own:
+        paths[Path(own).name] = own
     return [Found(path, name) for name, path in paths.items() if name.isprintable()]
 
 

@@ -4,7 +4,7 @@ from serial.tools.list_ports import comports
 
 
 def usb_ports() -> dict[str, str]:
-    """Those that could be a board's dongle, each with its description."""
+    """The USB serial ports, which could be a board's dongle, each with its description."""
     return {port.device: port.description for port in comports() if port.vid is not None}
 
 

@@ -11,21 +11,23 @@ from brainsong.core.stream import Block
 
 _WINDOW_S = 4.0
 TOLERANCE = 0.08
-# So much faster than declared is a recording being replayed, and no wrong clock.
-_REPLAY = 3.0
-# No sender's chunks are this long, so reads that all give as much are working off a backlog.
+# A stream this many times faster than declared is a replayed recording, not a wrong clock.
+_REPLAY_RATIO = 3.0
+# No sender's chunks are this long, so if every read is, the reader has a backlog.
 _BACKLOG_S = 2.5
-_ALL_OF_A_CORE = 0.9  # Python gets no more.
+_BUSY_SHARE = 0.9  # Of one core, which is all that Python can use.
 
-_EXACT_S = 5e-6
+_EXACT_S = 5e-6  # Steps between stamps that differ by less than this are equal.
 _LEAST_GAP_S = 0.06
-_LEVEL_S = 0.015
+_LEVEL_S = 0.015  # Lateness that changes by less than this in a second has settled.
 
 
 class RateMeter:
-    """A stall and the rush after it are no wrong rate, so two windows in a row must agree.
+    """Compares the rate that a source delivers with the one that it declares.
 
-    A reader that is `late` measures only its own pace, and passes no verdict on the source.
+    `doubt` is a message for the user while they differ. Two windows in a row must agree, so that a
+    stall and the rush after it do not count. `late` means that the reader itself cannot keep up,
+    and then the source is not judged.
     """
 
     def __init__(self, declared_hz: float, speed: float) -> None:
@@ -49,7 +51,7 @@ class RateMeter:
         if now - self._since < _WINDOW_S:
             return
         rate_hz, cpu_s = self._count / (now - self._since) / self._speed, used_s()
-        busy = cpu_s - self._cpu_s > _ALL_OF_A_CORE * (now - self._since)
+        busy = cpu_s - self._cpu_s > _BUSY_SHARE * (now - self._since)
         slow = rate_hz < (1 - TOLERANCE) * self._declared_hz
         held_up = slow and (busy or self._least_s > _BACKLOG_S)
         self.late, self._held_up = held_up and self._held_up, held_up
@@ -58,7 +60,7 @@ class RateMeter:
         before_hz, rate_hz = self._rates_hz
         if abs(rate_hz - before_hz) < TOLERANCE * rate_hz:
             ratio = (rate_hz + before_hz) / 2 / self._declared_hz
-            if abs(ratio - 1) < TOLERANCE or ratio > _REPLAY:
+            if abs(ratio - 1) < TOLERANCE or ratio > _REPLAY_RATIO:
                 self.doubt = None
             elif not self.doubt:
                 self.doubt = (
@@ -80,7 +82,7 @@ class StampWatcher:
         self._last = math.nan
         self._exact_steps, self._step_s = 0, math.nan
         self._count = 0
-        # How late the stamps, and the arrivals, have been at best.
+        # The least lateness in this window, of the stamps and of the arrivals.
         self._least = math.inf, math.inf
         self._levels: deque[Floats] = deque(maxlen=3)
         self._window_end = rate_hz
@@ -98,7 +100,7 @@ class StampWatcher:
         if was_exact and np.count_nonzero(odd):
             whole = np.round(steps / self._step_s)
             skipped = odd & (abs(steps - whole * self._step_s) < 10 * _EXACT_S) & (whole > 1)
-            # Beyond a minute, with no silence to go with it, it is a clock being set.
+            # A jump of over a minute without a silence is a clock being set.
             skipped &= whole < 60 * self._rate_hz
             gaps_s[skipped] = (whole[skipped] - 1) / self._rate_hz
             odd &= ~skipped
@@ -114,6 +116,7 @@ class StampWatcher:
         return gaps_s
 
     def _settled_lateness_s(self, now: float) -> float:
+        """By how much stamps and arrivals have both fallen behind and stayed there, or 0."""
         stamped, arrived = (
             t * self._speed - self._count / self._rate_hz for t in (self._last, now)
         )

@@ -19,7 +19,7 @@ class Credentials:
 
 
 def load_credentials(path: Path | None) -> Credentials:
-    """From a file of NAME=VALUE lines, or else from the environment."""
+    """Read the credentials from a file of NAME=VALUE lines; without one, from the environment."""
     names = ("client_id", "client_secret", "license")
     found = {name: os.environ.get(f"EMOTIV_{name.upper()}", "").strip() for name in names}
     if path:

@@ -40,7 +40,7 @@ def is_flex(headset: dict[str, Any]) -> bool:
 
 
 def mappings_in_use(rpc: Rpc, headset: dict[str, Any]) -> dict[str, str]:
-    """Those of a connected Flex, if Cortex tells them. Its later versions must be asked."""
+    """A connected Flex's mappings, or none. Later versions of Cortex give them only if asked."""
     if not headset.get("flexMappings"):
         with contextlib.suppress(CortexError, IndexError):
             headset = rpc.call("queryHeadsets", id=headset["id"], includeFlexMappings=True)[0]

@@ -1,5 +1,6 @@
-"""From a connection to a subscription. A step that waits on a person yields what to tell them."""
+"""The steps from a Cortex connection to a subscription to EEG."""
 
+import math
 import time
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -15,12 +16,14 @@ STREAMS = ["eeg", "dev"]
 _GRANTED, _REJECTED, _CANNOT_CONNECT, _CONNECTED, _SCAN_ENDED = 9, 10, 102, 104, 142
 _RETRY_S = 25.0  # A scan takes 20 s.
 _LICENCE_CODES = (-32002, -32027)
-_LICENCE = "Raw EEG needs a paid Emotiv licence, on an app that is registered for EEG access."
+_LICENCE_ADVICE = (
+    "Raw EEG needs a paid Emotiv licence, on an app that is registered for EEG access."
+)
 
 
 @dataclass
-class Wanted:
-    """The headset with this id, or else the only one. `mappings` are for a Flex."""
+class HeadsetChoice:
+    """Which headset to use: the one with this id, or the only one. `mappings` are for a Flex."""
 
     headset: str | None
     mappings: dict[str, str]
@@ -28,7 +31,7 @@ class Wanted:
 
 @dataclass
 class Subscription:
-    """Filled in as it goes, so that one that is half made can be closed."""
+    """What the handshake has set up so far, so that an unfinished one can be closed too."""
 
     session: str = ""
     headset: str = ""
@@ -37,8 +40,12 @@ class Subscription:
 
 
 def subscribe(
-    rpc: Rpc, licence: Licence, wanted: Wanted, made: Subscription
+    rpc: Rpc, licence: Licence, choice: HeadsetChoice, subscription: Subscription
 ) -> Generator[str, None, None]:
+    """Authorize, connect the headset, open a session and subscribe, filling in `subscription`.
+
+    While a step has to wait, it yields a message for the user.
+    """
     advice = "Check the app's id and secret, and that you are logged in to the EMOTIV Launcher."
     try:
         yield from _gain_access(rpc, licence.app)
@@ -52,33 +59,34 @@ def subscribe(
             rpc.warnings()
 
         advice = "Check the headset in the EMOTIV Launcher, and for a Flex --cortex-mappings."
-        headset = yield from _connect_headset(rpc, wanted)
-        made.headset = str(headset["id"])
-        if is_flex(headset):  # The Launcher may have connected it, and after a drop we must.
-            wanted.mappings = mappings_in_use(rpc, headset) or wanted.mappings
-        advice = f"Check the headset, and the licence's sessions. {_LICENCE}"
-        session = yield from licence.open_session(rpc, made.headset)
-        made.session = str(session["id"])
-        made.rate_hz = _rate_hz(headset) or _rate_hz(session.get("headset"))
+        headset = yield from _connect_headset(rpc, choice)
+        subscription.headset = str(headset["id"])
+        if is_flex(headset):  # Keep the Launcher's mappings, to reconnect with after a drop.
+            choice.mappings = mappings_in_use(rpc, headset) or choice.mappings
+        advice = f"Check the headset, and the licence's sessions. {_LICENCE_ADVICE}"
+        session = yield from licence.open_session(rpc, subscription.headset)
+        subscription.session = str(session["id"])
+        subscription.rate_hz = _rate_hz(headset) or _rate_hz(session.get("headset"))
 
-        advice = _LICENCE
+        advice = _LICENCE_ADVICE
         result = rpc.call(
-            "subscribe", cortexToken=licence.token, session=made.session, streams=STREAMS
+            "subscribe", cortexToken=licence.token, session=subscription.session, streams=STREAMS
         )
         for failure in result.get("failure", []):
             if failure.get("streamName") == "eeg":
                 raise rpc.error(failure)
-        made.columns = {each["streamName"]: list(each["cols"]) for each in result["success"]}
+        subscription.columns = {
+            each["streamName"]: list(each["cols"]) for each in result["success"]
+        }
     except CortexError as error:
-        advice = _LICENCE if error.code in _LICENCE_CODES else advice
+        advice = _LICENCE_ADVICE if error.code in _LICENCE_CODES else advice
         raise BrainsongError(f"Cannot get EEG from the headset ({error}). {advice}") from None
 
 
 def _gain_access(rpc: Rpc, app: dict[str, Any]) -> Generator[str, None, None]:
-    if any(
-        rpc.call(method, **app)["accessGranted"] for method in ("hasAccessRight", "requestAccess")
-    ):
-        return
+    for method in ("hasAccessRight", "requestAccess"):
+        if rpc.call(method, **app)["accessGranted"]:
+            return
     while True:
         yield "Approve this app in the EMOTIV Launcher; brainsong waits for it."
         if _REJECTED in (codes := rpc.warnings(until=_GRANTED)):
@@ -89,10 +97,10 @@ def _gain_access(rpc: Rpc, app: dict[str, Any]) -> Generator[str, None, None]:
             return
 
 
-def _connect_headset(rpc: Rpc, wanted: Wanted) -> Generator[str, None, dict[str, Any]]:
-    scanned = asked = -_RETRY_S * 2
+def _connect_headset(rpc: Rpc, choice: HeadsetChoice) -> Generator[str, None, dict[str, Any]]:
+    scanned = asked = -math.inf
     codes: set[object] = set()
-    own = wanted.headset
+    own = choice.headset
     while True:
         seen = rpc.call("queryHeadsets")
         matches = [each for each in seen if not own or str(each["id"]).lower() == own.lower()]
@@ -110,7 +118,7 @@ def _connect_headset(rpc: Rpc, wanted: Wanted) -> Generator[str, None, dict[str,
                 now - asked > _RETRY_S or _CANNOT_CONNECT in codes
             ):
                 asked = now
-                _ask_to_connect(rpc, matches[0], wanted.mappings)
+                _ask_to_connect(rpc, matches[0], choice.mappings)
             yield f"Connecting to {matches[0]['id']}. If this lasts, turn it off and on again."
         else:
             # A scan harms any live stream, so there is none unless it is needed.
@@ -135,6 +143,7 @@ def _ask_to_connect(rpc: Rpc, headset: dict[str, Any], mappings: dict[str, str])
 
 
 def _rate_hz(headset: Any) -> float:
-    return (
-        float(headset.get("settings", {}).get("eegRate") or 0) if isinstance(headset, dict) else 0.0
-    )
+    """The EEG rate in Cortex's description of a headset, or 0 if it has none."""
+    if not isinstance(headset, dict):
+        return 0.0
+    return float(headset.get("settings", {}).get("eegRate") or 0)

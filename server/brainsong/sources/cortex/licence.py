@@ -14,7 +14,7 @@ _FREE_TRIES, _FIRST_WAIT_S, _LONGEST_WAIT_S = 3, 30.0, 900.0
 
 
 class _Backoff:
-    """Tries that come to nothing grow rarer."""
+    """Exponential backoff, after a few tries without a wait."""
 
     def __init__(self) -> None:
         self._tries, self._tried = 0, 0.0
@@ -44,8 +44,8 @@ class Licence:
         """How long until another session may be opened."""
         return self._sessions.wait_s()
 
-    def served(self) -> None:
-        """The session has given EEG, so the next one need not wait."""
+    def reset_backoff(self) -> None:
+        """Call it when a session has given EEG, so that the next one need not wait."""
         self._sessions, self._renewals = _Backoff(), _Backoff()
 
     def authorize(self, rpc: Rpc, debit: int = 0) -> Generator[str, None, None]:
@@ -54,7 +54,11 @@ class Licence:
             rpc.warnings()
 
     def open_session(self, rpc: Rpc, headset: str) -> Generator[str, None, Any]:
-        """Authorizes again if the token may be at fault, and debits only if no session is left."""
+        """Create a Cortex session.
+
+        It authorizes again if the token may be at fault, and debits the licence only if no session
+        is left.
+        """
         renewed = debited = False
         while True:
             try:
@@ -71,22 +75,22 @@ class Licence:
                 elif error.code in _STALE_TOKEN:
                     renewed, self.token = True, ""
                     yield from self.authorize(rpc)
-                elif not (renewed := self._renew_in_doubt(rpc)):
+                elif not (renewed := self._try_new_token(rpc)):
                     raise
             else:
                 if not debited:
                     self._sessions.count()
                 return session
 
-    def _renew_in_doubt(self, rpc: Rpc) -> bool:
-        """Without the Internet the old token stays, since it may be good after all."""
+    def _try_new_token(self, rpc: Rpc) -> bool:
+        """Whether a new token was got. If not, the old one stays, since it may still be good."""
         if self._renewals.wait_s() or not self._get_token(rpc, debit=0):
             return False
         self._renewals.count()
         return True
 
     def _get_token(self, rpc: Rpc, debit: int) -> bool:
-        """False if there is no Internet."""
+        """Ask Cortex for a token. Returns False if there is no Internet."""
         try:
             answer = rpc.call("authorize", 60, **self.app, **self._key, debit=debit)
         except CortexError as error:

@@ -18,7 +18,7 @@ from brainsong.sources.base import SourceUnavailable
 _ANSWER_S = 20.0
 _POLL_S = 1.0
 _MAX_WAITING = 20_000
-# The library's own log would hold the secret at its most talkative level.
+# At debug level, the websockets library would log the secret.
 _SILENT = logging.Logger("cortex")
 _SILENT.disabled = True
 
@@ -93,7 +93,7 @@ class Rpc:
         return self._waiting.popleft() if self._waiting else self._receive(end)
 
     def warnings(self, until: int | None = None) -> set[object]:
-        """The codes of those that come within a second, or until this one."""
+        """Collect the codes of warnings for a second, or until the code `until` comes."""
         codes: set[object] = set()
         end = time.monotonic() + _POLL_S
         while until not in codes and (message := self.next(end)) is not None:
@@ -101,11 +101,12 @@ class Rpc:
                 codes.add(message["warning"]["code"])
         return codes
 
-    def error(self, told: dict[str, Any]) -> CortexError:
-        words = f"{told.get('message', 'nothing')}"
+    def error(self, answer: dict[str, Any]) -> CortexError:
+        """The exception for one of Cortex's error objects, with the secrets taken out."""
+        words = f"{answer.get('message', 'nothing')}"
         for secret in filter(None, self.secrets):
             words = words.replace(secret, "…")
-        code = told.get("code")
+        code = answer.get("code")
         return CortexError(code if isinstance(code, int) else None, words[:300])
 
     def close(self) -> None:

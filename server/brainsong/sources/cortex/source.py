@@ -29,15 +29,15 @@ from brainsong.sources.base import (
 )
 from brainsong.sources.cortex.credentials import load_credentials
 from brainsong.sources.cortex.flex import checked_mappings, split_mappings
-from brainsong.sources.cortex.handshake import STREAMS, Subscription, Wanted, subscribe
+from brainsong.sources.cortex.handshake import STREAMS, HeadsetChoice, Subscription, subscribe
 from brainsong.sources.cortex.licence import Licence
 from brainsong.sources.cortex.rpc import CortexError, Rpc, tls_context
 from brainsong.sources.device import Timeline
 from brainsong.sources.emotiv import Contact
 
 _RECONNECT_S = 15.0
-_SERVED_S = 10  # A session that gives this much EEG was worth opening.
-_GOODBYE_S = 1.0
+_USEFUL_SESSION_S = 10  # A session that gives this much EEG was worth opening.
+_CLOSE_TIMEOUT_S = 1.0
 _MAX_BLOCK = 1024
 _ENDINGS = {
     0: "Cortex has stopped the stream, as it does when the headset disconnects",
@@ -71,13 +71,13 @@ class CortexSettings(SourceSettings):
 
 
 class CortexSource(Source):
-    """The headset with the given id, or else the only one."""
+    """Reads the headset with the given id; without one, the only headset."""
 
     def __init__(self, headset: str | None, settings: CortexSettings) -> None:
         self._credentials = load_credentials(settings.cortex_credentials)
         self._tls = tls_context(settings.cortex_ca)
         self._url, self._wiring = settings.cortex_url, settings
-        self._wanted = Wanted(headset, settings.cortex_mappings)
+        self._choice = HeadsetChoice(headset, settings.cortex_mappings)
         self._licence = Licence(self._credentials)
         self._timeline = Timeline()
         self._contact = Contact()
@@ -88,9 +88,9 @@ class CortexSource(Source):
         if not self._rpc:
             secrets = [*vars(self._credentials).values(), self._licence.token]
             self._rpc = Rpc(self._url, self._tls, secrets)
-            self._made = Subscription()
-            self._steps = subscribe(self._rpc, self._licence, self._wanted, self._made)
-        with _understood():
+            self._subscription = Subscription()
+            self._steps = subscribe(self._rpc, self._licence, self._choice, self._subscription)
+        with _reporting_bad_messages():
             if message := next(self._steps, None):
                 raise SourcePending(message)
             return self._describe()
@@ -100,11 +100,12 @@ class CortexSource(Source):
         rows: list[list[float]] = []
         extra: list[list[float]] = []
         end = time.monotonic() + READ_TIMEOUT_S
-        with _understood():
-            # Once there are enough, only what is already waiting.
-            while len(rows) < _MAX_BLOCK and (
-                message := self._rpc.next(end * (len(rows) < wanted))
-            ):
+        with _reporting_bad_messages():
+            while len(rows) < _MAX_BLOCK:
+                # Once there are enough samples, take only those that are already waiting.
+                message = self._rpc.next(end if len(rows) < wanted else 0)
+                if not message:
+                    break
                 if "eeg" in message:
                     values = [message["time"], *(message["eeg"][i] for i in self._columns)]
                     rows.append([math.nan if value is None else float(value) for value in values])
@@ -113,7 +114,7 @@ class CortexSource(Source):
                 else:
                     self._handle(message)
         if not rows:
-            # While no other session may be opened, this one is the better hope.
+            # Keep a silent session for as long as the backoff forbids a new one.
             if time.monotonic() - self._alive > _RECONNECT_S and not self._licence.wait_s():
                 raise SourceUnavailable(
                     f"Cortex sends nothing from {self._headset}. Check that it is on and charged; "
@@ -121,9 +122,9 @@ class CortexSource(Source):
                 )
             return []
         self._alive, table = time.monotonic(), np.array(rows).T
-        self._unserved -= len(rows)
-        if self._unserved <= 0:
-            self._licence.served()
+        self._samples_until_useful -= len(rows)
+        if self._samples_until_useful <= 0:
+            self._licence.reset_backoff()
         sent = without_interpolated(table[1:-1], table[-1]) if self._flagged else table[1:]
         samples, counts = (sent[1:], sent[0]) if self._counted else (sent, None)
         others = self._others.of(np.array(extra, float).T)
@@ -134,28 +135,29 @@ class CortexSource(Source):
         rpc, self._rpc = self._rpc, None
         if not rpc:
             return
-        own: dict[str, Any] = {"cortexToken": self._licence.token, "session": self._made.session}
-        goodbyes = {
-            "unsubscribe": own | {"streams": STREAMS},
-            "updateSession": own | {"status": "close"},
-        }
-        for method in goodbyes if self._made.session else []:
-            with contextlib.suppress(SourceUnavailable, CortexError, AttributeError):
-                rpc.call(method, _GOODBYE_S, **goodbyes[method])
+        if session := self._subscription.session:
+            ids = {"cortexToken": self._licence.token, "session": session}
+            failures = SourceUnavailable, CortexError, AttributeError
+            with contextlib.suppress(*failures):
+                rpc.call("unsubscribe", _CLOSE_TIMEOUT_S, **ids, streams=STREAMS)
+            with contextlib.suppress(*failures):
+                rpc.call("updateSession", _CLOSE_TIMEOUT_S, **ids, status="close")
         rpc.close()
 
     def _describe(self) -> StreamInfo:
-        assert self._made.columns is not None
+        assert self._subscription.columns is not None
         # After a loss, only this headset will do: another one could be another person's.
-        self._wanted.headset = self._headset = self._made.headset
-        names = self._made.columns["eeg"]
-        if not (self._made.rate_hz or self._wiring.rate):
+        self._choice.headset = self._headset = self._subscription.headset
+        names = self._subscription.columns["eeg"]
+        if not (self._subscription.rate_hz or self._wiring.rate):
             raise BrainsongError(
                 f"Cortex gives no rate for {self._headset}. Give --rate, 128 or 256."
             )
         sensors = [i for i, name in enumerate(names) if is_eeg_name(name)]
         labels = [names[i] for i in sensors]
-        info, used = self._wiring.describe(f"Emotiv {self._headset}", labels, self._made.rate_hz)
+        info, used = self._wiring.describe(
+            f"Emotiv {self._headset}", labels, self._subscription.rate_hz
+        )
         counter = [i for i, name in enumerate(names) if is_counter(name)][:1]
         flag = [] if (row := interpolated_row(names)) is None else [row]
         self._columns = counter + [sensors[i] for i in used] + flag
@@ -163,20 +165,21 @@ class CortexSource(Source):
         self._others = OtherChannels(names, [""] * len(names), sensors, scale)
         self._counted, self._flagged = bool(counter), bool(flag)
         self._timeline.connect(info.rate_hz)
-        self._alive, self._unserved = time.monotonic(), _SERVED_S * info.rate_hz
+        self._alive, self._samples_until_useful = time.monotonic(), _USEFUL_SESSION_S * info.rate_hz
         return info
 
     def _handle(self, message: dict[str, Any]) -> None:
-        if "dev" in message and self._made.columns:
-            # Its one list has the sensors, and the other columns battery and signal.
+        if "dev" in message and self._subscription.columns:
+            # The column that is a list has the sensors. The others are battery and signal.
             for names, values in zip(
-                self._made.columns.get("dev", []), message["dev"], strict=False
+                self._subscription.columns.get("dev", []), message["dev"], strict=False
             ):
                 if isinstance(names, list):
                     self._contact.update(names, values)
         elif (warning := message.get("warning")) and warning["code"] in _ENDINGS:
             about = warning["message"] if isinstance(warning.get("message"), dict) else {}
-            ours = about.get("sessionId", self._made.session) == self._made.session
+            session = self._subscription.session
+            ours = about.get("sessionId", session) == session
             if ours and about.get("headsetId", self._headset) == self._headset:
                 raise SourceUnavailable(
                     f"{_ENDINGS[warning['code']]}. Check the headset and the Launcher; brainsong "
@@ -185,7 +188,8 @@ class CortexSource(Source):
 
 
 @contextlib.contextmanager
-def _understood() -> Iterator[None]:
+def _reporting_bad_messages() -> Iterator[None]:
+    """Turn the errors that a malformed message causes into `SourceUnavailable`."""
     try:
         yield
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
@@ -196,7 +200,7 @@ def _understood() -> Iterator[None]:
 
 
 def _find(settings: CortexSettings, own: str | None) -> list[Found]:
-    load_credentials(settings.cortex_credentials)  # Without them it is not on offer.
+    load_credentials(settings.cortex_credentials)  # Raises if there are none, so it is not listed.
     return [Found("cortex", CORTEX.title)]
 
 
