@@ -13,7 +13,7 @@ from brainsong.dsp.conditioning import Tick
 from brainsong.outputs.base import Writer
 from brainsong.outputs.wav import WavFile
 
-# As Franco and Värri 2015 cite it. Slow waves then lie near 200 Hz, and spindles near 2.6 kHz.
+# From Franco and Värri 2015. Slow waves then lie near 200 Hz, and spindles near 2.6 kHz.
 USUAL_SPEED = 200
 # The file keeps every sample, and many players refuse a rate under 8 kHz.
 LEAST_SPEED = 80

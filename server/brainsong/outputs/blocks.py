@@ -12,7 +12,14 @@ from brainsong.outputs.block_plots import blocks_svg
 from brainsong.outputs.spreadsheet import to_csv
 
 _NO_FEEDBACK = "A summary by block needs a feedback run. Add --mode feedback."
-_PLAIN = ("onset_s", "seconds", "artefact_share", "reward_rate", "own_reward_rate", "successes")
+_BLOCK_FIELDS = (
+    "onset_s",
+    "seconds",
+    "artefact_share",
+    "reward_rate",
+    "own_reward_rate",
+    "successes",
+)
 
 
 def blocks_csv(summary: Summary) -> str:
@@ -24,10 +31,10 @@ def blocks_csv(summary: Summary) -> str:
         "sham": summary.sham,
     }
     by_rule = [f"{kind}_{name}" for name in names for kind in ("mean", "threshold")]
-    rows: list[list[object]] = [["block", *_PLAIN, *by_rule, *run]]
+    rows: list[list[object]] = [["block", *_BLOCK_FIELDS, *by_rule, *run]]
     for block in summary.blocks:
         values = [each.get(name) for name in names for each in (block.means, block.thresholds)]
-        plain = (getattr(block, name) for name in _PLAIN)
+        plain = (getattr(block, name) for name in _BLOCK_FIELDS)
         rows.append([block.block or "baseline", *plain, *values, *run.values()])
     return to_csv(rows)
 
@@ -35,7 +42,7 @@ def blocks_csv(summary: Summary) -> str:
 class _Blocks(Writer):
     def __init__(self, make: Callable[[Summary], str], file: BinaryIO, job: Job) -> None:
         self._make, self._file, self._feedback = make, file, job.feedback
-        # One of our own recordings may turn to feedback later on.
+        # In one of brainsong's own recordings, the mode may change to feedback later.
         if job.settings.mode != "feedback" and not stored_in(job.recording):
             raise BrainsongError(_NO_FEEDBACK)
 
@@ -51,7 +58,7 @@ BLOCKS_CSV = FileOutput(
     description="A row for each block of a feedback run, with its reward, means and thresholds.",
     topics=(),
     open=partial(_Blocks, blocks_csv),
-    wrote=lambda start: start.startswith(",".join(["block", *_PLAIN, ""]).encode()),
+    wrote=lambda start: start.startswith(",".join(["block", *_BLOCK_FIELDS, ""]).encode()),
 )
 BLOCKS_SVG = FileOutput(
     name=".blocks.svg",

@@ -54,7 +54,7 @@ class Findings:
 
 
 class DetectionList(Writer):
-    """It is written in the end, since an epoch's stage is known later than its detections."""
+    """Writes the CSV at the end, since an epoch's stage is known later than its detections."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file, self._findings = file, Findings()
@@ -73,7 +73,7 @@ class DetectionList(Writer):
         self._file.write(to_csv(rows).encode())
 
 
-# It has a flag of its own and no place in the table, where `.csv` is the hypnogram.
+# Chosen by --detections. It is not in the table of outputs, where `.csv` is the hypnogram.
 DETECTION_LIST = FileOutput(
     name=".csv",
     title="Detections",

@@ -35,7 +35,10 @@ class EdfAnnotations(Writer):
 
 
 def _wrote(start: bytes) -> bool:
-    """An editor that saves a scorer's changes may keep our name, but has a layout of its own."""
+    """Whether a file with these first bytes is brainsong's, and has not been edited.
+
+    An editor that saves a scorer's changes may keep the maker's name, but changes the layout.
+    """
     same_layout = start[244:512] == _header(_NO_START, 1)[244:]
     return same_layout and _MAKER.encode("ascii") in start[88:168].split()
 

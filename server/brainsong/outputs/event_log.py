@@ -9,7 +9,7 @@ from brainsong.outputs.base import FileOutput, Writer
 
 
 class EventLog(Writer):
-    """Detections that were made only for a report beside it are left out."""
+    """Writes JSON lines. Detections are left out unless the user or the mode asked for them."""
 
     def __init__(self, file: BinaryIO, with_detections: bool = False) -> None:
         self._file, self._numbers = file, itertools.count()

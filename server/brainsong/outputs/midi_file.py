@@ -22,7 +22,7 @@ from brainsong.outputs.base import FileOutput, Writer
 from brainsong.outputs.midi_tracks import TrackNames
 
 _FINEST_TICKS_PER_BEAT = 480
-_MOST_TICKS = 9_999_998  # pretty_midi takes a longer file for a corrupt one.
+_MAX_TICKS = 9_999_998  # pretty_midi takes a longer file for a corrupt one.
 _ONE_DATA_BYTE = (PROGRAM_CHANGE, 0xD0)  # The other is channel pressure.
 
 Timed = tuple[float, Sequence[int]]
@@ -59,11 +59,12 @@ class MidiFile(Writer):
             self._meta.append((event.t / self._speed, _meta("marker", text=event.stage)))
         elif isinstance(event, Key):
             # Most programs take a file's key from its very start.
-            at, self._has_key = event.at / self._speed * self._has_key, True
+            at = event.at / self._speed if self._has_key else 0.0
+            self._has_key = True
             key = signature(Tonality(event.key, event.scale)).relative_key
             self._meta.append((at, _meta("key_signature", key=key)))
         elif isinstance(event, Hello):
-            self._meta.append((0, _name(title(event))))
+            self._meta.append((0, _track_name(title(event))))
 
     def finish(self) -> None:
         self._meta.sort(key=_time)
@@ -75,7 +76,7 @@ class MidiFile(Writer):
             channels = np.array(self._messages[::3], np.uint8)[order] & 0x0F
             tracks = [self._meta]
             tracks += (
-                chain([(0, _name(name))], self._played(order[channels == channel]))
+                chain([(0, _track_name(name))], self._played(order[channels == channel]))
                 for channel, name in self._tracks.by_channel().items()
             )
         ticked = (_without_empty_notes(_in_ticks(track, per_beat)) for track in tracks)
@@ -88,7 +89,8 @@ class MidiFile(Writer):
 
 
 def title(hello: Hello) -> str:
-    return f"brainsong {hello.settings['mode']}" + " (simulated EEG)" * hello.simulated
+    name = f"brainsong {hello.settings['mode']}"
+    return f"{name} (simulated EEG)" if hello.simulated else name
 
 
 def save_midi(file: BinaryIO, messages: Iterable[Timed], end_s: float = 0.0) -> None:
@@ -99,7 +101,7 @@ def save_midi(file: BinaryIO, messages: Iterable[Timed], end_s: float = 0.0) -> 
 
 def _ticks_per_beat(length_s: float) -> int:
     """A long night gets coarser ticks, so that its tempo and its bars can stay as they are."""
-    most = int(min(_FINEST_TICKS_PER_BEAT, _MOST_TICKS / max(1, length_s * BPM / 60)))
+    most = int(min(_FINEST_TICKS_PER_BEAT, _MAX_TICKS / max(1, length_s * BPM / 60)))
     # A multiple of 24 holds demisemiquavers and triplets exactly.
     return most - most % 24 or max(1, most)
 
@@ -139,27 +141,27 @@ def _save(
     *more: Iterable[_Ticked],
     end: int = 0,
 ) -> None:
-    """mido would take longer over a night's messages than composing them does."""
+    """Write the header and the tracks. mido would take longer over a night than composing does."""
     file.write(struct.pack(">4sIHHH", b"MThd", 6, midi_type, 1 + len(more), per_beat))
     for messages in (chain([(0, _meta("set_tempo", tempo=mido.bpm2tempo(BPM)))], first), *more):
         track, last, status = bytearray(), 0, None
         for tick, message in messages:
-            track.extend(_number(tick - last))
-            # A status that is the same as the last is left out.
+            track.extend(_variable_int(tick - last))
+            # Running status: a status byte that repeats the last one is left out.
             track.extend(message[1:] if message[0] == status else message)
             last, status = tick, message[0] if message[0] < SYSTEM else None
-        track.extend([*_number(max(0, end - last)), *_meta("end_of_track")])
+        track.extend([*_variable_int(max(0, end - last)), *_meta("end_of_track")])
         file.write(struct.pack(">4sI", b"MTrk", len(track)) + track)
 
 
 @lru_cache(maxsize=4096)
 def _checked(message: tuple[int, ...]) -> bytes:
-    """Padded to three bytes. A mode of another package may give any."""
+    """A message that mido has validated, padded to three bytes. A plug-in's may be invalid."""
     return bytes(mido.Message.from_bytes(message).bytes()).ljust(3, b"\0")
 
 
 @lru_cache(maxsize=1024)
-def _number(value: int) -> bytes:
+def _variable_int(value: int) -> bytes:
     return bytes(encode_variable_int(value))
 
 
@@ -167,8 +169,8 @@ def _meta(kind: str, **values: object) -> bytes:
     return bytes(mido.MetaMessage(kind, **values).bytes())
 
 
-def _name(text: str) -> bytes:
-    """In UTF-8. mido encodes text as Latin-1, which keeps these bytes as they are."""
+def _track_name(text: str) -> bytes:
+    """A track's name in UTF-8. mido encodes text as Latin-1, which keeps these bytes."""
     return _meta("track_name", name=text.encode().decode("latin-1"))
 
 

@@ -9,7 +9,7 @@ from brainsong.music import midi
 
 
 class TrackNames:
-    """A channel that passes from one mode's voice to another's is named after them all."""
+    """Names each channel after the voices that played on it, in all the modes that were used."""
 
     def __init__(self) -> None:
         self._voices: Mapping[int, str] = {}
@@ -23,7 +23,7 @@ class TrackNames:
             self._voices |= MODES[settings["mode"]].voices
         elif isinstance(event, Midi):
             kind, channel = event.bytes[0] & 0xF0, event.bytes[0] & 0x0F
-            # Only what begins a sound tells whose the channel is now.
+            # Other messages, such as a note's end, may still belong to the previous mode.
             begins = kind in (midi.NOTE_ON, midi.PROGRAM_CHANGE)
             if begins or not self._heard[channel]:
                 self._heard[channel][self._voices.get(channel, f"Channel {channel + 1}")] = None

@@ -15,7 +15,7 @@ from brainsong.music.spelling import signature, spell
 from brainsong.outputs.base import FileOutput, Writer
 from brainsong.outputs.midi_file import title
 
-_BAR = 8
+_BAR_QUAVERS = 8
 _VALUES = {8: "whole", 6: "half", 4: "half", 3: "quarter", 2: "quarter", 1: "eighth"}
 _HEAD = """<?xml version="1.0" encoding="UTF-8"?>
 <score-partwise version="4.0">
@@ -55,10 +55,10 @@ class Notation(Writer):
                 )
             self._file.write(_HEAD.format(title=title(event)).encode())
         elif isinstance(event, Key):
-            bar = self._quaver(event.at) // _BAR if self._keys else 0
+            bar = self._quaver(event.at) // _BAR_QUAVERS if self._keys else 0
             self._key = self._keys[bar] = Tonality(event.key, event.scale)
         elif isinstance(event, Stage) and event.final and event.stage != self._stage:
-            self._stage = self._stages[self._quaver(event.t) // _BAR] = event.stage
+            self._stage = self._stages[self._quaver(event.t) // _BAR_QUAVERS] = event.stage
         elif isinstance(event, Midi):
             self._note(self._quaver(event.at), event.bytes)
 
@@ -79,7 +79,7 @@ class Notation(Writer):
         if held and (kind == midi.NOTE_ON or message[1] == held.pitch):
             del self._held[channel]
             if held.start < quaver:
-                for bar in range(held.start // _BAR, (quaver - 1) // _BAR + 1):
+                for bar in range(held.start // _BAR_QUAVERS, (quaver - 1) // _BAR_QUAVERS + 1):
                     self._notes[bar, channel].append(held._replace(end=quaver))
         if kind == midi.NOTE_ON:
             self._held[channel] = _Note(quaver, quaver, message[1], message[2], self._key)
@@ -98,13 +98,13 @@ class Notation(Writer):
             _fill(SubElement(direction, "direction-type"), words=self._stages[bar])
         for staff, channel in enumerate(self._channels, 1):
             if staff > 1:
-                _fill(SubElement(measure, "backup"), duration=_BAR)
-            now, end = bar * _BAR, (bar + 1) * _BAR
+                _fill(SubElement(measure, "backup"), duration=_BAR_QUAVERS)
+            now, end = bar * _BAR_QUAVERS, (bar + 1) * _BAR_QUAVERS
             heads: dict[int, Element] = {}
             for note in self._notes.get((bar, channel), []):
                 heads |= _heads(None, now, note.start, staff)
                 now = min(note.end, end)
-                heads |= _heads(note, max(note.start, bar * _BAR), now, staff)
+                heads |= _heads(note, max(note.start, bar * _BAR_QUAVERS), now, staff)
             heads |= _heads(None, now, end, staff)
             _beam(heads)
             measure.extend(heads.values())
@@ -122,7 +122,7 @@ class Notation(Writer):
             _fill(attributes, staves=len(self._channels))
         for staff, channel in enumerate(self._channels, 1):
             pitches = [note.pitch for note in self._notes.get((bar, channel), [])]
-            sign = self._clefs.get(staff, "GF"[staff - 1])
+            sign = self._clefs.get(staff, "G" if staff == 1 else "F")
             # A clef changes only where the old one would need three ledger lines.
             if pitches and sign == "G" and min(pitches) < 54 and max(pitches) < 67:
                 sign = "F"
@@ -136,9 +136,17 @@ class Notation(Writer):
 
 
 def _heads(note: _Note | None, start: int, end: int, staff: int) -> Iterator[tuple[int, Element]]:
-    """Part of a note, or a rest, as tied values that keep the beats visible, by their quavers."""
+    """The <note> elements of a note or a rest (None), each with the quaver at which it starts.
+
+    It is split into tied values that keep the beats visible.
+    """
     while start < end:
-        longest = 1 if start % 2 else 2 if start % 4 else _BAR
+        if start % 2:  # Off the beat.
+            longest = 1
+        elif start % 4:  # On a weak beat.
+            longest = 2
+        else:
+            longest = _BAR_QUAVERS
         length = max(value for value in _VALUES if value <= min(longest, end - start))
         head = Element("note")
         ties = []
@@ -146,7 +154,10 @@ def _heads(note: _Note | None, start: int, end: int, staff: int) -> Iterator[tup
             head.set("dynamics", f"{note.velocity / 0.9:.0f}")  # Per cent of forte, which is 90.
             step, alter, octave = spell(note.pitch, note.key)
             _fill(SubElement(head, "pitch"), step=step, alter=alter, octave=octave)
-            ties = ["stop"] * (start > note.start) + ["start"] * (start + length < note.end)
+            if start > note.start:
+                ties.append("stop")
+            if start + length < note.end:
+                ties.append("start")
         else:
             SubElement(head, "rest")
         _fill(head, duration=length)
@@ -163,8 +174,10 @@ def _heads(note: _Note | None, start: int, end: int, staff: int) -> Iterator[tup
 
 def _beam(heads: dict[int, Element]) -> None:
     """Join the two quavers of a beat."""
-    for quaver in (quaver for quaver in heads if quaver % 2):
-        pair = {"begin": heads[quaver - 1], "end": heads[quaver]} if quaver - 1 in heads else {}
+    for quaver in heads:
+        if quaver % 2 == 0 or quaver - 1 not in heads:
+            continue
+        pair = {"begin": heads[quaver - 1], "end": heads[quaver]}
         if all(head.find("rest") is None for head in pair.values()):
             for side, head in pair.items():
                 beam = Element("beam", number="1")
@@ -173,6 +186,7 @@ def _beam(heads: dict[int, Element]) -> None:
 
 
 def _fill(parent: Element, **children: object) -> None:
+    """Add a child element for each keyword, with the value as its text."""
     for name, text in children.items():
         SubElement(parent, name.replace("_", "-")).text = str(text)
 

@@ -38,27 +38,31 @@ _MIDI_NAMES = {
 
 
 def _split_address(text: str) -> tuple[str, int]:
-    """`HOST:PORT`, or a port on this machine."""
+    """The host and port of `HOST:PORT`. A port alone is on this machine."""
     host, _, port = text.strip().rpartition(":")
     if not (port.isdecimal() and 0 < int(port) < 65536):
         raise ValueError("Give a port, such as 57120, or HOST:PORT")
     return host.strip("[]") or "127.0.0.1", int(port)
 
 
-def _an_address(text: str) -> str:
+def _checked_address(text: str) -> str:
     _split_address(text)
     return text
 
 
 class OscSettings(PartSettings):
     osc: Annotated[
-        Annotated[str, AfterValidator(_an_address)] | None,
+        Annotated[str, AfterValidator(_checked_address)] | None,
         Option("Send OSC there too.", "[HOST:]PORT", change="never"),
     ] = None
 
 
 class OscOutput(Sink):
-    """Notes go through `player`, so they arrive when they should sound: few patches heed tags."""
+    """Sends events over UDP.
+
+    Notes go through `player` and are sent when they should sound, since few patches honour OSC's
+    time tags.
+    """
 
     topics = ("bands", "channel_bands", "quality", "detection")
     player: MidiPlayer
@@ -128,7 +132,7 @@ class OscOutput(Sink):
             self._send("scale", tonality.scale, tonality.tonic, *tonality.steps)
 
     def _send_detection(self, found: Detection) -> None:
-        # Patches have no use for OSC's nil, and no clock on which an onset would mean anything.
+        # Patches cannot use OSC's nil or the EEG's clock, so None is 0 and the onset is an age.
         measures = found.duration_s, found.amplitude_uv, found.frequency_hz
         numbers = (float(each or 0) for each in (found.size, found.t - found.onset, *measures))
         channel = found.channel or ""

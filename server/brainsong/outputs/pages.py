@@ -25,5 +25,5 @@ def _templates() -> Any:
 
 
 def _printable(value: object) -> object:
-    """XML has no way to write a control character."""
+    """Text without its control characters, which XML cannot hold."""
     return "".join(filter(str.isprintable, value)) if type(value) is str else value

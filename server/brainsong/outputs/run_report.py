@@ -11,6 +11,8 @@ from brainsong.outputs.pages import fill
 
 
 class About(NamedTuple):
+    """What a report says of its run, beside the results."""
+
     began: datetime
     source: str
     simulated: bool
@@ -37,7 +39,9 @@ def tones_report(
 
 def _length(seconds: float) -> str:
     minutes, rest = divmod(round(seconds), 60)
-    return " ".join([f"{minutes} min"] * bool(minutes) + [f"{rest} s"] * bool(rest or not minutes))
+    if not minutes:
+        return f"{rest} s"
+    return f"{minutes} min {rest} s" if rest else f"{minutes} min"
 
 
 def _percent(share: float | None) -> str:

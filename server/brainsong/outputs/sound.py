@@ -50,7 +50,7 @@ class Sound(Writer):
         self._speed = speed
         self._state = midi.SynthState()
         self._passages: deque[_Passage] = deque()
-        self._mix: Floats = np.zeros((0, 2))  # Begins where the file ends.
+        self._mix: Floats = np.zeros((0, 2))  # Mixed frames that are not yet written.
         self._end_s = 0.0
 
     def write(self, event: Event) -> None:

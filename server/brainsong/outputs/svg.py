@@ -7,7 +7,7 @@ from markupsafe import Markup
 
 from brainsong.outputs.pages import fill
 
-# Okabe and Ito's, as on the dashboard.
+# Okabe and Ito's colours, as on the dashboard.
 BLUE, ORANGE, GREY, INK = "#0072b2", "#d55e00", "#c5cad3", "#1b2130"
 WIDTH, LEFT, RIGHT = 900, 70, 16
 
@@ -15,7 +15,7 @@ WIDTH, LEFT, RIGHT = 900, 70, 16
 class Shape(NamedTuple):
     tag: str
     attributes: dict[str, object]
-    words: str = ""  # A text's own, or another shape's tooltip.
+    words: str = ""  # The content of a text, or the tooltip of any other shape.
 
 
 def picture(height: float, label: str, shapes: Iterable[Shape]) -> Markup:

@@ -24,11 +24,11 @@ class WavFile:
         self.frames = 0
         # By its path where it has one: through a Python file, a full disk would print a traceback.
         self._target: Any = getattr(file, "name", file)
-        self._layout, self._most = (rate_hz, channels), MAX_RIFF_BYTES // (2 * channels)
-        self._open("RF64" if expected_s * rate_hz > self._most else "WAV")
+        self._layout, self._max_riff_frames = (rate_hz, channels), MAX_RIFF_BYTES // (2 * channels)
+        self._open("RF64" if expected_s * rate_hz > self._max_riff_frames else "WAV")
 
     def write(self, samples: Floats) -> None:
-        """Frames × channels, with 1 as full scale. What is louder than half is bent, never cut."""
+        """Append frames × channels, with 1 as full scale. Peaks above half are soft-clipped."""
         loud = np.abs(samples) > _KNEE
         if loud.any():
             room, samples = _CEILING - _KNEE, samples.copy()
@@ -36,7 +36,7 @@ class WavFile:
             samples[loud] = np.sign(samples[loud]) * (_KNEE + room * np.tanh(over / room))
         self.frames += len(samples)
         with _soundfile():
-            if self.frames > self._most and self._sound.format == "WAV":
+            if self.frames > self._max_riff_frames and self._sound.format == "WAV":
                 self._become_rf64()
             self._sound.write((samples * 32767).round().astype(np.int16))
 
@@ -51,7 +51,7 @@ class WavFile:
             )
 
     def _become_rf64(self) -> None:
-        """Gaps have made it longer than was expected."""
+        """Rewrite the file as RF64, when gaps have made it too long for a plain WAV."""
         self._sound.close()
         beside = Path(self._target).parent
         with _soundfile() as soundfile, tempfile.TemporaryDirectory(dir=beside) as folder:
@@ -70,7 +70,7 @@ def read_wav(content: bytes) -> tuple[NDArray[np.int16], int]:
 
 @contextlib.contextmanager
 def _soundfile() -> Iterator[Any]:
-    import soundfile  # Here, so that a system without libsndfile can do all else.
+    import soundfile  # Here, so that nothing else needs libsndfile.
 
     try:
         yield soundfile

@@ -14,12 +14,12 @@ _SILENCE_S = 0.5
 # MIDI 1.0 gives a receiver 1 ms from Start to the first pulse. JACK moves both by a few more.
 _START_LEAD_S = 0.005
 _FITTED_PULSES, _LEAST_PULSES = 96, 6
-# So many pulses in a row, each so far off the line, are a new tempo and not jitter.
+# This many pulses in a row, each this far from the fit, mean a new tempo and not jitter.
 _STRAYS, _STRAY_S = 4, 0.006
 
 
-class Beat:
-    """A straight line from pulses to time. A pulse's number divides by 96 at a bar line."""
+class Clock:
+    """Converts between pulses and time, at a steady tempo. Every 96th pulse is a bar line."""
 
     def __init__(self, bpm: float) -> None:
         self.period_s = 60 / bpm / BEAT_PULSES
@@ -36,8 +36,8 @@ class Beat:
         return (time - self._origin) / self.period_s
 
 
-class Metronome(Beat):
-    """Every deadline is reckoned from one origin, so that lateness does not add up."""
+class Metronome(Clock):
+    """The clock that brainsong sends. Deadlines share one origin, so lateness cannot add up."""
 
     def __init__(self, bpm: float) -> None:
         super().__init__(bpm)
@@ -59,7 +59,7 @@ class Metronome(Beat):
         return self._next == 0 and not self._started
 
     def begin(self, pulse: float, time: float, now: float) -> None:
-        """Pulses flow at once, for the DAW to find the tempo. Start comes at the next bar line."""
+        """Start the pulses now, so that the DAW finds the tempo. Start follows at a bar line."""
         self._origin = time - pulse * self.period_s
         bars = math.ceil(self.pulse_at(now) / BAR_PULSES + 1 / 4)
         self._origin += bars * BAR_PULSES * self.period_s
@@ -85,8 +85,8 @@ class Metronome(Beat):
         return [(STOP,)] if running else []
 
 
-class Follower(Beat):
-    """Fits the line to the pulses that come in, which takes their jitter out."""
+class Follower(Clock):
+    """A DAW's clock, fitted by linear regression to its pulses to take out their jitter."""
 
     def __init__(self) -> None:
         super().__init__(120)
@@ -115,7 +115,7 @@ class Follower(Beat):
             self._pulses.clear()
             self.jumps += 1
         if not self.stopped:
-            # A loop of whole bars needs no new numbers.
+            # Renumber the pulses if the song position has jumped, unless by whole bars.
             if shift := (self._position - self._count) % BAR_PULSES:
                 self._count += shift
                 self._pulses.clear()

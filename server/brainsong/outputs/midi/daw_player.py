@@ -1,4 +1,4 @@
-"""A player that can also keep to a MIDI clock, and teach a DAW one controller."""
+"""A player that can also keep to a MIDI clock, and sweep a controller for MIDI learn."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -20,8 +20,8 @@ class DawPlayer(MidiPlayer):
         self._division = 0
         self._on_grid = Schedule(self._pulse_time)
         self._following: tuple[bool, bool, int] | None = None
-        self._lesson = Schedule(float)
-        self._lesson_end = 0.0
+        self._sweep = Schedule(float)
+        self._sweep_end = 0.0
 
     def set_clock(self, kind: str, bpm: float, division: int) -> None:
         with self._changed:
@@ -55,7 +55,7 @@ class DawPlayer(MidiPlayer):
                 self._changed.notify()
 
     def clock_state(self) -> tuple[str, float | None]:
-        """`off`, `send`, or if following `follow`, `stopped` or `absent`; and the tempo."""
+        """The state and the tempo. The state is `off`, `send`, `follow`, `stopped` or `absent`."""
         with self._changed:
             if not self._grid:
                 return "off", None
@@ -87,21 +87,21 @@ class DawPlayer(MidiPlayer):
             if messages or grid:
                 self._changed.notify()
 
-    def teach(self, lesson: Sequence[Timed]) -> None:
-        """Send these messages, at their times from now, and meanwhile no other but the clock's."""
+    def teach(self, sweep: Sequence[Timed]) -> None:
+        """Send a controller's sweep, timed from now. Meanwhile all but the clock is held back."""
         with self._changed:
             self._release()
-            self._lesson.clear()
+            self._sweep.clear()
             now = time.perf_counter()
-            for after_s, message in lesson:
-                self._lesson.add(now + after_s, message)
-            self._lesson_end = now + lesson[-1][0]
+            for after_s, message in sweep:
+                self._sweep.add(now + after_s, message)
+            self._sweep_end = now + sweep[-1][0]
             self._changed.notify()
 
     def close(self) -> None:
         with self._changed:
             self.stop_clock()
-            self._lesson_end = 0.0
+            self._sweep_end = 0.0
         super().close()
 
     def _ready_grid(self, beat: float, ready: float, now: float) -> Grid | None:
@@ -121,6 +121,7 @@ class DawPlayer(MidiPlayer):
         return grid
 
     def _notice_transport(self, grid: Grid, clock: Follower, now: float) -> None:
+        """Release the notes when the DAW starts, stops or jumps. Realign if its pulses moved."""
         before, self._following = self._following, (clock.stopped, clock.running(now), clock.jumps)
         if before and before != self._following:
             self._release()
@@ -140,23 +141,24 @@ class DawPlayer(MidiPlayer):
         due = [
             (self._on_grid.deadline, self._on_grid.advance),
             super()._next(),
-            (self._lesson.deadline, self._teach),
+            (self._sweep.deadline, self._advance_sweep),
         ]
         if self._grid and isinstance(clock := self._grid.clock, Metronome):
             due.insert(0, (clock.deadline, clock.advance))
         return min(due, key=lambda each: each[0])
 
-    def _teach(self, now: float) -> list[midi.Message]:
-        self._port_send(*self._lesson.advance(now))
-        if self._lesson.deadline <= self._lesson_end:
+    def _advance_sweep(self, now: float) -> list[midi.Message]:
+        self._port_send(*self._sweep.advance(now))
+        if self._sweep.deadline <= self._sweep_end:
             return []
-        self._lesson_end = 0.0
-        return self._synth.setup()  # What the lesson held back.
+        self._sweep_end = 0.0
+        return self._synth.setup()  # What the sweep held back.
 
     def _send(self, messages: Sequence[midi.Message]) -> None:
-        stopped = self._grid and isinstance(c := self._grid.clock, Follower) and c.stopped
+        clock = self._grid.clock if self._grid else None
+        stopped = isinstance(clock, Follower) and clock.stopped
         for message in messages:
-            if self._lesson_end and message[0] < midi.SYSTEM:
+            if self._sweep_end and message[0] < midi.SYSTEM:
                 if not midi.is_note(message):
                     self._synth.update(message)
             elif not (stopped and midi.is_note_on(message)):

@@ -3,7 +3,7 @@
 import math
 
 from brainsong.music import midi
-from brainsong.outputs.midi.clock import BAR_PULSES, BEAT_PULSES, Beat
+from brainsong.outputs.midi.clock import BAR_PULSES, BEAT_PULSES, Clock
 
 _SPARE_S = 0.1
 _CLOSE_ENOUGH_S = 0.05
@@ -19,7 +19,7 @@ class Grid:
     slower, which wears that wait away and makes up for drift. The tempo heard stays the clock's.
     """
 
-    def __init__(self, clock: Beat, division: int) -> None:
+    def __init__(self, clock: Clock, division: int) -> None:
         self.clock = clock
         self._line = BAR_PULSES // division
         self._offset: int | None = None
@@ -44,6 +44,7 @@ class Grid:
         self._offset = None
 
     def align(self, beat: float, ready: float) -> None:
+        """Put the music's bar lines on the clock's, as early as music ready at `ready` allows."""
         pulses = self.clock.pulse_at(ready + self.lead_s - _CLOSE_ENOUGH_S) - beat * BEAT_PULSES
         self._offset = math.ceil(pulses / BAR_PULSES) * BAR_PULSES
         self._last = -math.inf
@@ -76,7 +77,7 @@ class Grid:
         return pulse + self._line / 2 if again and kind == midi.NOTE_OFF else pulse
 
     def _place_bend(self, message: midi.Message, channel: int, pulse: float) -> float:
-        """Notes that followed one another may meet on a line. The first keeps its bend."""
+        """The pulse of a bend. It waits half a line if it would detune a note on the same line."""
         if self._taken.get(channel) == pulse and self._bends.get(channel) != message:
             self._waiting[channel] = pulse
         self._bends[channel] = message

@@ -27,7 +27,7 @@ from brainsong.outputs.midi.process import WorkerProcess, list_ports
 _clock_option = partial(Option, change="live", label=None)
 _CHECK_S = 1.0
 _MAX_RETRY_S = 5.0
-_LESSON_STEP_S = 0.05
+_SWEEP_STEP_S = 0.05
 _SWEEP_S = 2.0
 _CLOCK_NOTES = {
     "off": "",
@@ -39,7 +39,7 @@ _CLOCK_NOTES = {
 
 
 class MidiSettings(PartSettings):
-    """They have no labels, since the dashboard has a panel for them."""
+    """The MIDI port and its clock. The dashboard has its own panel for them, so no labels."""
 
     midi: Annotated[
         Name, Option("virtual, off, or the name of a port.", "PORT", label=None, inherited=False)
@@ -62,7 +62,7 @@ class MidiSettings(PartSettings):
 
 
 class MidiOutput(Sink):
-    """`report` is called, on any thread, with each change of state."""
+    """Plays to a port through a worker process. `report` gets each new state, on any thread."""
 
     def __init__(
         self,
@@ -94,11 +94,9 @@ class MidiOutput(Sink):
     def adjust(self, settings: MidiSettings) -> None:
         with self._lock, for_field("clock_port"):
             before = self._settings
-            if settings.clock == "follow" and settings.clock_port not in (
-                before.clock_port,
-                VIRTUAL,
-            ):
-                # Here, since the worker gives up the old clock, and its bars, to try a new one.
+            is_new_port = settings.clock_port not in (before.clock_port, VIRTUAL)
+            if settings.clock == "follow" and is_new_port:
+                # Checked here, since the worker drops the old clock before it tries a new one.
                 match_port(list_ports()[1], settings.clock_port, [VIRTUAL])
             try:
                 self._ask_for_clock(settings)
@@ -141,7 +139,7 @@ class MidiOutput(Sink):
 
     def teach(self, controller: Controller, seconds: float) -> None:
         """Sweep one controller alone, for a DAW's MIDI learn."""
-        times_s = (step * _LESSON_STEP_S for step in range(round(seconds / _LESSON_STEP_S) + 1))
+        times_s = (step * _SWEEP_STEP_S for step in range(round(seconds / _SWEEP_STEP_S) + 1))
         sweep = ((at, math.sin(math.pi * at / _SWEEP_S) ** 2) for at in times_s)
         self._worker.tell("teach", [(at, m) for at, to in sweep for m in controller.messages(to)])
 
@@ -161,7 +159,7 @@ class MidiOutput(Sink):
                 self._setup.update(message)
 
     def _track_silence(self) -> None:
-        """Or a port that comes back would be given a pedal that has since been let go."""
+        """Note the silence, so that a reopened port is not sent a pedal that has been released."""
         self._track([(0, message) for message in all_off(self._setup.channels.copy())])
 
     def _open(self) -> WorkerProcess:
@@ -203,16 +201,12 @@ class MidiOutput(Sink):
         except BrainsongError:
             return False
         with self._tracking:
-            worker.tell("skip", _setup_of(self._setup), 0)
+            worker.tell("skip", [(0, message) for message in self._setup.setup()], 0)
             self._worker = worker
         with contextlib.suppress(BrainsongError):  # Notes are worth having without their clock.
             self.adjust(self._settings)
         self._announce()
         return True
-
-
-def _setup_of(synth: SynthState) -> list[Timed]:
-    return [(0, message) for message in synth.setup()]
 
 
 def _open_port(settings: MidiSettings, host: Host) -> MidiOutput | None:

@@ -20,7 +20,7 @@ _NAP_S = 0.002
 
 
 class Schedule:
-    """Messages in order of their places, which a clock turns into times as they fall due."""
+    """A queue of messages by position. `time_of` turns a position into a deadline."""
 
     def __init__(self, time_of: Callable[[float], float]) -> None:
         self._time_of = time_of
@@ -38,14 +38,14 @@ class Schedule:
         return [heapq.heappop(self._heap)[2]]
 
     def clear(self) -> list[midi.Message]:
-        """Gives what is not a note, without which the music would resume on a wrong instrument."""
+        """Empty the queue, and return what must still be sent, such as changes of instrument."""
         waiting, self._heap = sorted(self._heap), []
         # A bend belongs to its note.
         return [m for _, _, m in waiting if not (midi.is_note(m) or midi.is_bend(m))]
 
 
 class MidiPlayer:
-    """Its queue holds no more than the few seconds by which `PlayoutClock` may lag."""
+    """Sends messages from its own thread, each when the `PlayoutClock` says that it is due."""
 
     def __init__(self, send: Callable[[midi.Message], None], speed: float) -> None:
         self._port_send = send
@@ -67,9 +67,10 @@ class MidiPlayer:
         beat: float = 0,
         beats_hz: float = 0,
     ) -> None:
-        """Schedule the messages that came of the EEG from `start_s` to `end_s`.
+        """Schedule the messages composed from the EEG between `start_s` and `end_s`.
 
-        For a clock, `beat` is the music's at `start_s`, and a second of EEG holds `beats_hz`.
+        Under a MIDI clock, `beat` is the music's beat at `start_s`, and `beats_hz` the number of
+        beats in a second of EEG.
         """
         with self._changed:
             if not self._thread.is_alive():
@@ -101,17 +102,17 @@ class MidiPlayer:
             self._send(midi.all_off(self._synth.channels))
 
     def interrupt(self, speed: float) -> None:
-        """Silence, after which the EEG's clock has another origin, and this speed."""
+        """Silence the port, and restart the playout clock at this speed."""
         with self._changed:
             self.silence()
             self._playout.restart()
             self._playout.speed = speed
 
     def stop_clock(self) -> None:
-        """A clock starts again with the next music. This player has none."""
+        """Stop sending a MIDI clock until the next music. This player sends none."""
 
     def resend_setup(self) -> None:
-        """For a synth that has joined in mid-run."""
+        """Send the instruments and controllers again, for a synth that has just connected."""
         with self._changed:
             self._send(self._synth.setup())
 
@@ -142,7 +143,7 @@ class MidiPlayer:
                     self._send(advance(now))
 
     def _wait(self, seconds: float) -> None:
-        """For no longer than that, and meanwhile others may change the queue."""
+        """Wait for at most that long, with the lock released so that the queue can change."""
         if seconds > _COARSE_S:
             self._changed.wait(None if seconds == math.inf else seconds - _COARSE_S)
             return

@@ -21,7 +21,7 @@ _SETTLE_S = 0.1
 # ALSA ends a name in numbers that change when a device is plugged in again, and FluidSynth puts
 # its process's number in brackets.
 _CHANGING = re.compile(r" \d+:\d+$| \(\d+\)")
-_watchdog = threading.RLock()
+_timer_lock = threading.RLock()
 
 
 class NoMidi(FieldError):
@@ -32,9 +32,9 @@ class NoMidi(FieldError):
 
 
 class MidiPort:
-    """`virtual` makes a port called `own_name`. Anything else names an existing port.
+    """An open port. `virtual` makes one called `own_name`; any other name must exist.
 
-    With `listener` it is an input, and that is called with each message.
+    With a `listener` it is an input, and the listener is called with each message.
     """
 
     def __init__(
@@ -121,7 +121,11 @@ def port_names(inputs: bool) -> list[str]:
 
 
 def match_port(names: Sequence[str], wanted: str, others: Sequence[str] = ()) -> int:
-    """An exact name wins, so that `Bus 1` is not confused with `Bus 10`; else a unique part."""
+    """The index of the port with exactly this name or, failing that, the only one that has it.
+
+    An exact name wins so that `Bus 1` is not confused with `Bus 10`. `others` are further choices
+    to list in the error.
+    """
     if wanted in names:
         return names.index(wanted)
     part, *plain = (_CHANGING.sub("", name.lower()) for name in (wanted, *names))
@@ -169,7 +173,7 @@ def _clients(name: str, inputs: bool) -> list[Any]:
 @contextlib.contextmanager
 def _exit_if_stuck(seconds: float) -> Iterator[None]:
     """End this process if a driver hangs. Neither kind of timer needs Python's lock."""
-    with _watchdog:
+    with _timer_lock:
         _set_timer(seconds)
         try:
             yield
