@@ -3,7 +3,7 @@
 import gc
 import os
 
-# The matrices are tiny, and a pool of threads would only spin. It is read when NumPy loads.
+# The matrices are tiny, so a pool of BLAS threads would only spin. Set before NumPy loads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-# Loading the modules makes many objects and little garbage, so `settle` would come too late.
+# Importing makes many objects and little garbage, so collect less often from the very start.
 gc.set_threshold(10_000)

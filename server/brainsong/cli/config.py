@@ -18,7 +18,7 @@ S = TypeVar("S", bound=PartSettings)
 
 
 def load_settings(kind: type[S], flags: Mapping[str, Any], config: Path | None = None) -> S:
-    """The flags that were given (not None) win over the file."""
+    """Settings from a file and from flags. A flag that was given (not None) wins."""
     stored = _read(config) if config else {}
     given = {name: flags[name] for name in kind.model_fields if flags.get(name) is not None}
     # One file serves every command, so each takes only the keys that it has.

@@ -1,4 +1,4 @@
-"""How commands speak: to the terminal, and to the server's log."""
+"""The commands' output: messages and progress bars in the terminal, and the server's log file."""
 
 import codecs
 import contextlib
@@ -40,14 +40,14 @@ _SPELLINGS = {
 
 
 class _Printable(logging.Formatter):
-    """Labels and stream names come from outside, and must not steer the terminal."""
+    """Replaces control characters, since labels and stream names come from outside."""
 
     def formatMessage(self, record: logging.LogRecord) -> str:
         return printable(super().formatMessage(record))
 
 
 class _Terminal(logging.Handler):
-    """A progress bar stands in for the standard error, so that lines go above it."""
+    """Writes to the current `sys.stderr`, which a progress bar replaces to keep lines above it."""
 
     def emit(self, record: logging.LogRecord) -> None:
         try:
@@ -58,21 +58,21 @@ class _Terminal(logging.Handler):
 
 
 class _LogFile(logging.handlers.RotatingFileHandler):
-    """It writes on a thread of its own, so that a stalled disk holds up no session."""
+    """A log written on its own thread, so that a stalled disk holds up no session."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(path, maxBytes=1_000_000, backupCount=2, encoding="utf-8")
-        self._writer, self._room = ThreadPoolExecutor(1, "log"), threading.Semaphore(1000)
+        self._writer, self._free_slots = ThreadPoolExecutor(1, "log"), threading.Semaphore(1000)
 
     def handle(self, record: logging.LogRecord) -> bool:
-        if kept := self._room.acquire(blocking=False):
+        if kept := self._free_slots.acquire(blocking=False):
             with contextlib.suppress(RuntimeError):  # Python is ending.
                 written = self._writer.submit(super().handle, record)
-                written.add_done_callback(lambda _: self._room.release())
+                written.add_done_callback(lambda _: self._free_slots.release())
         return kept
 
     def doRollover(self) -> None:
-        """While another program holds it, it grows, or each try would cost an older file."""
+        """Rotate the log, unless another program holds it: each failed try would lose a backup."""
         if self.stream:
             self.stream.close()
         try:
@@ -87,7 +87,7 @@ def printable(text: str) -> str:
 
 
 def _spell(error: UnicodeError) -> tuple[str, int]:
-    """In ASCII, a letter that the output's code page lacks."""
+    """A codec error handler that spells in ASCII a letter that the output's code page lacks."""
     assert isinstance(error, UnicodeEncodeError)
     letter = error.object[error.start]
     plain = unicodedata.normalize("NFKD", letter).encode("ascii", "ignore").decode()
@@ -123,7 +123,7 @@ def new_app(description: str) -> typer.Typer:
 
 @contextlib.contextmanager
 def progress(label: str, total: int, shown: bool = True) -> Iterator[Callable[[int], None]]:
-    """A bar, where there is a terminal to show it, and the function that moves it on."""
+    """Show a progress bar if there is a terminal, and give the function that advances it."""
     terminal = Console(stderr=True, soft_wrap=True)
     hidden = not (shown and terminal.is_terminal)
     with Progress(console=terminal, transient=True, disable=hidden) as bar:
@@ -131,7 +131,7 @@ def progress(label: str, total: int, shown: bool = True) -> Iterator[Callable[[i
 
 
 def log_to_folder(folder: Path) -> None:
-    """Keep what the server says, so that a night can be looked into in the morning."""
+    """Also write the log to a file in this folder."""
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         handler = _LogFile(folder / "brainsong.log")

@@ -29,7 +29,7 @@ _REINSTALL = "Reinstall brainsong in a new virtual environment."
 
 
 class Finding(NamedTuple):
-    """A `warn` limits what brainsong can do. With a `fail` it cannot run."""
+    """One line of `doctor`. A `warn` limits what brainsong can do; with a `fail` it cannot run."""
 
     level: Literal["ok", "warn", "fail"]
     text: str
@@ -67,7 +67,7 @@ def _versions() -> Iterator[Finding]:
             if name != "python-rtmidi":  # It is optional, and the check of MIDI says so.
                 yield Finding("fail", f"{name} is not installed. {_REINSTALL}")
     yield Finding("ok", ", ".join(found))
-    import_module("brainsong.api.server")
+    import_module("brainsong.api.server")  # Fails if one of the server's dependencies is broken.
 
 
 def _models() -> Iterator[Finding]:
@@ -75,8 +75,9 @@ def _models() -> Iterator[Finding]:
 
     loaded = []
     for name in (*_RECURRENT, *_CLASSIFIERS):
+        load = load_classifier if name in _CLASSIFIERS else load_model
         try:
-            (load_classifier if name in _CLASSIFIERS else load_model)(WEIGHTS_DIR / f"{name}.onnx")
+            load(WEIGHTS_DIR / f"{name}.onnx")
             loaded.append(name)
         except BrainsongError as error:
             yield Finding("fail", str(error))
@@ -89,7 +90,6 @@ def _models() -> Iterator[Finding]:
 
 
 def _lsl() -> Iterator[Finding]:
-
     number = load_pylsl().library_version()
     yield Finding("ok", f"liblsl {number // 100}.{number % 100}")
     if not (streams := sorted(all_streams(), key=lambda stream: stream.name())):
@@ -132,7 +132,6 @@ def _brainflow() -> Iterator[Finding]:
 
 
 def _cortex(settings: ServeSettings) -> Iterator[Finding]:
-
     load_credentials(settings.cortex_credentials)
     tls_context(settings.cortex_ca)
     yield Finding("ok", "Credentials are set. brainsong serve cortex tries them.")
@@ -148,8 +147,7 @@ def _midi() -> Iterator[Finding]:
 
 
 def _sound() -> Iterator[Finding]:
-
-    Synth()
+    Synth()  # Raises if the audio extra is missing.
     yield Finding("ok", "render can write .wav")
 
 

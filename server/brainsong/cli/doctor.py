@@ -18,5 +18,6 @@ def doctor(config: options.Config = None) -> None:
         typer.secho(title, bold=True)
         for level, text in findings:
             typer.echo(f"  {typer.style(f'{level:4}', fg=_COLOURS[level])}  {printable(text)}")
-            failed |= level == "fail"
-    raise typer.Exit(int(failed))
+            if level == "fail":
+                failed = True
+    raise typer.Exit(1 if failed else 0)

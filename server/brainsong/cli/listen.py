@@ -85,6 +85,5 @@ def score(
     sheets: Annotated[list[Path], typer.Argument(metavar="SHEET...", help="Filled sheets.")],
 ) -> None:
     """Print each listener's accuracy by stage, and Cohen's kappa between listeners."""
-
     for line in score_sheets(key / KEY_FILE if key.is_dir() else key, sheets):
         typer.echo(printable(line))

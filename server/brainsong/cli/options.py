@@ -28,23 +28,24 @@ def with_flags(settings: type[PartSettings], *names: str) -> Callable[[Command],
     """Gives a command's `**flags` a flag for each of these settings, by default all."""
 
     def extend(command: Command) -> Command:
-        *own, _ = (signature := inspect.signature(command)).parameters.values()
+        signature = inspect.signature(command)
+        *parameters, _ = signature.parameters.values()  # The last is `**flags`.
         for name in names or sorted(settings.model_fields, key=lambda name: name != "mode"):
             if name not in signature.parameters and options_of(settings)[name].flag is not None:
                 command.__annotations__[name] = flag = _flag(settings, name)
-                own.append(
+                parameters.append(
                     inspect.Parameter(
                         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag
                     )
                 )
-        vars(command)["__signature__"] = signature.replace(parameters=own)
+        vars(command)["__signature__"] = signature.replace(parameters=parameters)
         return command
 
     return extend
 
 
 def listing(**tables: Mapping[str, Part]) -> str:
-    """For the end of a command's help. `\\b` keeps a paragraph's lines as they are."""
+    """Tables of parts, for the end of a command's help. `\\b` stops Click from rewrapping them."""
     lines = []
     for heading, parts in tables.items():
         lines += ["", "\b", f"{heading}:"]
@@ -66,32 +67,27 @@ def _modes_with(setting: str) -> list[str]:
 
 
 def _flag(settings: type[PartSettings], name: str) -> Any:
+    """The annotation that gives Typer a setting's flag and its help."""
     declared, field = options_of(settings)[name], settings.model_fields[name]
-    kind, text, modes = _kind(field.annotation), declared.help, _modes_with(name)
+    kind, text, modes = _flag_type(field.annotation), declared.help, _modes_with(name)
     if len(modes) == 1:
         text = f"For {modes[0]}: {text[:1].lower()}{text[1:]}"
-    # A flag with a name of its own may be repeated, or has no negative.
+    # A collection whose flag has its own name is given one item at a time.
     if declared.flag and kind is not bool and get_origin(field.annotation) in (dict, tuple):
         kind, text = list[str], f"{text} May be repeated."
     if type(default := field.default) in (str, int, float):
         text += f" Default: {default:g}." if isinstance(default, float) else f" Default: {default}."
-    names, metavar = (
-        [declared.flag] if declared.flag else [],
-        None if kind is bool else declared.metavar,
-    )
+    names = [declared.flag] if declared.flag else []
+    metavar = None if kind is bool else declared.metavar
     return Annotated[
         kind | None, typer.Option(*names, metavar=metavar, help=text, show_default=False)
     ]
 
 
-def _kind(annotation: Any) -> Any:
-    """What a flag's text becomes. Anything else stays text, for the settings to check."""
+def _flag_type(annotation: Any) -> Any:
+    """The type that Typer converts a flag to. Any other stays text, for the settings to check."""
     while get_origin(annotation) not in (None, dict, tuple, list):
-        annotation = get_args(annotation)[0]  # Of a union, a Literal or an Annotated.
-    return (
-        int
-        if type(annotation) is int
-        else annotation
-        if annotation in (bool, int, float, Path)
-        else str
-    )
+        annotation = get_args(annotation)[0]  # Unwrap a union, a Literal or an Annotated.
+    if type(annotation) is int:  # The first value of a Literal.
+        return int
+    return annotation if annotation in (bool, int, float, Path) else str

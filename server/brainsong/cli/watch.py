@@ -23,7 +23,7 @@ from brainsong.music.keys import KEYS
 from brainsong.music.midi import is_note_on
 
 _HEIGHTS = {"W": "█", "REM": "▆", "N1": "▄", "N2": "▂", "N3": "▁"}
-_BAR = 30
+_BAR_WIDTH = 30
 
 
 def watch(
@@ -37,7 +37,8 @@ def watch(
 
     terminal = Console()
     topics = ["stage", "status", "marker", "port", "recorder"]
-    topics += ["bands", "quality", "midi", "settings"] * terminal.is_terminal
+    if terminal.is_terminal:
+        topics += ["bands", "quality", "midi", "settings"]
     try:
         stream = Client(server, session).events(topics)
         stream_begun = chain([next(stream)], stream)  # So that a refusal draws no empty screen.
@@ -53,6 +54,12 @@ def watch(
 
 def _clock(seconds: float) -> str:
     return str(timedelta(seconds=int(seconds)))
+
+
+def _bar(power_uv2: float) -> str:
+    """A band's power as a bar on a logarithmic scale, padded to the full width."""
+    length = min(_BAR_WIDTH, round(6 * math.log10(1 + 10 * power_uv2)))
+    return ("■" * length).ljust(_BAR_WIDTH)
 
 
 def _line(event: events.Event) -> str | None:
@@ -106,9 +113,7 @@ class _Screen:
                 rows["Signal"] = " ".join(["; ".join(bad) or "good", *event.advice.values()])
             case events.Bands():
                 rows["Bands"] = "\n".join(
-                    f"{band:6}{'■' * min(_BAR, round(6 * math.log10(1 + 10 * power))):{_BAR}}"
-                    f"{power:8.1f} µV²"
-                    for band, power in event.power.items()
+                    f"{band:6}{_bar(power)}{power:8.1f} µV²" for band, power in event.power.items()
                 )
             case events.Midi(bytes=message) if is_note_on(message):
                 self._notes.append(f"{KEYS[message[1] % 12]}{message[1] // 12 - 1}")

@@ -1,4 +1,4 @@
-"""Chooses scored epochs, and writes their music under names that give nothing away."""
+"""The clips of a blind listening test: scored epochs' music, under names that hide the stage."""
 
 import contextlib
 import tempfile
@@ -44,7 +44,10 @@ def write_test(
     folder: Path,
     progress: Callable[[int], None],
 ) -> dict[str, int]:
-    """Gives how many clips each stage has. The folder appears only when it is whole."""
+    """Write the clips, examples, answer sheet and key, and return each stage's count of clips.
+
+    The files are moved into `folder` only when all of them have been written.
+    """
     synth = Synth()
     random = np.random.default_rng(settings.seed)
     chosen = _choose(scored[: int(recording.samples / recording.info.rate_hz / EPOCH_S)], random)

@@ -1,4 +1,4 @@
-"""One table with a row for each night of a batch. It also says what a second run may leave out."""
+"""A batch's table, with a row for each night. A later batch skips the nights that it has."""
 
 import contextlib
 import csv
@@ -56,7 +56,7 @@ def figures_of(rendering: Rendering, scorer: tuple[Path, Hypnogram] | None) -> R
 
 
 def build_of(settings: Settings) -> str:
-    """It is the same on two computers only if they have the same code and the same models."""
+    """A digest of the code and the models, to check that two computers have the same."""
     return digest_of(_code(), model_hashes(dict(settings)))
 
 
@@ -66,7 +66,10 @@ def digest_of(*values: object) -> str:
 
 @cache
 def _code() -> str:
-    """Two checkouts can differ under one version. Windows may have other ends of lines."""
+    """A digest of the source files, since two checkouts can differ under one version.
+
+    Line endings are left out of it, as Windows may have others.
+    """
     root, found = Path(brainsong.__file__).parent, hashlib.sha256()
     for path in sorted(root.rglob("*.py"), key=Path.as_posix):
         found.update(path.read_bytes().replace(b"\r\n", b"\n"))
@@ -74,7 +77,7 @@ def _code() -> str:
 
 
 class Cohort:
-    """The rows of earlier runs stay, unless their night is done again."""
+    """The table in one file. Rows from earlier batches stay, unless their night is done again."""
 
     def __init__(self, path: Path, force: bool = False) -> None:
         self.path, self.rows = path, dict[str, Row]()
@@ -108,12 +111,12 @@ class Cohort:
 
 
 def is_cohort(start: bytes) -> bool:
-    """Whether a file with these first bytes is such a table, as brainsong wrote it."""
+    """Whether a file with these first bytes is a batch's table, as brainsong wrote it."""
     return start.startswith(to_csv([COLUMNS]).encode())
 
 
 def _read(path: Path) -> list[Row] | None:
-    """None if it is another kind of file."""
+    """The table's rows, or None if it is another kind of file."""
     with (
         path.open(encoding="utf-8-sig", errors="replace", newline="") as file,
         contextlib.suppress(csv.Error),
@@ -124,10 +127,11 @@ def _read(path: Path) -> list[Row] | None:
 
 
 def _cell(column: str, text: str) -> object:
-    """As text, a negative κ would be taken for a formula when it is written again."""
-    for kind in (int, float) if column in _FIGURES else ():
-        with contextlib.suppress(ValueError):
-            return kind(text)
+    """A cell's value. Figures become numbers, or a negative κ would be escaped as a formula."""
+    if column in _FIGURES:
+        for kind in (int, float):
+            with contextlib.suppress(ValueError):
+                return kind(text)
     return text
 
 
