@@ -39,7 +39,7 @@ def _recognises(path: Path, start: bytes) -> bool:
 
 
 def _header_for(path: Path) -> Path | None:
-    """Of a file of samples or markers: the header of its name, or else the one that names it."""
+    """The header of a file of samples or markers: the one of the same name, or one naming it."""
     if own := beside(path, f"{path.stem}.vhdr", f"{path.stem}.ahdr"):
         return own
     for header in sorted(path.parent.glob("*.[vV][hH][dD][rR]")):
@@ -70,7 +70,9 @@ def _open(given: Path, wiring: Wiring) -> MneRecording:
         path, common, "SamplingInterval", 1e6 / wiring.rate if wiring.rate else 0
     )
     ending = ".ahdr" if path.suffix.lower() == ".ahdr" else ".vhdr"
-    vhdr.check_samples(path, header, samples, len(channels) + (ending == ".ahdr"))
+    # The samples of an .ahdr have one channel more than it lists.
+    stored_channels = len(channels) + 1 if ending == ".ahdr" else len(channels)
+    vhdr.check_samples(path, header, samples, stored_channels)
     plain = scratch.path(f"plain{ending}")
     plain.write_text(vhdr.plain_text(header, samples, channels, rate_hz), encoding="utf-8")
     with calling_mne(path, _TITLE):

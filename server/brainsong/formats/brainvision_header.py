@@ -88,7 +88,7 @@ def kinds_of(header: Sections, channels: list[Channel]) -> list[str]:
 
 
 def check_samples(path: Path, header: Sections, samples: Path, channels: int) -> None:
-    """For what MNE would read wrongly without a word."""
+    """Refuse a file of samples that MNE would silently misread."""
     common, binary = header["common infos"], header.get("binary infos", {})
     for key, known in _CHOICES.items():
         if (text := common.get(key.lower(), known[0])).upper() not in known:

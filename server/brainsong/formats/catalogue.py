@@ -64,7 +64,7 @@ class FileRecording:
 
 
 def stored_in(recording: Recording) -> StoredRecording | None:
-    """If it is one of brainsong's own."""
+    """The stored recording behind this one, if it is one of brainsong's own."""
     return recording.stored if isinstance(recording, FileRecording) else None
 
 

@@ -66,7 +66,7 @@ class Dialect:
 
     def number(self, cell: str) -> float:
         """NaN for no value. Raises ValueError for anything else that is no number."""
-        if "_" in cell:  # Which Python alone allows.
+        if "_" in cell:  # Only Python allows `_` in a number.
             raise ValueError(cell)
         if not cell:
             return math.nan
@@ -147,7 +147,8 @@ def _first_row(dialect: Dialect, sample: list[list[str]], lines: dict[int, str])
             return sparse[0] if len(sparse) > (1 if alike or headed else 8) else i
         if not any(map(is_word, cells)):
             sparse.append(i)
-        elif (names := any(map(is_eeg_name, cells))) or len(sparse) < 2:  # Or else a message.
+        # After two rows of numbers, a line of words that names no electrode is only a message.
+        elif (names := any(map(is_eeg_name, cells))) or len(sparse) < 2:
             sparse, headed = [], headed or names
     return max(lines)
 

@@ -20,7 +20,7 @@ class Driver(NamedTuple):
 
     @property
     def ways_to_name(self) -> list[str]:
-        """As a message gives them."""
+        """The board options that identify one device, worded for a message."""
         values = {"serial_number": "NAME", "serial_port": "PORT"}
         return [f"{option}={values.get(option, 'ADDRESS')}" for option in self.named_by]
 

@@ -187,7 +187,7 @@ def _is_record(file: BinaryIO, header: Header, record: int, timed: bool) -> bool
 def _eeg_signals(
     header: Header, path: Path, wiring: Wiring
 ) -> tuple[list[Signal], int, list[tuple[str, str]]]:
-    """Then the samples that a record has of the one whose rate is kept, and what is left out."""
+    """The EEG signals, the samples per record at the rate that is kept, and what is left out."""
     signals = [s for s in header.signals if s.samples and not s.label.endswith("DF Annotations")]
     units = ["" if wiring.unit else each.unit for each in signals]
     rows, others = wiring.pick([each.label for each in signals], units)

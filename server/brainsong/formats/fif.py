@@ -47,7 +47,7 @@ def _open(path: Path, wiring: Wiring) -> MneRecording:
 
 
 def _part(path: Path, scratch: Scratch, number: int) -> tuple[Any, str | None]:
-    """And the name of the next, if MNE did not find it."""
+    """Open one part of a split file. Also gives the next part's name, if MNE did not find it."""
     mne = load_mne(path)
     # MNE would unpack a compressed file from its start for every block.
     file = scratch.unpacked(path, f"part-{number}.fif")
@@ -65,15 +65,15 @@ def _part(path: Path, scratch: Scratch, number: int) -> tuple[Any, str | None]:
                 f"{path} holds no continuous EEG, but perhaps epochs or averages. Give the file "
                 "that has the raw signals."
             ) from None
-    said = "\n".join(str(each.message) for each in caught)
-    if re.search("Invalid tag|directory missing", said):
+    messages = "\n".join(str(each.message) for each in caught)
+    if re.search("Invalid tag|directory missing", messages):
         log.warning("%s is cut short or damaged, and is read up to there.", path.name)
-    missing = re.search(r"next file (.*) does not exist", said)
+    missing = re.search(r"next file (.*) does not exist", messages)
     return raw, Path(missing[1]).name if missing else None
 
 
 def _has_a_loop(path: Path) -> bool:
-    """MNE would follow one until the memory is full."""
+    """Whether the file's tags form a loop, which MNE would follow until the memory is full."""
     place, returns = 0, set()
     with path.open("rb") as file:
         while place >= 0 and place not in returns:

@@ -43,7 +43,9 @@ def find_layout(head: Head, wiring: Wiring) -> Layout:
     layout = known or _named(head, wiring) or _bare(head)
     layout.units = layout.units or ["uV"] * len(layout.columns)
     if not layout.columns or not (layout := _with_values(head, layout)).columns:
-        names = ", ".join(filter(None, head.names[:8])) + ", …" * (len(head.names) > 8)
+        names = ", ".join(filter(None, head.names[:8]))
+        if len(head.names) > 8:
+            names += ", …"
         raise BrainsongError(
             f"{head.path} holds no raw EEG, only: {names or 'times, counters or markers'}. Export "
             "the raw signals, and not band powers or motion alone."
@@ -86,7 +88,8 @@ def _openvibe(head: Head, wiring: Wiring) -> Layout | None:
     elif len(names) > 2 and OPENVIBE.match(",".join(names[:3])):
         if names[1] == "end time":  # A spectrum, a matrix or features.
             return Layout([], [])
-        first, rounding = 1 + (names[1] == "epoch"), 0
+        first = 2 if names[1] == "epoch" else 1
+        rounding = 0
         end = names.index("event id") if "event id" in names else len(names)
     else:
         return None

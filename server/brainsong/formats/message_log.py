@@ -34,6 +34,11 @@ class MessageLog:
     count: int = 0  # Of the values in a row of EEG.
     of_muse: bool = False
 
+    @property
+    def _address_cells(self) -> int:
+        """How many cells the address and its type tags take."""
+        return 2 if self.typed else 1
+
     def batches(self, path: Path, others: Counter[str]) -> Generator[list[str], None, None]:
         """The file as a plain table, line for line. `others` counts the messages left out."""
         begun, marker = False, ""
@@ -63,7 +68,7 @@ class MessageLog:
         return cell if stamped and _ADDRESS.fullmatch(cell) and not is_value(cell) else None
 
     def values_in(self, cells: list[str]) -> list[str]:
-        values = cells[self.place + 1 + self.typed :]
+        values = cells[self.place + self._address_cells :]
         return values[0].split(",") if self.packed and values else values
 
     def _row(self, cells: list[str]) -> list[str]:
@@ -75,15 +80,15 @@ class MessageLog:
 
     def _headings(self, cells: list[str]) -> str:
         """Without that of the address, if it has one. Empty if these cells are not as wide."""
-        if len(cells) - self.place - self.count not in (0, 1 + self.typed) or self.packed:
+        if len(cells) - self.place - self.count not in (0, self._address_cells) or self.packed:
             return ""
         return "\t".join(cells[: self.place] + cells[-self.count :])
 
     def _marker(self, address: str, cells: list[str]) -> str:
         if not (found := _MARKER.fullmatch(address)):
             return ""
-        said = cells[self.place + 1 + self.typed :] or [""]
-        label = plain_label(found[1] or said[0].replace('"', "").strip("'")) or "marker"
+        values = cells[self.place + self._address_cells :] or [""]
+        label = plain_label(found[1] or values[0].replace('"', "").strip("'")) or "marker"
         # In the table, a fraction or a time would pass for a stray value.
         return f"marker {label}" if is_value(label) and not label.isdecimal() else label
 
@@ -133,7 +138,10 @@ def _choose(path: Path, addresses: Sequence[str], wanted: str | None) -> str:
         return str(wanted)
     if len(eeg) == 1:
         return eeg[0]
-    listed = ", ".join((eeg or addresses)[:8]) + ", …" * (len(eeg or addresses) > 8)
+    choices = eeg or addresses
+    listed = ", ".join(choices[:8])
+    if len(choices) > 8:
+        listed += ", …"
     if eeg:
         raise FieldError("stream", f"{path} has EEG at {listed}. Choose one with --stream.")
     raise BrainsongError(
@@ -148,6 +156,6 @@ def _measured(log: MessageLog, rows: list[list[str]]) -> MessageLog:
     values = cells[log.place + 1 :]
     typed = len(values) > 1 and bool(re.fullmatch(",?[fdi]+", values[0].lower()))
     # One comma alone is a decimal comma.
-    packed = bool(re.search(r"\.\d+,|,.*,[^.]*$", values[typed]))
+    packed = bool(re.search(r"\.\d+,|,.*,[^.]*$", values[1] if typed else values[0]))
     log = replace(log, typed=typed, packed=packed)
     return replace(log, count=len(log.values_in(cells)))

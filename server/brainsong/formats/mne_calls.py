@@ -37,7 +37,7 @@ def calling_mne(path: Path, title: str) -> Iterator[list[warnings.WarningMessage
     mne = load_mne(path)
     with (
         _lock,
-        contextlib.redirect_stdout(cast(TextIO, _OthersOutput())),
+        contextlib.redirect_stdout(cast(TextIO, _FilteredStdout())),
         warnings.catch_warnings(record=True) as caught,
         mne.use_log_level("warning"),
     ):
@@ -54,7 +54,7 @@ def calling_mne(path: Path, title: str) -> Iterator[list[warnings.WarningMessage
             logger.disabled = was_disabled
 
 
-class _OthersOutput:
+class _FilteredStdout:
     """Standard output, less what this thread prints. Some readers print, and would spoil JSON."""
 
     def __init__(self) -> None:

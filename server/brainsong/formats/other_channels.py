@@ -18,7 +18,7 @@ _VOLTAGES = {1e-3: "nV", 1.0: "uV", 1e3: "mV", 1e6: "V"}
 
 
 class OtherChannels:
-    """Of all a source's channels, the `rows` that are not `eeg`, whose scale is `scale`.
+    """A source's channels other than the EEG. `eeg` and `scale` are the EEG's rows and scale.
 
     Time stamps, the counter, the flag on made-up samples and the marker channel are left out,
     because a recording has those as its time axis, its gaps and its annotations.
@@ -54,7 +54,7 @@ class OtherChannels:
         self._channels = tuple(channels)
 
     def of(self, values: Floats) -> Others | None:
-        """Give it the values of its `rows`, once the scale has seen the EEG beside them."""
+        """Label and scale the values of `rows`. Call it after the scale has seen the same EEG."""
         if not self.rows:
             return None
         with np.errstate(over="ignore"):

@@ -44,7 +44,7 @@ class Rows:
                 self.first_cells = reading.first_cells
                 yield batch
         if not quiet:
-            reading.tell()
+            reading.log_warnings()
 
 
 class _Reading:
@@ -95,8 +95,8 @@ class _Reading:
                 f"{self._head.path} has no samples in its EEG columns{cause}. Export it again."
             )
 
-    def tell(self) -> None:
-        """What was not read as samples."""
+    def log_warnings(self) -> None:
+        """Tell the user what was not read as samples."""
         name = self._head.path.name
         if (messages := self._head.text.log) and self._others:
             common = ", ".join(address for address, _ in self._others.most_common(3))
@@ -116,7 +116,7 @@ class _Reading:
                     "Column %s of %s is empty for the first %s sample(s), which count as lost.",
                     *(label, name, f"{late:,}"),
                 )
-        self._markers.tell()
+        self._markers.log_warnings()
         if trouble := self._shape.doubt or self._trouble:
             log.warning("%s is cut short, and is read up to there: %s.", name, trouble)
 
@@ -128,7 +128,7 @@ class _Reading:
                 following = next(batches, None)
                 skipped = min(len(lines), max(0, self._head.first - number))
                 table = self._table(lines[skipped:], number + skipped)
-                if following is None and len(table) and self._ends_in_a_stump(table, previous):
+                if following is None and len(table) and self._last_line_is_cut(table, previous):
                     table, self._trouble = table[:0], f"line {number + 1} ends in part of a number"
                 if len(table):
                     previous = table
@@ -248,7 +248,7 @@ class _Reading:
             for i in self._extras
         ]
 
-    def _ends_in_a_stump(self, last: Floats, previous: Floats | None) -> bool:
+    def _last_line_is_cut(self, last: Floats, previous: Floats | None) -> bool:
         """Whether a last line with no end has lost values or digits, as 4213.5 cut to 42 has."""
         if previous is None or len(previous) < 16:
             return False

@@ -157,7 +157,7 @@ class Head:
 
     @cached_property
     def pattern(self) -> tuple[int, int] | None:
-        """That of the counter."""
+        """The pattern of the counter column."""
         return None if self.counter is None else counter_pattern(self.values[:512, self.counter])
 
     @cached_property

@@ -59,15 +59,16 @@ class TableMarkers:
             # Whole numbers that change at almost every row are no markers either.
             restless = np.count_nonzero((codes[1:] > 0) & (codes[:-1] > 0) & (np.diff(codes) != 0))
             self._is_signal = bool(restless > 16 + np.count_nonzero(codes > 0) / 2)
-            marks += [] if self._is_signal else spare
+            if not self._is_signal:
+                marks += spare
         return sorted(marks, key=lambda mark: mark[0])
 
-    def tell(self) -> None:
-        said = "Column %d of %s starts late and has no heading"
+    def log_warnings(self) -> None:
+        problem = "Column %d of %s starts late and has no heading"
         if self._is_signal:
             log.warning(
-                f"{said}: it is left out. If it is EEG, give every column a heading.",
+                f"{problem}: it is left out. If it is EEG, give every column a heading.",
                 *(self._spare + 1, self._head.path.name),
             )
         elif self._used and not self._head.text.log:
-            log.info(f"{said}: it is read as markers.", self._spare + 1, self._head.path.name)
+            log.info(f"{problem}: it is read as markers.", self._spare + 1, self._head.path.name)

@@ -40,8 +40,10 @@ def find_names(lines: list[str], dialect: Dialect, width: int, at_first: set[int
     electrodes = [sum(map(is_eeg_name, names)) for names in rows]
     if most := max(electrodes):
         place = max(i for i, count in enumerate(electrodes) if count > most / 2)
+    elif any(microvolts_per(cell.strip("[]()")) for cell in rows[-1]):
+        place = len(rows) - 2
     else:
-        place = len(rows) - 1 - any(microvolts_per(cell.strip("[]()")) for cell in rows[-1])
+        place = len(rows) - 1
     below = [cell.strip("[]()") for cells in rows[place + 1 : place + 2] for cell in cells]
     return [
         f"{name} ({unit})" if microvolts_per(unit) or unit in TIME_UNITS else name

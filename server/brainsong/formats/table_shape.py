@@ -68,7 +68,7 @@ class Shape:
         return values < len(body) - 1 and values <= len(body) / 2
 
     def _is_stamp(self, column: int, cell: str) -> bool:
-        """Or whatever else the samples' rows have before their EEG."""
+        """Whether a cell is a time stamp, or whatever else sample rows have before their EEG."""
         if column < self._first_eeg and not (column in self._head.numeric and is_word(cell)):
             return True
         return column == 0 and (is_clock(cell) or bool(re.fullmatch(r"\d{10}[\d.,]*", cell)))

@@ -38,7 +38,9 @@ def _in_figures(found: re.Match[str]) -> str:
 def _moment(clock: re.Match[str], day: date | None, unix: datetime | None) -> datetime | None:
     hour, minute, second = map(int, clock.groups()[:3])
     if clock[5] in ("am", "pm"):
-        hour = hour % 12 + 12 * (clock[5] == "pm")
+        hour %= 12
+        if clock[5] == "pm":
+            hour += 12
     of_day = time(hour, minute, second, int(f"{clock[4] or ''}000000"[:6]))
     if day and clock[5] not in (None, "am", "pm"):  # UTC, which need not be anyone's clock.
         moment = datetime.fromisoformat(f"{day}T{of_day}+00:00")

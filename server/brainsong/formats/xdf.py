@@ -27,7 +27,7 @@ from brainsong.formats.xdf_stamps import (
     LATE_S,
     RETURN_S,
     UNITS_S,
-    Deducer,
+    StampFiller,
     are_even,
     mend_strays,
     timing_of,
@@ -71,7 +71,7 @@ class XdfRecording:
         self._picked = rows
         self._other_channels: OtherChannels | None = None
 
-        seconds = self._clock.recorders(Deducer(self._timing).seconds(stamps), places)
+        seconds = self._clock.to_recorder_s(StampFiller(self._timing).seconds(stamps), places)
         mend_strays(seconds, rate_hz, LATE_S, len(seconds), (True, False))
         self._first_s = float(seconds[0])
         self.began = self._began()
@@ -140,7 +140,7 @@ class XdfRecording:
         for stream in (each for each in self._contents.streams.values() if each.markers):
             stamps, places, labels = zip(*stream.markers, strict=True)
             clock, scaled = SenderClock(stream.offsets), np.outer([*UNITS_S.values()], stamps)
-            readings = np.array([clock.recorders(each, np.array(places)) for each in scaled])
+            readings = np.array([clock.to_recorder_s(each, np.array(places)) for each in scaled])
             since_s = readings - self._first_s
             best = ((since_s > -1) & (since_s < span_s)).sum(axis=1).argmax()
             if self._timing.unit_s == 1 and (abs(since_s[0]) < MAX_GAP_S + span_s).any():
@@ -153,11 +153,11 @@ class XdfRecording:
         rate_hz, width = self.info.rate_hz, len(self._stream.header.labels)
         ahead = 2 + int(min(RETURN_S * rate_hz, _MAX_HELD_VALUES / width))
         held: list[_Batch] = []
-        deducer, even, strays = Deducer(self._timing), False, 0
+        filler, even, strays = StampFiller(self._timing), False, 0
         with contextlib.closing(self._batches(max(_BATCH_VALUES, 2 * ahead * width))) as batches:
             batch = next(batches, None)
             while batch:
-                seconds = self._clock.recorders(deducer.seconds(batch.stamps), batch.places)
+                seconds = self._clock.to_recorder_s(filler.seconds(batch.stamps), batch.places)
                 whole, batch = _joined([*held, batch._replace(stamps=seconds)]), next(batches, None)
                 settled = max(1, len(whole.stamps) - ahead) if batch else len(whole.stamps)
                 ends = not held, batch is None
@@ -219,7 +219,8 @@ def _due(waiting: deque[tuple[float, str]], seconds: Floats) -> list[Mark]:
     while waiting and waiting[0][0] <= seconds[-1]:
         time_s, label = waiting.popleft()
         after = int(rising.searchsorted(time_s))
-        nearer = after - (after > 0 and time_s - rising[after - 1] <= rising[after] - time_s)
+        earlier_is_nearer = after > 0 and time_s - rising[after - 1] <= rising[after] - time_s
+        nearer = after - 1 if earlier_is_nearer else after
         marks.append((int(order[nearer]), label))
     return marks
 

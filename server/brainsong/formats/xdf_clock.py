@@ -43,8 +43,11 @@ class SenderClock:
         """When the first offset was measured, by the recorder's clock."""
         return self._runs[0].first_s + self._runs[0].offset_s if self._runs else np.inf
 
-    def recorders(self, stamps_s: Floats, places: Floats) -> Floats:
-        """A clock that was reset may show a time twice, and then the place in the file decides."""
+    def to_recorder_s(self, stamps_s: Floats, places: Floats) -> Floats:
+        """Convert the sender's stamps to the recorder's clock.
+
+        A clock that was reset may show a time twice, and then the place in the file decides.
+        """
         offsets_s = np.zeros(len(stamps_s))
         least_s, least_unlike_s = np.full((2, len(stamps_s)), np.inf)
         # The samples of a run lie after the offsets of the last, and before those of the next.

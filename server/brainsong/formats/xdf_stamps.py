@@ -131,7 +131,7 @@ def _median_pace(stamps: Floats, positions: Floats, apart: int) -> tuple[float, 
     return float(1 / period), float((high - low) / period)
 
 
-class Deducer:
+class StampFiller:
     """Gives every sample a stamp in seconds. One that has none follows on from the last."""
 
     def __init__(self, timing: Timing) -> None:

@@ -48,10 +48,10 @@ def heading_of(cell: str) -> Heading:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell[:100])
     words = frozenset(re.findall(r"[^\W_]+", folded(spaced)))
     unit_s = next((unit_s for word, unit_s in _UNITS.items() if word in words), None)
-    telling = {word for word in words - _UNITS.keys() if not _FILLER.fullmatch(word)}
+    keywords = {word for word in words - _UNITS.keys() if not _FILLER.fullmatch(word)}
     role: Role | None = None
-    if not telling.difference(*_ROLES.values()):
-        role = next((role for role, own in _ROLES.items() if own & telling), None)
+    if not keywords.difference(*_ROLES.values()):
+        role = next((role for role, own in _ROLES.items() if own & keywords), None)
         role = role or ("time" if unit_s else None)
     # These count epochs, and not seconds.
     if "epochs" in words or re.search(r"(start|end|onset|stop)[\W_]*epoch\W*$", folded(spaced)):

@@ -41,7 +41,8 @@ def timed_entries(
             onset_s = clock.second if clock else length_of(scoring, columns, row, columns.onset)
             duration_s = _duration(scoring, columns, row, onset_s, by_clock)
             entries.append(Entry(f"line {row.number}", row(columns.stage), onset_s, duration_s))
-            clocks += [clock] if clock else []
+            if clock:
+                clocks.append(clock)
             kept.append(row.number in staged)
     if by_clock:
         start = _place_by_clock(scoring, clocks, kept, epoch_s)
@@ -53,7 +54,7 @@ def timed_entries(
     elif columns.clock is not None:
         clock = _clock(scoring, columns, first, columns.clock)
         second = clock.second - length_of(scoring, columns, first, columns.onset)
-        if clock.date or abs(second) >= 1:  # Or else it only repeats the seconds.
+        if clock.date or abs(second) >= 1:  # A clock that only repeats the onsets gives no start.
             scoring.start = start_at(clock)._replace(second=second)
 
 
@@ -61,7 +62,8 @@ def length_of(scoring: Scoring, columns: Columns, row: Line, column: int | None)
     """The seconds that a cell gives, as a number or as hours, minutes and seconds."""
     cell = row(column)
     if epoch := _LUNAS_EPOCH.fullmatch(cell):
-        return (int(epoch[1]) - (column != columns.end)) * float(epoch[2] or 30)
+        epochs_before = int(epoch[1]) if column == columns.end else int(epoch[1]) - 1
+        return epochs_before * float(epoch[2] or 30)
     seconds = seconds_in(cell, columns.unit_s(column) or 1)
     if seconds is None and (seconds := length_in(cell)) is None:
         raise _unreadable(scoring, columns, row, column, "Give seconds, or a time as 23:50:30.")

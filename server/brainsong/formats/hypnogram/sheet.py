@@ -107,7 +107,7 @@ def _splitter(
 ) -> tuple[Callable[[str], list[str]], int]:
     """How to cut a line into cells, and how many cells a row has at least."""
 
-    def telling(cells: list[str]) -> bool:
+    def has_data(cells: list[str]) -> bool:
         return any(is_stage(cell) or number_in(cell) is not None for cell in cells[:MAX_COLUMNS])
 
     def spaced(text: str) -> list[str]:
@@ -115,12 +115,13 @@ def _splitter(
 
     counts: Counter[str] = Counter()
     for text in (each for each in texts if not _is_remark(each)):
-        if telling([text.strip(' \t",;')]) and not re.fullmatch(r"\d+,\d+", text.strip()):
+        if has_data([text.strip(' \t",;')]) and not re.fullmatch(r"\d+,\d+", text.strip()):
             counts[""] += 1
             continue
         for mark in "\t;,| ":
             cells = spaced(text) if mark == " " else [c.strip(' "') for c in text.split(mark)]
-            counts[mark] += len(cells) > 1 and telling(cells)
+            if len(cells) > 1 and has_data(cells):
+                counts[mark] += 1
     most = max((counts[mark] for mark in "\t;,| "), default=0)
     mark = next(mark for mark in "\t;,| " if counts[mark] >= most / 2)
     # RemLogic's title lists the stages, one on each line.

@@ -63,7 +63,9 @@ def clock_in(cell: str) -> Clock | None:
         return None
     hour = int(found["hour"])
     if found["half"]:
-        hour = hour % 12 + 12 * (found["half"] == "p")
+        hour %= 12
+        if found["half"] == "p":
+            hour += 12
     second = float(f"{found['second'] or 0}.{found['fraction'] or 0}")
     second += 3600 * hour + 60 * int(found["minute"])
     return Clock(second, found["date"] or "", bool(found["second"]), bool(found["half"]))

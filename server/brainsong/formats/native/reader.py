@@ -168,7 +168,8 @@ class StoredRecording:
                     )
                     stored = bdf.physical(cells.view("<i4")[..., 0] >> 8, ranges)
                     true = exact.restore(stored, next(remainders, b""))
-                    inexact += true is None
+                    if true is None:
+                        inexact += 1
                     records.append(stored if true is None else true)
                 yield np.hstack(records)[:, : count - first]
         if inexact:
@@ -197,8 +198,8 @@ def _is_plain(folder: Path) -> bool:
         return False
 
 
-class _Rewired:
-    """Its samples and markers under other labels, or in another unit or at another rate.
+class _OverriddenRecording:
+    """A stored recording's samples and markers, with the labels, unit or rate that the user gave.
 
     What was done live is left out, since it rested on the wrong ones.
     """
@@ -216,7 +217,11 @@ class _Rewired:
 
 def _open(path: Path, wiring: Wiring) -> Recording:
     stored = StoredRecording(folder_of(path) or path)
-    return _Rewired(stored, wiring) if wiring.labels or wiring.unit or wiring.rate else stored
+    return (
+        _OverriddenRecording(stored, wiring)
+        if wiring.labels or wiring.unit or wiring.rate
+        else stored
+    )
 
 
 NATIVE = Format(
