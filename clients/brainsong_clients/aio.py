@@ -91,7 +91,7 @@ class AsyncClient:
                         for event in cursor.take(await socket.recv()):
                             yield event
             except FAILURES as error:
-                if (notices := cursor.after(error)) is None:
+                if (notices := cursor.after_failure(error)) is None:
                     return
             for notice in notices:
                 yield notice

@@ -34,7 +34,7 @@ class Client(PlayingCalls, SleepCalls, PracticeCalls):
                     while True:
                         yield from cursor.take(socket.recv())
             except FAILURES as error:
-                if (notices := cursor.after(error)) is None:
+                if (notices := cursor.after_failure(error)) is None:
                     return
             yield from notices
             time.sleep(cursor.wait_s)

@@ -25,7 +25,7 @@ class Calls:
     ) -> None:
         try:
             parts = urlsplit(server if "://" in server else f"http://{server}")
-            _ = parts.port
+            _ = parts.port  # Raises ValueError if it is not a valid port.
         except ValueError as error:
             raise Unreachable(server.partition("?")[0], error) from None
         self.server = f"{'https' if parts.scheme in ('https', 'wss') else 'http'}://{parts.netloc}"
@@ -35,10 +35,11 @@ class Calls:
         self._path = f"/sessions/{quote(session, safe='')}"
 
     def _ask(self, kind: type[T], method: str, path: str, body: Any = None) -> T:
+        """Send a request, and parse the answer as `kind`."""
         return TypeAdapter(kind).validate_json(self._request(method, path, body))
 
     def _request(self, method: str, path: str, body: Any = None) -> bytes:
-        """The body is sent as JSON, unless it is the path of a file."""
+        """Send `body` as JSON, or as a file if it is a `Path`, and return the answer's body."""
         if isinstance(body, Path):
             with body.open("rb") as file:
                 size = str(os.fstat(file.fileno()).st_size)
@@ -64,6 +65,6 @@ class Calls:
                     field = ".".join(map(str, mistake["loc"][1:])) or None
                 except (ValueError, LookupError, TypeError):
                     raise Unreachable(self.server, error) from None
-            raise Refused(mistake["msg"], field) from None
+            raise Refused(mistake["msg"], field, mistake.get("code")) from None
         except (OSError, HTTPException) as error:
             raise Unreachable(self.server, getattr(error, "reason", error)) from None

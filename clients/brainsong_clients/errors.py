@@ -6,6 +6,8 @@ class ClientError(Exception):
 
 
 class Unreachable(ClientError):
+    """The server did not answer."""
+
     def __init__(self, server: str, cause: object) -> None:
         super().__init__(
             f"Cannot reach brainsong at {server} ({cause}). Start it with 'brainsong serve', or "
@@ -14,8 +16,13 @@ class Unreachable(ClientError):
 
 
 class Refused(ClientError):
-    """`field` names what was wrong, if one thing was."""
+    """The request was turned down.
 
-    def __init__(self, message: str, field: str | None = None) -> None:
+    `field` names what was wrong, and `code` is the server's reason for a program, such as
+    `no_session`. Each is None if the answer has none.
+    """
+
+    def __init__(self, message: str, field: str | None = None, code: str | None = None) -> None:
         super().__init__(f"{field}: {message}" if field else message)
         self.field = field
+        self.code = code

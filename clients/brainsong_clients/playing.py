@@ -35,9 +35,12 @@ class PlayingCalls(Calls):
             raise Refused(f"Send at most {limits.max_bytes:,} bytes, of {endings}.", "file")
         return self._ask(UploadView, "PUT", _upload(path.name), path)
 
-    def upload_report(self, name: str, **said: object) -> str:
-        """The HTML page, once it has been made. `said` may be rate, labels, unit and stream."""
-        upload = self._ask(UploadView, "POST", f"{_upload(name)}/report", said)
+    def upload_report(self, name: str, **wiring: object) -> str:
+        """Wait for an upload's report, and return its HTML.
+
+        The keywords are `rate`, `labels`, `unit` and `stream`.
+        """
+        upload = self._ask(UploadView, "POST", f"{_upload(name)}/report", wiring)
         while upload.progress is not None:
             time.sleep(_ASK_EVERY_S)
             upload = self._ask(UploadView, "GET", _upload(name))

@@ -20,7 +20,7 @@ from brainsong_clients.calls import Calls
 
 
 class PracticeCalls(Calls):
-    """A `person`, a `run` and a `note` are each given by their id."""
+    """The calls for neurofeedback. A `person`, a `run` and a `note` are each given by their id."""
 
     def people(self) -> list[Person]:
         return self._ask(list[Person], "GET", "/people")
@@ -29,27 +29,29 @@ class PracticeCalls(Calls):
         return self._ask(Person, "POST", "/people", {"name": name})
 
     def person(self, person: str) -> PersonRecord:
-        """With their notes, their runs and their progress."""
-        return self._ask(PersonRecord, "GET", _at("people", person))
+        """A person with their notes, their runs and their progress."""
+        return self._ask(PersonRecord, "GET", _path_of("people", person))
 
     def rename_person(self, person: str, name: str) -> Person:
-        return self._ask(Person, "PATCH", _at("people", person), {"name": name})
+        return self._ask(Person, "PATCH", _path_of("people", person), {"name": name})
 
     def export_person(self, person: str, *, recordings: bool = True) -> bytes:
         """A zip file of their notes, runs and reports, and of their runs' EEG."""
-        return self._request("GET", f"{_at('people', person, 'zip')}?recordings={recordings}")
+        return self._request("GET", f"{_path_of('people', person, 'zip')}?recordings={recordings}")
 
     def runs_csv(self, person: str) -> str:
-        return self._request("GET", _at("people", person, "runs.csv")).decode("utf-8-sig")
+        return self._request("GET", _path_of("people", person, "runs.csv")).decode("utf-8-sig")
 
     def delete_person(self, person: str, *, keep_recordings: bool = False) -> None:
-        self._request("DELETE", _at("people", person) + "?recordings=keep" * keep_recordings)
+        self._delete(_path_of("people", person), keep_recordings)
 
     def add_note(self, person: str, text: str, run: str | None = None) -> Note:
-        return self._ask(Note, "POST", _at("people", person, "notes"), {"text": text, "run": run})
+        return self._ask(
+            Note, "POST", _path_of("people", person, "notes"), {"text": text, "run": run}
+        )
 
     def delete_note(self, person: str, note: str) -> None:
-        self._request("DELETE", _at("people", person, "notes", note))
+        self._request("DELETE", _path_of("people", person, "notes", note))
 
     def protocols(self) -> list[ProtocolView]:
         return self._ask(list[ProtocolView], "GET", "/protocols")
@@ -60,39 +62,44 @@ class PracticeCalls(Calls):
     def save_protocol(
         self, name: str, keys: Mapping[str, Any], *, replace: bool = False
     ) -> ProtocolView:
-        path = f"{_at('protocols', name)}?replace={replace}"
+        path = f"{_path_of('protocols', name)}?replace={replace}"
         return self._ask(ProtocolView, "PUT", path, dict(keys))
 
     def protocol_toml(self, name: str) -> str:
-        return self._request("GET", _at("protocols", name, "toml")).decode()
+        return self._request("GET", _path_of("protocols", name, "toml")).decode()
 
     def delete_protocol(self, name: str) -> None:
-        self._request("DELETE", _at("protocols", name))
+        self._request("DELETE", _path_of("protocols", name))
 
     def begin_run(self, person: str, protocol: str, **choices: object) -> PracticeRun:
-        """It waits for the step `baseline`. The choices are `source`, `board_options`, `sham`."""
+        """Begin a person's run, which shows the signal until `step_run("baseline")` is called.
+
+        The keywords are `source`, `board_options` and `sham`.
+        """
         body = {"person": person, "protocol": protocol, **choices}
         return self._ask(PracticeRun, "POST", f"{self._path}/practice", body)
 
     def step_run(self, step: Step) -> PracticeRun:
-        return self._ask(PracticeRun, "POST", f"{self._path}{_at('practice', step)}")
+        return self._ask(PracticeRun, "POST", f"{self._path}{_path_of('practice', step)}")
 
     def latest_run(self) -> PracticeRun | None:
         adapter: TypeAdapter[PracticeRun | None] = TypeAdapter(PracticeRun | None)
         return adapter.validate_json(self._request("GET", f"{self._path}/practice"))
 
     def spectrum(self) -> Spectrum:
-        """Of the channels that are being trained."""
+        """The spectrum of the channels that are being trained."""
         return self._ask(Spectrum, "GET", f"{self._path}/feedback/spectrum")
 
     def run_report(self, person: str, run: str) -> str:
-        """As a page of HTML."""
-        return self._request("GET", _at("people", person, "runs", run, "report")).decode()
+        """A run's report, as a page of HTML."""
+        return self._request("GET", _path_of("people", person, "runs", run, "report")).decode()
 
     def delete_run(self, person: str, run: str, *, keep_recordings: bool = False) -> None:
-        path = _at("people", person, "runs", run)
-        self._request("DELETE", path + "?recordings=keep" * keep_recordings)
+        self._delete(_path_of("people", person, "runs", run), keep_recordings)
+
+    def _delete(self, path: str, keep_recordings: bool) -> None:
+        self._request("DELETE", f"{path}?recordings=keep" if keep_recordings else path)
 
 
-def _at(*parts: str) -> str:
+def _path_of(*parts: str) -> str:
     return "".join(f"/{quote(part, safe='')}" for part in parts)

@@ -21,7 +21,7 @@ class SleepCalls(Calls):
         return self._ask(BedtimeView, "POST", f"{self._path}/lights-off", _as_json(plan))
 
     def change_bedtime(self, **plan: object) -> BedtimeView:
-        """The same fields, while the lights are off."""
+        """Change any of the fields of `NightPlan`, while the lights are off."""
         return self._ask(BedtimeView, "PATCH", f"{self._path}/bedtime", _as_json(plan))
 
     def snooze(self) -> BedtimeView:
@@ -40,9 +40,12 @@ class SleepCalls(Calls):
 
 
 def _as_json(plan: dict[str, object]) -> dict[str, object]:
+    """The plan, with `alarm_by` as an ISO 8601 date and time with its offset."""
     if isinstance(by := plan.get("alarm_by"), time):
         # By the calendar, and not by adding hours, since summer time may begin or end tonight.
         now = datetime.now(by.tzinfo)
         today = datetime.combine(now.date(), by)
         by = today if today > now else today + timedelta(days=1)
-    return plan | {"alarm_by": by.astimezone().isoformat()} if isinstance(by, datetime) else plan
+    if isinstance(by, datetime):
+        return plan | {"alarm_by": by.astimezone().isoformat()}
+    return plan
