@@ -46,10 +46,14 @@ def test_a_session_from_its_creation_to_its_removal(server):
     assert client.midi_ports().outputs == []
     with pytest.raises(Refused, match=r"mode: .*'melody'") as refused:
         client.change(mode="jazz")
-    assert refused.value.field == "mode"
+    assert (refused.value.field, refused.value.code) == ("mode", "invalid")
     client.remove()
-    with pytest.raises(Refused, match="Use one of: default"):
+    with pytest.raises(Refused) as refused:
+        client.read()
+    assert refused.value.code == "no_session"
+    with pytest.raises(Refused, match="Use one of: default") as refused:
         next(client.events())
+    assert refused.value.code is None  # A WebSocket's closing has only a reason.
 
 
 def test_the_async_client_has_every_method():
