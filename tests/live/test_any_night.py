@@ -26,19 +26,13 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from brainsong import Block, Pipeline, StreamInfo
+from brainsong import StreamInfo
 from brainsong.core.errors import Refusal
 from brainsong.dsp.bands import BandMeter
-from brainsong.engine.settings import Settings
-from brainsong.events import Stage
-from brainsong.formats.annotations import read_annotations
-from brainsong.formats.edf_header import read_header
 from brainsong.formats.native.manifest import read_manifest
-from brainsong.formats.native.reader import StoredRecording
 from brainsong.live.restoring import usual_settings
 from brainsong.recording import recorder
 from brainsong.recording.repair import repair_all
-from brainsong.recording.replay import replay, settings_for
 from brainsong.sleep import bedside
 from brainsong.sleep.history import night_of, nights_in
 from brainsong.sleep.views import NightPlan
@@ -50,6 +44,7 @@ from tests.harness.nights import as_reported, report_of_night
 from tests.harness.server import wait_for
 from tests.harness.session import bed
 from tests.harness.simulation import Clocks, Disk, Headset
+from tests.harness.stored import copied, markers_in, replayed, seconds_in
 
 NEW_NIGHT_S = 7200
 STREAMS = [
@@ -144,7 +139,12 @@ class AnyNight(RuleBasedStateMachine):
 
     def _silent(self):
         self._settle()
-        wait_for(lambda: not sounding(e["bytes"] for e in self.bed.of("midi")), "the notes to end")
+
+        def only_an_alarm_sounds():
+            notes = sounding(e["bytes"] for e in self.bed.of("midi"))
+            return not notes or self._bedtime().phase == "alarm"
+
+        wait_for(only_an_alarm_sounds, "the notes to end")
 
     def _night(self):
         """The one that the present belongs to."""
@@ -295,7 +295,7 @@ class AnyNight(RuleBasedStateMachine):
         settings, before = self.bed.session.settings, self._bedtime()
         left = self.folder.with_name(f"{self.folder.name}+")
         if killed:
-            wait_for(lambda: _copied(self.folder, left), "a still moment")
+            wait_for(lambda: copied(self.folder, left), "a still moment")
         if self.night:
             self.night.killed = True
         self._stop_server()
@@ -366,8 +366,8 @@ class AnyNight(RuleBasedStateMachine):
             manifest = read_manifest(folder)
             assert manifest.state != "open"
             if manifest.parts:
-                stored |= {key: (folder, t) for key, t in _seconds_in(folder)}
-                markers |= dict(_markers_in(folder))
+                stored |= {key: (folder, t) for key, t in seconds_in(folder)}
+                markers |= dict(markers_in(folder))
         paths = *self.folder.glob("*/*/inputs.jsonl"), *self.folder.glob("sessions/*.jsonl")
         kept = "".join(path.read_text() for path in paths)
         assert all(kept.count(json.dumps(label)) == 1 for label in self.confirmed)
@@ -390,60 +390,9 @@ class AnyNight(RuleBasedStateMachine):
                         assert markers[second.marker] == pytest.approx(second.t, abs=0.01)
             if night.whole:
                 (folder,) = folders
-                assert _replayed(folder) == [(e["stage"], e["probabilities"]) for e in finals]
+                assert replayed(folder) == [(e["stage"], e["probabilities"]) for e in finals]
                 if night is not self.nights[-1] and not (night.killed or night.cut_short):
                     wait_for(lambda folder=folder: folder.name in self.reported, "the report")
-
-
-def _copied(folder, copy):
-    """Whether nothing changed meanwhile."""
-
-    def state():
-        return {
-            path: (path.stat().st_size, path.stat().st_mtime_ns) for path in folder.rglob("*.*")
-        }
-
-    shutil.rmtree(copy, ignore_errors=True)
-    try:
-        before = state()
-        shutil.copytree(folder, copy)
-        return state() == before
-    except OSError:
-        return False
-
-
-def _seconds_in(folder):
-    stored = StoredRecording(folder)
-    t, rate_hz = stored.manifest.start_s, stored.info.rate_hz
-    held = None
-    for each in stored.inputs():
-        if isinstance(each, StreamInfo):
-            rate_hz = each.rate_hz
-        elif isinstance(each, Block):
-            t += each.gap_s
-            held = (
-                each.samples if held is None or not held.size else np.hstack([held, each.samples])
-            )
-            while held.shape[1] >= (size := round(rate_hz)):
-                yield np.ascontiguousarray(held[:, :size]).tobytes(), t
-                held, t = held[:, size:], t + 1
-
-
-def _markers_in(folder):
-    for part in read_manifest(folder).parts:
-        with (folder / part.file).open("rb") as file:
-            header = read_header(file, folder / part.file)
-            for note in read_annotations(file, header, header.records):
-                yield note.text, part.start_s + note.onset_s
-
-
-def _replayed(folder):
-    stored, events = StoredRecording(folder), []
-    pipeline = Pipeline(stored.info, settings_for(stored, Settings()))
-    pipeline.want({"stage"})
-    for each in replay(stored, pipeline, set()):
-        events += pipeline.push(each) if isinstance(each, Block) else each
-    return [(e.stage, e.probabilities) for e in events if isinstance(e, Stage) and e.final]
 
 
 @pytest.mark.slow

@@ -15,6 +15,7 @@ from brainsong.core.errors import Refusal
 from brainsong.practice import export
 from brainsong.practice.people import People, new_id
 from tests.harness.data import ROOT
+from tests.harness.nights import store
 
 PERSON, RUN = "3b1050c5280a", "3b4024374a63"
 
@@ -66,6 +67,14 @@ def test_a_damaged_or_newer_file_is_told_of_and_never_overwritten(people, tmp_pa
         with pytest.raises(Refusal, match=said):
             change()
     assert [path.read_bytes() for path in paths] == [content] * 2
+
+
+def test_deleting_a_person_deletes_the_eeg_of_a_run_whose_file_is_damaged(people, tmp_path):
+    theirs, other = (store(tmp_path, f"2026-03-0{day}T10:00Z", ["W"]) for day in (1, 2))
+    path = tmp_path / "people" / PERSON / f"run-{RUN}.json"
+    path.write_text(f'{{"format": 1, "recordings": ["{theirs.name}"], "summ', encoding="utf-8")
+    people.delete(PERSON, with_recordings=True)
+    assert (theirs.exists(), other.exists()) == (False, True)
 
 
 def test_the_files_are_the_owners_alone_and_notes_at_once_are_all_kept(tmp_path):

@@ -45,13 +45,17 @@ export function headline(night) {
 
 /** @param {NightView} night */
 export function summaryOf(night) {
-  const reports = night.recordings.map((id, place) => {
-    const part = night.recordings.length > 1 ? `, part ${place + 1}` : "";
-    const href = `api/v1/recordings/${encodeURIComponent(id)}/report`;
-    return Object.assign(element("a", `Full report${part}`), { href, target: "_blank" });
-  });
-  const more = reports.length
-    ? [...reports, " Spindles, the spectrogram and the night as music. It takes some minutes."]
+  // Each of a night's recordings gives the report of the whole night.
+  const id = night.recordings.at(-1);
+  const link = id && {
+    href: `api/v1/recordings/${encodeURIComponent(id)}/report`,
+    target: "_blank",
+  };
+  const more = link
+    ? [
+        Object.assign(element("a", "Full report"), link),
+        " Spindles, the spectrogram and the night as music. It takes some minutes.",
+      ]
     : ["This night was not recorded, so it has no full report and is not kept under Nights."];
   return group(
     "div",
