@@ -10,6 +10,12 @@ from brainsong.core.wiring import Wiring
 from brainsong.formats.catalogue import FORMATS
 from brainsong.modes.base import InstrumentSettings
 from brainsong.modes.catalogue import MODES
+from brainsong.modes.ensemble.composer import EnsembleSettings
+from brainsong.modes.feedback.settings import FeedbackSettings
+from brainsong.modes.melody import MelodySettings
+from brainsong.modes.nocturne.composer import NocturneSettings
+from brainsong.modes.performance.composer import PerformanceSettings
+from brainsong.modes.tones.experiment import TonesSettings
 from brainsong.music.mapping import USUAL_MAPPING, Controller, each_once
 from brainsong.music.mixer import FULL_VOLUME
 from brainsong.staging.models import JOINT, stager_name
@@ -25,9 +31,8 @@ def with_implied(given: dict[str, Any]) -> dict[str, Any]:
     return {"controllers": True} | given if given.get("mapping") else given
 
 
-@with_settings_of(MODES)
-class Settings(InstrumentSettings):
-    """What decides a pipeline's events."""
+class _EngineSettings(InstrumentSettings):
+    """The settings that belong to no one mode."""
 
     mode: Annotated[ModeName, ANY_CASE, Option(f"One of: {', '.join(MODES)}.", "NAME")] = "melody"
     volume: Annotated[int, Field(ge=0, le=FULL_VOLUME), Option("From 0 to 100.", "N")] = FULL_VOLUME
@@ -64,20 +69,30 @@ class Settings(InstrumentSettings):
         int, Field(ge=1), Option("Raise it to begin a feedback run or the tones again.", flag=None)
     ] = 1
 
-    if TYPE_CHECKING:  # A type checker cannot see the modes' settings.
-
-        def __init__(self, **settings: Any) -> None: ...
-        def __getattr__(self, name: str) -> Any: ...
-
     @model_validator(mode="before")
     @classmethod
-    def _a_mapping_is_meant_to_be_used(cls, given: Any) -> Any:
+    def _add_implied(cls, given: Any) -> Any:
         return with_implied(given) if isinstance(given, dict) else given
+
+
+# The bases are named for the type checker, and their fields are listed from the last to the first.
+# The decorator adds those of any other mode in the table.
+@with_settings_of(MODES)
+class Settings(
+    NocturneSettings,
+    TonesSettings,
+    FeedbackSettings,
+    EnsembleSettings,
+    PerformanceSettings,
+    MelodySettings,
+    _EngineSettings,
+):
+    """What decides a pipeline's events."""
 
 
 @with_settings_of(FORMATS)
 class FileSettings(Wiring, Settings):
-    """The same, with what it takes to read a file."""
+    """A pipeline's settings, with those that it takes to read a file."""
 
 
 LIVE_SETTINGS = tuple(
