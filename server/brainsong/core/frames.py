@@ -34,8 +34,10 @@ class Montage:
 
     @property
     def labels(self) -> tuple[str, ...]:
-        """The stream's. A difference of two counts as a channel of its own, before the others."""
-        return (self.channel.label,) * (self.channel.reference is not None) + self.stream.labels
+        """The stream's labels, after that of the analysed channel if it is a difference of two."""
+        if self.channel.reference is None:
+            return self.stream.labels
+        return self.channel.label, *self.stream.labels
 
     def rows(self, samples: Floats) -> Floats:
         """A row for each of `labels`."""
@@ -56,14 +58,14 @@ class Frame(NamedTuple):
 
     @property
     def signal(self) -> tuple[Montage, Channel]:
-        """It stays the same for as long as the analysed signal is one and the same."""
+        """Identifies the analysed signal. A part starts afresh when this changes."""
         return self.montage, self.channel
 
 
 class Span(NamedTuple):
     """Any number of ticks and steps, for the parts that work on them as arrays.
 
-    A tick or a step goes by how many there have been when it ends. Edges count the stream's
+    Ticks and steps are numbered from 1, from the start of the run. Edges count the stream's
     samples. The `samples` begin at the first of `edges`, and steps may go on after the last.
     """
 
@@ -94,13 +96,21 @@ class Span(NamedTuple):
         return self.first_step + max(0, len(self.steps) - 1)
 
     @property
+    def has_ticks(self) -> bool:
+        return len(self.edges) > 1
+
+    @property
+    def has_steps(self) -> bool:
+        return len(self.steps) > 1
+
+    @property
     def own_edges(self) -> list[int]:
-        """Counted from its own first sample."""
+        """The ticks' edges, counted from the span's first sample."""
         first = self.edges[0]
         return [edge - first for edge in self.edges]
 
     def ends(self, period: int) -> range:
-        """Its ticks that end a period of so many."""
+        """The numbers of its ticks that are multiples of `period`."""
         start = self.start
         return range(start - start % period + period, start + len(self.edges), period)
 
@@ -111,18 +121,18 @@ class Span(NamedTuple):
 
     def frame(self, tick: int) -> Frame:
         first = self.edges[tick - 1 - self.start]
-        said = self.channel, first, self.poor_contact, self.doubt
-        return Frame(self.between(tick - 1, tick), self.montage, tick * TICK_S, *said)
+        context = self.channel, first, self.poor_contact, self.doubt
+        return Frame(self.between(tick - 1, tick), self.montage, tick * TICK_S, *context)
 
     def step(self, step: int) -> Frame:
         at, first = step - self.first_step, self.edges[0]
         samples = self.samples[:, self.steps[at - 1] - first : self.steps[at] - first]
         before = self.edges[(step - 1) // TICK_STEPS - self.start]
-        said = self.channel, before, self.poor_contact, self.doubt
-        return Frame(samples, self.montage, step_time(step), *said)
+        context = self.channel, before, self.poor_contact, self.doubt
+        return Frame(samples, self.montage, step_time(step), *context)
 
     def split(self, tick: int) -> tuple[Self, Self]:
-        """Up to the end of that tick, and after it."""
+        """Splits it at the end of that tick."""
         ticks, steps = tick - self.start, tick * TICK_STEPS - self.first_step
         head = self._replace(edges=self.edges[: ticks + 1], steps=self.steps[: steps + 1])
         first = self.edges[ticks] - self.edges[0]
@@ -145,13 +155,13 @@ class Position(NamedTuple):
 
     @property
     def ticks(self) -> int:
-        """Those that are complete."""
+        """How many ticks are complete."""
         samples, ticks = _samples_per_tick(self.rate_hz)
         return self.first_tick + self.samples * ticks // samples
 
     @property
     def tick_span(self) -> tuple[int, int]:
-        """The first sample of the tick in hand, and how many it has."""
+        """The first sample of the incomplete tick, and how many samples it will have."""
         (samples, ticks), done = _samples_per_tick(self.rate_hz), self.ticks - self.first_tick
         first = -(-done * samples // ticks)
         return first, -(-(done + 1) * samples // ticks) - first
@@ -161,7 +171,7 @@ class Position(NamedTuple):
         return self.ticks * TICK_S + (self.samples - self.tick_span[0]) / self.rate_hz
 
     def edges(self, start: int) -> list[int]:
-        """Of the ticks after `start`, with the one in hand."""
+        """The edges of the ticks after `start`, up to the end of the incomplete one."""
         samples, ticks = _samples_per_tick(self.rate_hz)
         counts = range(start - self.first_tick, self.samples * ticks // samples + 2)
         return [-(-count * samples // ticks) for count in counts]
@@ -181,7 +191,7 @@ class Position(NamedTuple):
         return self._replace(samples=-(-(tick - self.first_tick) * samples // ticks))
 
     def in_new_stream(self, rate_hz: float) -> Self:
-        """The new stream begins the tick in hand again."""
+        """The start of a new stream, which begins the incomplete tick again."""
         return type(self)(rate_hz, self.ticks)
 
 

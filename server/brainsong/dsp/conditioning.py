@@ -44,6 +44,9 @@ class Ticks(NamedTuple):
         return (wide[[not each for each in faults]] if any(faults) else wide).ravel()
 
 
+NO_TICKS = Ticks(np.empty((0, TICK_SAMPLES)), np.empty((0, TICK_SAMPLES)), [])
+
+
 class Conditioner:
     """Filters in whole ticks, so that results do not depend, even by a bit, on block sizes.
 

@@ -19,7 +19,7 @@ _MOST_CROWDING = 3
 
 
 class Conductor:
-    """A second of music stands for `speed` seconds of EEG. Events are on the EEG's clock."""
+    """Plays the composer, at a second of music to `speed` seconds of EEG, on the EEG's clock."""
 
     def __init__(self, settings: Settings, speed: float, composer: Composer | None = None) -> None:
         self._composer = composer or MODES[settings.mode].composer(settings)
@@ -48,7 +48,7 @@ class Conductor:
         return (self._since_music_s + (at - self._since_eeg_s) / self._speed) * BPM / 60
 
     def set_speed(self, speed: float) -> None:
-        """It acts from the end of the music that has been given out."""
+        """Changes the speed, from the end of the music that has been given out."""
         if speed != self._speed:
             end_s = (self._played + 1) * TICK_S
             self._since_eeg_s, self._since_music_s = self._eeg_s(end_s), end_s
@@ -66,7 +66,7 @@ class Conductor:
         self._composer.on_frame(frame, quality)
 
     def on_detection(self, detection: Detection) -> list[Event]:
-        """Its sound joins the music that has been given out, without waiting for the next tick."""
+        """Gives a detection's notes at once, without waiting for the next tick."""
         if not detection.final:
             self._detections[detection.kind] += 1
             passed_over = self._detections[detection.kind] % math.ceil(self._speed / _MOST_CROWDING)
@@ -103,7 +103,7 @@ class Conductor:
         return self._events(self._composer.release(self._latest_s), t)
 
     def adopt(self, settings: Settings, composer: Composer | None, t: float) -> list[Event]:
-        """A new composer is told the recent past, so that it can come in at once."""
+        """Takes up new settings. A new composer is told the recent past, to come in at once."""
         events: list[Event] = []
         if composer:
             for tick in self._recent:

@@ -10,7 +10,7 @@ from brainsong.staging.models import JOINT, PARTNER, SHIPPED_STAGER
 from brainsong.staging.store import MAKAM, model_path
 from brainsong_models import WEIGHTS_DIR
 
-OF_THE_STAGER = frozenset({SHIPPED_STAGER.name, "stager", PARTNER})
+STAGER_MODELS = frozenset({SHIPPED_STAGER.name, "stager", PARTNER})
 _PATHS = {name: option for name, option in options_of(Settings).items() if option.path}
 
 

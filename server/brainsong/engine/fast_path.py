@@ -19,11 +19,14 @@ class FastPath:
         self._probabilities: dict[str, float] = {}
 
     def in_use(self, midi: bool) -> bool:
-        following = self._follows(midi) or bool(self.readings)  # One more step releases them.
+        """Whether the next step has work. Releasing the controllers takes one more step."""
+        following = self._follows_mapping(midi) or bool(self.readings)
         return following or bool(self.task and not self.task.done)
 
     def needs_detections(self, midi: bool) -> bool:
-        return self._follows(midi) and any(each.detects for each in self._setup.settings.mapping)
+        return self._follows_mapping(midi) and any(
+            each.detects for each in self._setup.settings.mapping
+        )
 
     @property
     def readings(self) -> dict[Controller, Reading]:
@@ -31,13 +34,12 @@ class FastPath:
 
     def adopt(self, setup: Setup, t: float) -> list[Event]:
         before, self._setup = self._setup, setup
-        changed, same_stream = (
-            setup.settings.differences(before.settings),
-            setup.info == before.info,
-        )
+        changed = setup.settings.differences(before.settings)
+        same_stream = setup.info == before.info
         events: list[Event] = []
         if changed & {"controllers", "mapping"}:
-            events += self._controllers.release(t) * before.settings.controllers
+            if before.settings.controllers:
+                events += self._controllers.release(t)
             self._controllers = Controllers(setup.settings.mapping)
         if self.task and not setup.new_task and (same_stream or self.task.attach(setup.info)):
             if setup.settings.finish > before.settings.finish:
@@ -45,7 +47,8 @@ class FastPath:
             if changed:
                 self.task.adjust(setup.settings)
             return events
-        events += self.task.release(t) if self.task else []
+        if self.task:
+            events += self.task.release(t)
         self.task = setup.task
         return events
 
@@ -61,15 +64,20 @@ class FastPath:
 
     def run(self, frame: Frame, midi: bool, detections: Sequence[Detection] = ()) -> list[Event]:
         events = self.task.run(frame.samples, frame.t) if self.task else []
-        if self._follows(midi):
+        if self._follows_mapping(midi):
             moves = self._controllers.follow(frame, self._probabilities, detections)
         else:
             moves = self._controllers.release(frame.t)
-        return events + [*moves] * self._setup.settings.controllers
+        if self._setup.settings.controllers:
+            return [*events, *moves]
+        return events
 
     def release(self, t: float) -> list[Event]:
         events = self.task.release(t) if self.task else []
-        return events + [*self._controllers.release(t)] * self._setup.settings.controllers
+        moves = self._controllers.release(t)
+        if self._setup.settings.controllers:
+            return [*events, *moves]
+        return events
 
-    def _follows(self, midi: bool) -> bool:
+    def _follows_mapping(self, midi: bool) -> bool:
         return midi and (self._setup.settings.controllers or self.metered)

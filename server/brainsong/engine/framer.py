@@ -11,11 +11,11 @@ from brainsong.core.frames import EPOCH_TICKS, TICK_S, TICK_STEPS, Position, ste
 from brainsong.core.stream import LONG_BLOCK, Block, StreamInfo
 
 # After a minute without a sample, no part has any signal left in view.
-_TICKS_TO_REST = 2 * EPOCH_TICKS
+_TICKS_TO_ABSENCE = 2 * EPOCH_TICKS
 
 
 class Cut(NamedTuple):
-    """The fields of a `Span` from `raw` to `lost`."""
+    """Samples with the edges of their ticks and steps, as the fields of a `Span` from `raw` on."""
 
     samples: Floats
     start: int
@@ -33,7 +33,7 @@ class Absence(NamedTuple):
 
 
 class Framer:
-    """It passes over only whole epochs, so whatever counts seconds or epochs stays in step."""
+    """Cuts a stream. A long gap is skipped in whole epochs, so every part stays in step."""
 
     def __init__(self, info: StreamInfo, position: Position) -> None:
         """If the position lies within a tick, the samples before it count as lost."""
@@ -41,64 +41,69 @@ class Framer:
         self._pending = np.full(
             (len(info.labels), position.samples - position.tick_span[0]), np.nan
         )
-        self._steps = 0  # Those of the tick in hand that are done.
+        self._steps = 0  # How many steps of the incomplete tick are done.
         self._lost_ticks = 0
-        self._rest: Position | None = None  # During an absence, the start of the epoch in hand.
+        self._absent_from: Position | None = None  # During an absence, its incomplete epoch.
 
     def change_stream(self, info: StreamInfo) -> None:
         """The steps of a tick that the old stream began are not done again."""
         self.position = self.position.in_new_stream(info.rate_hz)
-        self._pending, self._rest = np.empty((len(info.labels), 0)), None
+        self._pending, self._absent_from = np.empty((len(info.labels), 0)), None
 
     def next_t(self, by_steps: bool) -> float:
         steps = self._steps + 1 if by_steps else TICK_STEPS
         return step_time(self.position.ticks * TICK_STEPS + steps)
 
-    def cut(self, samples: Floats, by_steps: bool, singly: bool = False) -> Iterator[Cut | Absence]:
-        """What they complete, in as few cuts as may be, or else `singly`, a tick to each."""
+    def cut(
+        self, samples: Floats, by_steps: bool, one_tick: bool = False
+    ) -> Iterator[Cut | Absence]:
+        """Gives what the samples complete, in as few cuts as may be, or with one tick to each."""
         while samples.shape[1]:
-            if self._rest:
+            if self._absent_from:
                 lost = np.asarray(np.isnan(samples).all(axis=0))
                 count = len(lost) if lost.all() else int(lost.argmin())
-                yield from self.lose(count, by_steps, singly)
+                yield from self.lose(count, by_steps, one_tick)
                 if (samples := samples[:, count:]).shape[1]:
-                    count = self.position.samples - self._rest.samples
-                    self.position, self._rest = self._rest, None
-                    yield from self.lose(count, by_steps, singly)
+                    count = self.position.samples - self._absent_from.samples
+                    self.position, self._absent_from = self._absent_from, None
+                    yield from self.lose(count, by_steps, one_tick)
             else:
-                room = self._room(singly, to_epoch=False)
-                if holed := any_lost(samples[0, :room]):
-                    room = self._room(singly, to_epoch=True)
-                yield from self._fill(samples[:, :room], by_steps, holed)
+                room = self._room(one_tick, to_epoch=False)
+                if has_losses := any_lost(samples[0, :room]):
+                    room = self._room(one_tick, to_epoch=True)
+                yield from self._fill(samples[:, :room], by_steps, has_losses)
                 samples = samples[:, room:]
 
-    def lose(self, count: int, by_steps: bool, singly: bool = False) -> Iterator[Cut | Absence]:
-        """The same as cutting so many NaNs."""
-        while count and not self._rest:
-            some = min(count, self._room(singly, to_epoch=True))
+    def lose(self, count: int, by_steps: bool, one_tick: bool = False) -> Iterator[Cut | Absence]:
+        """Takes `count` lost samples, as `cut` would take so many NaNs."""
+        while count and not self._absent_from:
+            some = min(count, self._room(one_tick, to_epoch=True))
             yield from self._fill(np.full((len(self._pending), some), np.nan), by_steps, True)
             count -= some
-        if before := self._rest:
+        if before := self._absent_from:
             self.position = self.position._replace(samples=self.position.samples + count)
             epochs = range(before.ticks // EPOCH_TICKS, self.position.ticks // EPOCH_TICKS)
             if epochs:
-                self._rest = self.position.at_tick(epochs.stop * EPOCH_TICKS)
-                yield Absence(epochs, self._rest.samples - before.samples)
+                self._absent_from = self.position.at_tick(epochs.stop * EPOCH_TICKS)
+                yield Absence(epochs, self._absent_from.samples - before.samples)
 
-    def _room(self, singly: bool, to_epoch: bool) -> int:
-        """An absence can begin where an epoch ends, so a cut that has lost samples stops there."""
+    def _room(self, one_tick: bool, to_epoch: bool) -> int:
+        """How many samples the next cut may take.
+
+        An absence can begin where an epoch ends, so a cut with lost samples goes only `to_epoch`.
+        """
         position, ticks = self.position, self.position.ticks
         each_tick = len(self._pending) * position.rate_hz * TICK_S
-        most = 1 if singly else 1 + int(LONG_BLOCK / each_tick)
+        most = 1 if one_tick else 1 + int(LONG_BLOCK / each_tick)
         if to_epoch:
             most = min(most, EPOCH_TICKS - ticks % EPOCH_TICKS)
         return position.at_tick(ticks + most).samples - position.samples
 
-    def _fill(self, samples: Floats, by_steps: bool, holed: bool) -> Iterator[Cut | Absence]:
+    def _fill(self, samples: Floats, by_steps: bool, has_losses: bool) -> Iterator[Cut | Absence]:
         start, (rate_hz, first_tick, before) = self.position.ticks, self.position
         self.position = Position(rate_hz, first_tick, before + samples.shape[1])
         raw = np.hstack([self._pending, samples]) if self._pending.shape[1] else samples
-        # The last is the end of the tick in hand.
+        # The last edge is the end of the incomplete tick.
         edges = self.position.edges(start)
         count, first = len(edges) - 2, edges[0]
         done = (self.position.samples - edges[-2]) * TICK_STEPS // (edges[-1] - edges[-2])
@@ -111,7 +116,7 @@ class Framer:
         self._steps = done if count else max(self._steps, done)
         self._pending = raw[:, edges[-2] - first :]
         lost: list[int] = []
-        if count and holed:
+        if count and has_losses:
             gone = np.isnan(raw[:, : edges[-2] - first]).all(axis=0)
             starts = np.array(edges[:-2]) - first
             lost = (start + 1 + np.flatnonzero(np.logical_and.reduceat(gone, starts))).tolist()
@@ -122,12 +127,12 @@ class Framer:
         for tick in range(start + 1, start + count + 1) if lost else [start]:
             self._lost_ticks = self._lost_ticks + 1 if tick in cut.lost else 0
         epoch, within = divmod(start + count, EPOCH_TICKS)
-        if self._lost_ticks >= _TICKS_TO_REST and not within:
-            self._rest = self.position
+        if self._lost_ticks >= _TICKS_TO_ABSENCE and not within:
+            self._absent_from = self.position
             yield Absence(range(epoch, epoch), 0)
 
 
-def stretches(block: Block) -> Iterator[Floats | str]:
+def split_at_markers(block: Block) -> Iterator[Floats | str]:
     """A block's samples, with NaN for what is lost, and its markers in their places."""
     # LSL carries single precision, and a file must give what its replay over LSL gives.
     with np.errstate(over="ignore"):

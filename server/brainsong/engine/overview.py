@@ -35,7 +35,7 @@ LONG_GAP_S = 1.0  # Shorter ones are counted in `quality`, and not announced.
 
 
 def known_start(began: datetime | None) -> datetime | None:
-    """A file that has no start, or has been made anonymous, gives the first that its format can."""
+    """None for the placeholder dates of a file that has no start, or has been made anonymous."""
     return None if began in (datetime(1985, 1, 1), datetime(1970, 1, 1)) else began
 
 
@@ -47,14 +47,15 @@ def streaming_status(
     gap_s: float = 0.0,
     note: str | None = None,
 ) -> Status:
-    message = (
-        f"Reading {info.name} at {info.rate_hz:g} Hz, using channel {channel}"
-        + (f" of {len(info.labels)}" if len(info.labels) > 1 else "")
-        + (f", after a gap of {gap_s:.1f} s." if gap_s else ".")
-        + (f" The stages come from {', '.join(staged)}." if set(staged) - {channel} else "")
-        + doubt_about(channel, info.labels)
-        + (f" {note}" if note else "")
-    )
+    message = f"Reading {info.name} at {info.rate_hz:g} Hz, using channel {channel}"
+    if len(info.labels) > 1:
+        message += f" of {len(info.labels)}"
+    message += f", after a gap of {gap_s:.1f} s." if gap_s else "."
+    if set(staged) - {channel}:
+        message += f" The stages come from {', '.join(staged)}."
+    message += doubt_about(channel, info.labels)
+    if note:
+        message += f" {note}"
     stream = info.labels, channel, info.rate_hz, staged
     return Status(t, "streaming", message, round(gap_s, 3), *stream)
 
@@ -95,7 +96,8 @@ class Overview:
                 self.stage = event
                 if event.final:
                     self._hypnogram.append(event.stage)
-                    self.unscored.update([event.reason] if event.reason else [])
+                    if event.reason:
+                        self.unscored[event.reason] += 1
             case Key():
                 self._key, self._scale = event.key, event.scale
             case SettingsChange():
@@ -122,12 +124,11 @@ class Overview:
                     self.stream = event
 
     def next_night(self, run: str) -> Self:
-        """An empty one, with the same source and settings."""
+        """An empty overview with the same source and settings."""
         fresh = type(self)(self.source, self.simulated, Settings(), run)
-        fresh._settings, fresh.recorder = (
-            self._settings,
-            self.recorder and replace(self.recorder, t=0.0),
-        )
+        fresh._settings = self._settings
+        if self.recorder:
+            fresh.recorder = replace(self.recorder, t=0.0)
         return fresh
 
     def hello(self) -> Hello:

@@ -1,16 +1,19 @@
 """The one core that both the server and `render` drive."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from brainsong.core.errors import BrainsongError
 from brainsong.core.frames import TICK_S, Position
 from brainsong.core.stream import Block, StreamInfo
 from brainsong.dsp.monitor import Losses
-from brainsong.engine.framer import Framer, stretches
+from brainsong.engine.chain import SignalChain
+from brainsong.engine.framer import Absence, Cut, Framer, split_at_markers
+from brainsong.engine.plan import Plan
 from brainsong.engine.settings import LIVE_SETTINGS, Settings
 from brainsong.engine.setup import Setup, prepare
-from brainsong.engine.walk import Walk
-from brainsong.engine.wanted import Wanted
+from brainsong.engine.topics import Topics
 from brainsong.events import Event, Marker, SettingsChange
 from brainsong.modes.base import Task
 from brainsong.staging.models import StagerModels
@@ -20,7 +23,7 @@ MAX_SPEED = 1000
 MAX_MARKERS_A_TICK = 8
 
 
-class Pipeline(Wanted):
+class Pipeline(Topics):
     """Turns blocks of EEG into events.
 
     It is synchronous, causal and seeded, and counts time in samples: the same samples give the
@@ -37,10 +40,10 @@ class Pipeline(Wanted):
         if not 1 <= speed <= MAX_SPEED:
             raise BrainsongError(f"The speed cannot be {speed:g}. Give one from 1 to {MAX_SPEED}.")
         super().__init__()
-        self._walk = walk = Walk(prepare(info, settings or Settings()), speed, self)
+        self._chain = chain = SignalChain(prepare(info, settings or Settings()), speed, self)
         self._framer = Framer(info, Position(info.rate_hz))
-        self.stager, self.conductor, self.fast = walk.stager, walk.conductor, walk.fast
-        self._markers = 0, 0  # A tick, and how many it has had.
+        self.stager, self.conductor, self.fast = chain.stager, chain.conductor, chain.fast_path
+        self._marker_tick = self._markers_in_tick = 0
 
     def push(self, block: Block) -> list[Event]:
         shape = np.shape(block.samples)
@@ -49,28 +52,43 @@ class Pipeline(Wanted):
                 f"A block is shaped {shape}, but the stream has {len(self.info.labels)} "
                 "channel(s). Pass an array of channels × samples."
             )
-        walk, framer = self._walk, self._framer
-        events = walk.end_unwanted()
+        events: list[Event] = []
+        plan = self._chain.plan()
+        if not plan.detections:  # They may have been turned off since the last block.
+            events += self._chain.end_detections(plan)
         if lost := block.lost(self.info.rate_hz):
-            events += walk.through(framer.lose(lost, walk.in_steps, walk.singly), block)
-        for stretch in stretches(block):
-            if isinstance(stretch, str):
-                events += self._mark(stretch)
+            cuts = self._framer.lose(lost, plan.steps, plan.one_tick_at_a_time)
+            events += self._process(cuts, block, plan)
+        for piece in split_at_markers(block):
+            if isinstance(piece, str):
+                events += self._mark(piece)
             else:
-                events += walk.through(framer.cut(stretch, walk.in_steps, walk.singly), block)
+                cuts = self._framer.cut(piece, plan.steps, plan.one_tick_at_a_time)
+                events += self._process(cuts, block, plan)
+        return events
+
+    def _process(self, cuts: Iterable[Cut | Absence], block: Block, plan: Plan) -> list[Event]:
+        events: list[Event] = []
+        for cut in cuts:
+            if isinstance(cut, Absence):
+                events += self._chain.skip(cut)
+            else:
+                events += self._chain.process(cut, block, plan)
         return events
 
     def _mark(self, label: str) -> list[Event]:
-        tick, count = self._markers
-        self._markers = self.position.ticks, count * (tick == self.position.ticks) + 1
-        if self._markers[1] > MAX_MARKERS_A_TICK:
+        if self.position.ticks != self._marker_tick:
+            self._marker_tick, self._markers_in_tick = self.position.ticks, 0
+        self._markers_in_tick += 1
+        if self._markers_in_tick > MAX_MARKERS_A_TICK:
             return []
-        self.fast.on_event(marker := Marker(self.t, round(self.received_s, 4), label))
+        marker = Marker(self.t, round(self.received_s, 4), label)
+        self.fast.on_event(marker)
         return [marker]
 
     def release(self) -> list[Event]:
         """End every sounding note. Call it when the samples stop; more may be pushed later."""
-        return self._walk.release()
+        return self._chain.release()
 
     def change(self, **changes: object) -> list[Event]:
         """Change settings in mid-run. A change of the music first ends every sounding note."""
@@ -78,10 +96,10 @@ class Pipeline(Wanted):
             raise BrainsongError(
                 f"'{min(fixed)}' cannot be changed in mid-run. Use {', '.join(LIVE_SETTINGS)}."
             )
-        settings = Settings.model_validate(self._walk.setup.settings.model_dump() | changes)
-        if not settings.differences(self._walk.setup.settings):
+        settings = Settings.model_validate(self._chain.setup.settings.model_dump() | changes)
+        if not settings.differences(self._chain.setup.settings):
             return []
-        events = self.adopt(prepare(self.info, settings, self._walk.setup))
+        events = self.adopt(prepare(self.info, settings, self._chain.setup))
         return [*events, SettingsChange(self.t, settings.shown())]
 
     def end_task(self) -> None:
@@ -91,29 +109,31 @@ class Pipeline(Wanted):
 
     def restart_task(self) -> list[Event]:
         """Begin a feedback run or the tones again, as raising `take` does."""
-        before = self._walk.setup
+        before = self._chain.setup
         return self.adopt(prepare(self.info, before.settings, before, restart_task=True))
 
     def change_stream(self, info: StreamInfo) -> None:
         """Go on, on the same time axis, with a stream that has other channels or another rate."""
         if info != self.info:
-            self.adopt(prepare(info, self._walk.setup.settings, self._walk.setup))
+            self.adopt(prepare(info, self._chain.setup.settings, self._chain.setup))
 
     def adopt(self, setup: Setup) -> list[Event]:
+        """Take up what `prepare` has made. It refuses nothing."""
         if setup.info != self.info:
             self._framer.change_stream(setup.info)
-        return self._walk.adopt(setup)
+        return self._chain.adopt(setup)
 
     def start_at(self, position: Position, stager: StagerModels | None = None) -> None:
-        """For a new pipeline that takes over a run, with the `stager` that the run has loaded."""
+        """Makes a new pipeline take over a run, with the `stager` that the run has loaded."""
         if stager:
-            self.stager.adopt(stager, self._walk.automatic)
-        self._framer, self._walk.t = Framer(self.info, position), position.ticks * TICK_S
+            self.stager.adopt(stager, combine=not self._chain.setup.channel_is_named)
+        self._framer = Framer(self.info, position)
+        self._chain.timeline.t = position.ticks * TICK_S
 
     @property
     def t(self) -> float:
         """Seconds of EEG analysed so far."""
-        return self._walk.t
+        return self._chain.timeline.t
 
     @property
     def next_t(self) -> float:
@@ -137,17 +157,17 @@ class Pipeline(Wanted):
 
     @property
     def info(self) -> StreamInfo:
-        return self._walk.setup.info
+        return self._chain.setup.info
 
     @property
     def channel(self) -> str:
         """The label of the signal that is analysed."""
-        return self._walk.channel.label
+        return self._chain.selection.channel.label
 
     @property
     def staged(self) -> tuple[str, ...]:
         """The labels of the signals that the stages come from."""
-        return self._walk.in_use.labels
+        return self._chain.selection.staged.labels
 
     @property
     def task(self) -> Task | None:
@@ -155,9 +175,9 @@ class Pipeline(Wanted):
 
     @property
     def losses(self) -> Losses:
-        return self._walk.monitor.losses
+        return self._chain.monitor.losses
 
     @property
     def usable_s(self) -> int:
         """For how long the analysed signal has been usable."""
-        return self._walk.monitor.usable_s
+        return self._chain.monitor.usable_s

@@ -7,7 +7,7 @@ from brainsong.core.channels import Channel, choose_channel
 from brainsong.core.errors import BrainsongError
 from brainsong.core.frames import RATE_HZ
 from brainsong.core.stream import StreamInfo
-from brainsong.engine.digests import OF_THE_STAGER, model_hashes
+from brainsong.engine.digests import STAGER_MODELS, model_hashes
 from brainsong.engine.settings import Settings
 from brainsong.modes.base import Composer, Task
 from brainsong.modes.catalogue import MODES
@@ -27,17 +27,22 @@ class Setup:
     settings: Settings
     channel: Channel
     composer: Composer | None
-    # The running task must give way to `task`. Otherwise that is a spare, for a new stream.
+    # Whether `task` replaces the running one. If not, it does so only if that refuses the stream.
     new_task: bool
     task: Task | None
     stager: StagerModels | None  # None only where the setup could not be prepared.
     models: dict[str, str]  # The hashes of the models' files when they were loaded.
 
+    @property
+    def channel_is_named(self) -> bool:
+        """Whether the user chose the channel. If not, several are staged and a bad one is left."""
+        return self.settings.channel is not None
+
 
 def prepare(
     info: StreamInfo, settings: Settings, before: Setup | None = None, restart_task: bool = False
 ) -> Setup:
-    """It changes nothing, so a refusal leaves all as it was. It may read files."""
+    """Checks the stream and the settings, and loads what they need, without changing anything."""
     if not RATE_HZ <= info.rate_hz <= MAX_RATE_HZ:
         raise BrainsongError(
             f"{info.name} is sampled at {info.rate_hz:g} Hz, and brainsong needs {RATE_HZ} to "
@@ -56,8 +61,9 @@ def prepare(
     composer = mode.composer(settings) if changed & _COMPOSER_SETTINGS else None
     kept = before.stager if before and "stager" not in changed else None
     stager, models = kept or load_stager(settings.stager), model_hashes(dict(settings))
-    for name, then in before.models.items() if before else ():
+    for name, old_hash in before.models.items() if before else ():
         # A part that goes on keeps its model, even if the file has been replaced.
-        if name in models and (kept if name in OF_THE_STAGER else not (composer or task)):
-            models[name] = then
+        goes_on = kept is not None if name in STAGER_MODELS else not (composer or task)
+        if goes_on and name in models:
+            models[name] = old_hash
     return Setup(info, settings, channel, composer, new_task, task, stager, models)

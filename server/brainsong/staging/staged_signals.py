@@ -8,19 +8,19 @@ from brainsong.events import Stage
 _EPOCHS = 4
 
 
-class InUse:
+class StagedSignals:
     def __init__(self, labels: tuple[str, ...]) -> None:
         self.planned = self.labels = labels
         self._recent = deque([labels], maxlen=_EPOCHS)
 
     def replace(self, bad: str, good: str) -> None:
-        """The channel `bad` is known to be unusable, so there is no need to wait for it."""
+        """Drops the unusable channel `bad` at once. `good` stands in if no signal is left."""
         kept = tuple(each for each in self.labels if bad not in (each, *each.split("-")))
         self.labels = kept or (good,)
         self._recent = deque([self.labels], maxlen=_EPOCHS)
 
     def follow(self, stage: Stage) -> bool:
-        """Whether the `labels` have changed."""
+        """Takes a stage, and says whether the `labels` have changed."""
         if not (stage.final and stage.channels):
             return False
         self._recent.append(stage.channels)
