@@ -30,7 +30,7 @@ class Cleaner:
         self.delay_s = TICK_S * sum(map(delay_ticks, self._methods()))
 
     def unmix(self, span: Span, verdicts: Verdicts, asleep: bool) -> Floats:
-        """The span's ticks of the analysed signal, at the source's rate. `clean` comes after it."""
+        """The analysed signal at the source's rate, less what ICA removes, if that is in use."""
         if (montage := span.montage) is not self._montage:
             self._montage, self._windowed = montage, list(map(Windowed, self._methods()))
             self._ica = (
@@ -44,6 +44,7 @@ class Cleaner:
         return own - self._ica.artefact(raw, span.channel)
 
     def clean(self, tick: Tick) -> Tick:
+        """Applies wavelets and EEMD, if in use. They give the tick of `delay_s` ago."""
         for each in self._windowed:
             tick = each.clean(tick)
         return tick

@@ -46,7 +46,7 @@ class EemdMethod:
                 yield None
         found = np.zeros(len(window))
         for smoothness, source in zip(*cca_sources(modes), strict=True):
-            kind = int(smoothness < _ROUGH)
+            kind = 1 if smoothness < _ROUGH else 0  # The row of `_local_levels`.
             excess = _local_levels(source)[kind] / (limits[kind] / _TIMES_USUAL + 1e-12)
             found += source * np.clip(
                 scipy.ndimage.maximum_filter1d(excess, _LOCAL_SAMPLES) - 1.2, 0, 1

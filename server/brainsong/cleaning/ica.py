@@ -29,7 +29,7 @@ class _Removal(NamedTuple):
 
 
 class Ica:
-    """A stretch in which it finds no artefact, or a dead electrode, leads to another fit."""
+    """Removes artefact sources. It fits again if it finds none, or if an electrode dies."""
 
     def __init__(self, info: StreamInfo, mains: str, seed: int) -> None:
         rows, rate_hz = len(info.labels), info.rate_hz

@@ -128,7 +128,7 @@ def row_named(labels: Sequence[str], wanted: str) -> int | None:
         lambda label: (plain(label), affix_of(label)),
         lambda label: (_either_ear(plain(label)), affix_of(label)),
     ]
-    if not affix_of(wanted):  # Or else `HB_C4` would find another device's C4.
+    if not affix_of(wanted):  # `HB_C4` must not find another device's C4.
         spellings.append(lambda label: _either_ear(plain(label)))
     for spelt in spellings:
         rows = [row for row, label in enumerate(labels) if spelt(label) == spelt(wanted)]
@@ -190,7 +190,9 @@ def doubt_about(label: str, labels: Sequence[str]) -> str:
 
 def listing(channels: Iterable[tuple[str, str]]) -> str:
     named = [f"{label} ({kind})" for label, kind in channels]
-    return ", ".join(named[:20]) + ", …" * (len(named) > 20)
+    if len(named) > 20:
+        named[20:] = ["…"]
+    return ", ".join(named)
 
 
 def frontal_row(labels: Sequence[str], channel: Channel) -> int | None:
@@ -222,7 +224,7 @@ def staging_tiers(labels: Sequence[str]) -> list[list[Channel]]:
         ]
         for first, second in zip(ahead[:1], behind, strict=False):
             if _share_a_reference(first.label, second.label):
-                differences.append(_less(labels, first.row, second.row))
+                differences.append(_upright_difference(labels, first.row, second.row))
     best[2:2] = dict.fromkeys(differences)
     return [tier for tier in (against_mastoids(labels), best, *others) if tier]
 
@@ -276,7 +278,7 @@ def _ranks(labels: Sequence[str]) -> list[tuple[int, int]]:
 
 
 def _share_a_reference(one: str, other: str) -> bool:
-    """Only then does their difference cancel it. Two devices share none."""
+    """Whether both have one reference, which their difference cancels. Two devices never do."""
     return (reference_of(one), affix_of(one)) == (reference_of(other), affix_of(other))
 
 
@@ -289,7 +291,7 @@ def _difference(labels: Sequence[str], one: str, other: str) -> Channel | None:
             "Give two different channels.",
         )
     if first is not None and second is not None:
-        return _less(labels, first, second)
+        return _upright_difference(labels, first, second)
     # C3-A1 less C4-A1 is C3-C4.
     for a, b in product(_leads_at(labels, one), _leads_at(labels, other)):
         ends = {*upright(a.label)} ^ {*upright(b.label)}
@@ -297,11 +299,11 @@ def _difference(labels: Sequence[str], one: str, other: str) -> Channel | None:
             b.label
         )
         if alike and ends == {plain(one), plain(other)}:
-            return _less(labels, a.row, b.row)
+            return _upright_difference(labels, a.row, b.row)
     return None
 
 
-def _less(labels: Sequence[str], first: int, second: int) -> Channel:
+def _upright_difference(labels: Sequence[str], first: int, second: int) -> Channel:
     """The difference of two rows, taken the way round that keeps slow waves upright."""
     label = f"{labels[first]}-{labels[second]}"
     a, _, less_a = plain(labels[first]).partition("-")
@@ -312,7 +314,7 @@ def _less(labels: Sequence[str], first: int, second: int) -> Channel:
 
 
 def _leads_at(labels: Sequence[str], name: str) -> list[Channel]:
-    """With an affix, a name is that of one device's channel, and not of an electrode."""
+    """The leads that show an electrode. A name with an affix is a channel's, and has none."""
     return [] if affix_of(name) else _leads(labels).get(plain(name), [])
 
 
@@ -321,7 +323,7 @@ def _either_ear(name: str) -> str:
 
 
 def _side(label: str) -> int | None:
-    """Odd numbers lie on the left."""
+    """1 for the left of the head, 0 for the right, and None for the midline."""
     number = re.search(r"\d+", plain(label).split("-")[0])
     return int(number[0]) % 2 if number else None
 

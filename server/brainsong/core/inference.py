@@ -50,7 +50,7 @@ class RecurrentModel:
 
         A row in the same place gives the same bits, whatever is in the others.
         """
-        if self._shape[0] == 1 < len(rows):
+        if self._shape[0] == 1 and len(rows) > 1:  # The model takes one row at a time.
             each, states = zip(*(self.step(row, state) for row in rows), strict=True)
             return np.array(each), states[-1]
         x, places = np.zeros(self._shape, np.float32), [at % self._shape[0] for at in places]
@@ -121,7 +121,7 @@ def _digest(path: Path, version: object) -> str | None:
 
 
 def _version(path: Path) -> object:
-    """It changes whenever the file is replaced or written to."""
+    """A value that changes whenever the file is replaced or written to."""
     try:
         found = path.stat()
     except (OSError, ValueError):
@@ -132,7 +132,7 @@ def _version(path: Path) -> object:
 def open_session(path: Path, inputs: list[str], advice: str = _TRAIN_AGAIN) -> Any:
     import onnxruntime  # Here, so that `--help` does not wait for it.
 
-    onnxruntime.disable_telemetry_events()  # For builds that ignore the environment's word.
+    onnxruntime.disable_telemetry_events()  # Some builds ignore the environment variable.
     options = onnxruntime.SessionOptions()
     # A step takes microseconds: a thread pool would only spin.
     options.intra_op_num_threads = options.inter_op_num_threads = 1

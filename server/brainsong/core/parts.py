@@ -21,7 +21,7 @@ _installed = cache(entry_points)
 
 @dataclass(frozen=True, kw_only=True)
 class Part:
-    """`description` is one sentence for users."""
+    """The declaration of a part. `description` is one sentence for users."""
 
     name: str
     title: str
@@ -30,7 +30,7 @@ class Part:
 
     @property
     def options(self) -> dict[str, Option]:
-        """Those of its settings, less the ones that every part has."""
+        """The options of its settings, less the ones that every part has."""
         options = options_of(self.settings)
         return {name: options[name] for name in options if name not in PartSettings.model_fields}
 

@@ -31,7 +31,7 @@ _KINDS = {
 
 
 def sensor_named_in(label: str) -> str | None:
-    """Such as `heart` for `EEG EKG1-REF`."""
+    """The kind of sensor that a label names, such as `heart` for `EEG EKG1-REF`."""
     lower, words = label.lower(), words_of(label)
     named = (kind for kind, each in _KINDS.items() if each.search(lower) or each.search(words))
     return next(named, None)

@@ -35,6 +35,10 @@ class Option:
     inherited: bool = True  # Whether a new session takes it from the server.
     without_part: str | None = None  # The refusal, if it is given while its part is not in use.
 
+    @property
+    def is_shown(self) -> bool:
+        return self.change != "never" if self.shown is None else self.shown
+
 
 class PartSettings(BaseModel):
     """The settings that any part may read. A part declares its own in a subclass."""
@@ -75,10 +79,10 @@ class PartSettings(BaseModel):
         return {name for name, value in self if value != getattr(other, name)}
 
     def shown(self) -> dict[str, Any]:
-        """As events carry them."""
+        """The settings that clients may see, as events carry them."""
         values, shown = self.model_dump(mode="json"), {}
         for name, option in options_of(type(self)).items():
-            if option.change != "never" if option.shown is None else option.shown:
+            if option.is_shown:
                 value = values[name]
                 shown[name] = Path(value).name if value and option.path else option.show(value)
         return shown

@@ -27,7 +27,7 @@ class StreamInfo:
 
 @dataclass(frozen=True)
 class OtherChannel:
-    """One that is not EEG, such as an eye lead or an accelerometer. Its unit may be empty."""
+    """A channel that is not EEG, such as an eye lead or an accelerometer. Its unit may be empty."""
 
     label: str
     unit: str
@@ -35,7 +35,7 @@ class OtherChannel:
 
 @dataclass(frozen=True)
 class Others:
-    """Their samples, channels × samples, at the same moments as the EEG's."""
+    """The other channels' samples, channels × samples, at the same moments as the EEG's."""
 
     channels: tuple[OtherChannel, ...]
     samples: NDArray[np.floating[Any]]

@@ -92,7 +92,7 @@ class Summary:
 
     @property
     def artefact_share(self) -> float | None:
-        """Of the training."""
+        """The share of the training that had artefacts."""
         return weighted([(each.artefact_share, each.seconds) for each in self.blocks[1:]])
 
     @property

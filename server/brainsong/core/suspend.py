@@ -15,7 +15,7 @@ def elapsed_s() -> float:
 
 
 def slept_s() -> float:
-    """It grows by the length of each suspend. A caller that is held up may get too little."""
+    """The time spent in suspend so far. A caller that is held up may get too little."""
     all_s = elapsed_s()
     if sys.platform == "win32":
         awake = ctypes.c_uint64()

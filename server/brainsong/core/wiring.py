@@ -118,20 +118,20 @@ class Scale:
         known = [microvolts_per(wiring.unit or unit) for unit in units]
         self._name = name
         self._factors = np.array([factor or 1.0 for factor in known])[:, None]
-        self._settled, self._as_they_are = any(known), False
+        self._settled, self._in_microvolts = any(known), False
 
     @property
     def factor(self) -> float:
-        """That of the first channel."""
+        """What the first channel is multiplied by."""
         return float(self._factors[0, 0]) if len(self._factors) else 1.0
 
     def apply(self, samples: Floats) -> Floats:
-        if self._as_they_are:
+        if self._in_microvolts:
             return np.asarray(samples, float)
         with np.errstate(over="ignore", invalid="ignore"):
             if not self._settled:
                 self._guess(samples[:, :2048])
-            self._as_they_are = self._settled and bool((self._factors == 1).all())
+            self._in_microvolts = self._settled and bool((self._factors == 1).all())
             return np.asarray(samples * self._factors)
 
     def _guess(self, samples: Floats) -> None:

@@ -10,8 +10,16 @@ import numpy as np
 
 from brainsong.core.arrays import Flags
 from brainsong.core.frames import STEP_S, step_time
-from brainsong.detection.base import Channels, Detector, Find, Usual, highest, peak_to_peak, size_of
-from brainsong.detection.gauge import ALPHA_S, Readings
+from brainsong.detection.base import (
+    Channels,
+    Detector,
+    Occurrence,
+    RunningMedian,
+    highest,
+    peak_to_peak,
+    size_of,
+)
+from brainsong.detection.meter import ALPHA_S, Readings
 
 # Of what the two sides imply, for a band of this width: to begin, to go on, and the largest size.
 _TIMES, _TIMES_TO_LAST, _TIMES_LARGE = 5.0, 2.5, 30
@@ -39,22 +47,24 @@ def _promising(raised: Flags, high: Flags) -> Flags:
 
 class AlphaBursts(Detector):
     def __init__(self) -> None:
-        self._sides: dict[str, Usual] = {}
+        self._sides: dict[str, RunningMedian] = {}
         self.interrupt()
 
     def interrupt(self) -> None:
-        self.find = None
+        self.current = None
         self._steps = self._held = self._dip = 0
         self._near = self._moment = self._peak = self._most = self._lately = 0.0
 
     def run(self, channels: Channels, first: int, expected: bool) -> Iterator[int]:
         heights = []
         for label, each in channels:
-            sides = self._sides.get(label) or self._sides.setdefault(label, Usual(memory_s=8))
+            sides = self._sides.get(label) or self._sides.setdefault(
+                label, RunningMedian(memory_s=8)
+            )
             heights.append(each.alpha / sides.learn(_WIDTHS * np.sqrt(each.theta * each.beta)))
         label, own = channels[0]
         best, least = highest(heights), _TIMES if expected else _ASLEEP_TIMES
-        for at in self._worth_a_look(_promising(best >= _TIMES_TO_LAST, best >= least)):
+        for at in self._steps_to_check(_promising(best >= _TIMES_TO_LAST, best >= least)):
             times = best.item(at)
             if len(channels) > 1:
                 # The best of many is high by chance, so it is weighed with the second best.
@@ -72,7 +82,7 @@ class AlphaBursts(Detector):
         if faded or 2 * alpha < max(theta, beta):
             self._dip += 1
             self._steps += 1
-            if not self.find or self._dip > _DIP_STEPS:
+            if not self.current or self._dip > _DIP_STEPS:
                 self.interrupt()
             return
         self._steps, self._dip = self._steps + 1, 0
@@ -84,11 +94,12 @@ class AlphaBursts(Detector):
             (_TIMES, _HZ, _HELD_STEPS) if expected else (_ASLEEP_TIMES, _ASLEEP_HZ, _ASLEEP_STEPS)
         )
         pure = alpha > _TIMES_THETA * theta and alpha > _TIMES_BETA * beta
-        self._held = (self._held + 1) * (times >= least and pure and low <= hz <= high)
+        qualifies = times >= least and pure and low <= hz <= high
+        self._held = self._held + 1 if qualifies else 0
         end = t - ALPHA_S / 2
-        if not self.find and self._held >= steps:
-            self.find = Find("alpha_burst", end - self._steps * STEP_S, label, 0, hz, 0)
-        if find := self.find:
-            find.amplitude_uv, find.end = peak_to_peak(self._peak), end
-            find.frequency_hz = self._moment / self._near
-            find.size = size_of(self._most, _TIMES, _TIMES_LARGE)
+        if not self.current and self._held >= steps:
+            self.current = Occurrence("alpha_burst", end - self._steps * STEP_S, label, 0, hz, 0)
+        if found := self.current:
+            found.amplitude_uv, found.end = peak_to_peak(self._peak), end
+            found.frequency_hz = self._moment / self._near
+            found.size = size_of(self._most, _TIMES, _TIMES_LARGE)

@@ -9,7 +9,7 @@ import numpy as np
 
 from brainsong.core.arrays import Flags, Floats
 from brainsong.core.frames import STEP_S
-from brainsong.detection.gauge import Readings
+from brainsong.detection.meter import Readings
 from brainsong.events import DetectionKind
 
 Channels = Sequence[tuple[str, Readings]]  # The usable ones, with their labels.
@@ -20,7 +20,9 @@ _STRIDE = 5
 
 
 @dataclass(eq=False)
-class Find:
+class Occurrence:
+    """One spindle, blink or the like, as far as it has been seen."""
+
     kind: DetectionKind
     onset: float
     channel: str
@@ -31,13 +33,13 @@ class Find:
 
 
 class Detector:
-    """It sets `find` when one is known, keeps it up to date, and clears it when it has ended."""
+    """Finds one kind of wave. `current` is set when one is found, and cleared when it ends."""
 
-    find: Find | None = None
-    _steps = 0  # Of the wave in hand, which may not be known yet.
+    current: Occurrence | None = None
+    _steps = 0  # How long the candidate wave has lasted, even if it is not `current` yet.
 
     def run(self, channels: Channels, first: int, expected: bool) -> Iterator[int]:
-        """Takes the steps from the `first` on, and yields after each that may have changed `find`.
+        """Takes the steps from `first` on, and yields after each that may have changed `current`.
 
         `expected` is false in a stage that has no such wave. Usual levels are learnt anyway.
         """
@@ -49,14 +51,14 @@ class Detector:
         yield first
 
     def interrupt(self) -> None:
-        """Forget the wave in hand."""
+        """Forget the candidate wave."""
         raise NotImplementedError
 
-    def _worth_a_look(self, may_begin: Flags) -> Iterator[int]:
-        """The places at which a wave may begin, and those after them while one is in hand."""
+    def _steps_to_check(self, may_begin: Flags) -> Iterator[int]:
+        """The places at which a wave may begin, and those after them while it lasts."""
         at, size = 0, len(may_begin)
         for begin in (*may_begin.nonzero()[0].tolist(), size):
-            while at < begin and (self._steps or self.find):
+            while at < begin and (self._steps or self.current):
                 yield at
                 at += 1
             if begin < size:
@@ -64,7 +66,7 @@ class Detector:
                 at = begin + 1
 
 
-class Usual:
+class RunningMedian:
     """About the running median of a positive measure. It scales with the amplifier's gain."""
 
     def __init__(self, memory_s: float, quiet: bool = False) -> None:
@@ -74,7 +76,7 @@ class Usual:
         self._count, self._log, self._level = 0, 0.0, np.array([math.inf])
 
     def learn(self, values: Floats, from_all: bool = False) -> Floats:
-        """Gives the level after each. It is infinite at first, so that nothing stands out."""
+        """Gives the level after each value. It starts infinite, so that nothing stands out."""
         early = _EARLY_STEPS - self._count
         if 0 < early < len(values):
             return np.concatenate(
@@ -94,7 +96,10 @@ class Usual:
                 levels.append(math.inf)
             else:
                 # A value counts for no more than so much, however far off it is.
-                error = most if error > most else error if error > -0.7 else -0.7
+                if error > most:
+                    error = most
+                elif not error > -0.7:  # NaN too.
+                    error = -0.7
                 mean += (least_rate if count > settled else 4 / count) * stride * error
                 levels.append(exp(mean))
         learnt = np.array(levels)
@@ -103,15 +108,15 @@ class Usual:
 
 
 def highest(series: list[Floats]) -> Floats:
-    """At each step."""
+    """The highest of the series at each step."""
     return reduce(np.maximum, series)
 
 
 def size_of(times: float, least: float, most: float) -> float:
-    """From 0 to 1, in equal steps for equal ratios."""
+    """A detection's size: from 0 at `least` to 1 at `most`, on a logarithmic scale."""
     return min(math.log(max(times / least, 1)) / math.log(most / least), 1.0)
 
 
 def peak_to_peak(power: float) -> float:
-    """Of a sine with that power."""
+    """The peak-to-peak amplitude of a sine with that power."""
     return math.sqrt(8 * power)

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from brainsong.core.frames import STEP_S, step_time
-from brainsong.detection.base import Channels, Detector, Find, Usual, size_of
-from brainsong.detection.gauge import BLINK_S
+from brainsong.detection.base import Channels, Detector, Occurrence, RunningMedian, size_of
+from brainsong.detection.meter import BLINK_S
 from brainsong.dsp.window import frames
 
 _RISE_STEPS, _TURN_STEPS, _LONGEST_S = 4, 2, 0.6
@@ -34,13 +34,13 @@ class Blinks(Detector):
         self._sign, self._last_s = 1.0, -math.inf
 
     def interrupt(self) -> None:
-        self.find = None
+        self.current = None
         self._past = [np.empty(0) for _ in self._labels]  # The last steps of each eye.
         self._top = 0.0
 
     def run(self, channels: Channels, first: int, expected: bool) -> Iterator[int]:
         if (labels := [label for label, _ in channels]) != self._labels:
-            self._labels, self._usual = labels, Usual(memory_s=12, quiet=True)
+            self._labels, self._median = labels, RunningMedian(memory_s=12, quiet=True)
             yield from self.skip(first)
         held = len(self._past[0])
         eyes = [
@@ -54,33 +54,33 @@ class Blinks(Detector):
         # The bend, and not the slope, since a fresh electrode drifts by more than a blink.
         half = _BACK_STEPS // 2
         bends = abs(means[_BACK_STEPS:] - 2 * means[half:-half] + means[:-_BACK_STEPS]) / 2
-        levels = self._usual.learn(bends, from_all=expected)  # They change at every step.
+        levels = self._median.learn(bends, from_all=expected)  # They change at every step.
         swings = np.zeros(len(levels), bool)
         if expected:
             views = frames(means, len(levels))
             swings = np.maximum.reduce(views) - np.minimum.reduce(views) > _TIMES * levels
-        for place in self._worth_a_look(swings):
+        for place in self._steps_to_check(swings):
             at = place + _BACK_STEPS
             step, view = first + at - held, slice(place, at + 1)
             recent, t = means[view][::-1].tolist(), step_time(step) - BLINK_S / 2
-            if find := self.find:
-                find.end, back = t, self._sign * (self._top - recent[0])
+            if found := self.current:
+                found.end, back = t, self._sign * (self._top - recent[0])
                 turned_again = self._sign * (recent[0] - recent[1]) > 0
-                long = find.end - find.onset > _LONGEST_S
-                if back > _ENDED * find.amplitude_uv or turned_again or long:
-                    self.find = None
+                long = found.end - found.onset > _LONGEST_S
+                if back > _ENDED * found.amplitude_uv or turned_again or long:
+                    self.current = None
                     yield step
             else:
                 fast = sum(own.alpha[at - held] + own.beta[at - held] for _, own in channels)
                 least_uv = _TIMES_FAST * math.sqrt(fast / len(channels))
                 each_eye = [each[view][::-1].tolist() for each in eyes]
-                self._look(recent, each_eye, t, levels.item(place), least_uv)
+                self._check_swing(recent, each_eye, t, levels.item(place), least_uv)
                 yield step
 
-    def _look(
+    def _check_swing(
         self, means: list[float], eyes: list[list[float]], t: float, usual: float, least_uv: float
     ) -> None:
-        """`means` and each of `eyes` begin with the latest."""
+        """Begins a blink if the last steps show one. `means` and `eyes` have the latest first."""
         sign = math.copysign(1, means[1] - means[0])
         heights = [sign * each for each in means]
         top = max(range(1, _TURN_STEPS + 1), key=heights.__getitem__)
@@ -99,4 +99,4 @@ class Blinks(Detector):
             began = next(i for i in range(top, foot + 1) if heights[i] <= heights[foot] + swing / 5)
             label = self._labels[each_eye.index(max(each_eye))]
             size = size_of(times, _TIMES, _TIMES_LARGE)
-            self.find = Find("blink", t - began * STEP_S, label, swing, None, size, t)
+            self.current = Occurrence("blink", t - began * STEP_S, label, swing, None, size, t)

@@ -10,10 +10,10 @@ import numpy as np
 from brainsong.core.arrays import Flags, Floats
 from brainsong.core.frames import SECOND_TICKS, TICK_STEPS, Span, step_time
 from brainsong.detection.alpha import AlphaBursts
-from brainsong.detection.base import Detector, Find
+from brainsong.detection.base import Detector, Occurrence
 from brainsong.detection.blinks import Blinks
-from brainsong.detection.gauge import Gauge, Readings, are_alive
 from brainsong.detection.jaw import JawClenches
+from brainsong.detection.meter import Readings, StepMeter, are_alive
 from brainsong.detection.sites import choose_sites
 from brainsong.detection.slow_waves import SlowWaves
 from brainsong.detection.spindles import Spindles
@@ -22,9 +22,21 @@ from brainsong.events import Detection, Stage
 
 # Seconds of unusable signal after which a channel is left. A large slow wave or blink can look
 # like a movement for a moment, and a clench like noise.
-_PATIENCE_S = 4
-# Probabilities at which a state is taken to begin, and to end.
-_ASLEEP, _DEEP, _AWAKE, _SURELY_AWAKE = (0.4, 0.2), (0.6, 0.4), (0.3, 0.15), (0.9, 0.75)
+_BAD_S_TO_LEAVE = 4
+
+
+class _Hysteresis(NamedTuple):
+    """The probabilities above which a state begins, and goes on."""
+
+    to_begin: float
+    to_last: float
+
+    def holds(self, probability: float, held: bool) -> bool:
+        return probability > (self.to_last if held else self.to_begin)
+
+
+_ASLEEP, _DEEP = _Hysteresis(0.4, 0.2), _Hysteresis(0.6, 0.4)
+_AWAKE, _SURELY_AWAKE = _Hysteresis(0.3, 0.15), _Hysteresis(0.9, 0.75)
 
 
 class _Sleep(NamedTuple):
@@ -39,10 +51,10 @@ class _Sleep(NamedTuple):
             return self
         return type(self)(
             True,
-            p["N2"] + p["N3"] > _ASLEEP[self.asleep],
-            p["N3"] > _DEEP[self.deep],
-            p["W"] > _AWAKE[self.awake],
-            p["W"] > _SURELY_AWAKE[self.surely_awake],
+            _ASLEEP.holds(p["N2"] + p["N3"], self.asleep),
+            _DEEP.holds(p["N3"], self.deep),
+            _AWAKE.holds(p["W"], self.awake),
+            _SURELY_AWAKE.holds(p["W"], self.surely_awake),
         )
 
     @property
@@ -53,7 +65,7 @@ class _Sleep(NamedTuple):
 
 
 class _Unusable(NamedTuple):
-    """Rows of the stream."""
+    """The rows of the stream that the detectors of brain waves, and of the face, must avoid."""
 
     for_waves: frozenset[int] = frozenset()
     for_the_face: frozenset[int] = frozenset()
@@ -63,33 +75,33 @@ _ALL_USABLE = _Unusable()
 
 
 class Detectors:
-    """It is causal, and has no threshold in µV."""
+    """All the detectors of one stream. They are causal, and have no threshold in µV."""
 
     def __init__(self) -> None:
         self._signal: object = None
         self._count = 0
-        self._open: dict[Detector, int] = {}  # The number of each find that goes on.
+        self._open: dict[Detector, int] = {}  # The id of each detector's current occurrence.
         self._labels: tuple[str, ...] = ()
         self._bad_s: dict[int, int] = {}
         self._sleep, self._unusable = _Sleep(), _ALL_USABLE
 
     def keep_up(self, span: Span, verdicts: Verdicts, stages: Mapping[int, Stage]) -> None:
-        """Call this in place of `run` while no detections are wanted."""
+        """Follows the stage and the quality alone. Call it in place of `run` while idle."""
         for _ in self._stretches(span, verdicts, stages):
             pass
 
     def run(
         self, span: Span, verdicts: Verdicts, stages: Mapping[int, Stage], named: bool
     ) -> list[Detection]:
-        """The span's steps. `named` says that the user chose the analysed channel."""
-        if span.last_step == span.first_step:
+        """The span's detections. `named` says that the user chose the analysed channel."""
+        if not span.has_steps:
             self.keep_up(span, verdicts, stages)
             return []
         events = []
         if (span.signal, named) != self._signal:
             events = self.release(step_time(span.first_step + 1))
             self._reset(span, named)
-        values, done = self._gauge.read(span), 0
+        values, done = self._meter.read(span), 0
         alive = np.zeros(values.shape[:2], bool) if span.doubt else are_alive(values)
         for last in self._stretches(span, verdicts, stages):
             end = last - span.first_step
@@ -102,7 +114,9 @@ class Detectors:
     def release(self, t: float) -> list[Detection]:
         """End what is going on. The next step begins afresh, since time may have passed."""
         opened, self._open, self._signal = self._open, {}, None
-        return [_event(t, opened[each], each.find, final=True) for each in opened if each.find]
+        return [
+            _event(t, opened[each], each.current, final=True) for each in opened if each.current
+        ]
 
     def _stretches(
         self, span: Span, verdicts: Verdicts, stages: Mapping[int, Stage]
@@ -112,27 +126,27 @@ class Detectors:
             self._labels, self._bad_s, self._unusable = labels, {}, _ALL_USABLE
         for tick in span.ends(SECOND_TICKS):
             sleep = self._sleep.after(stages[tick]) if tick in stages else self._sleep
-            unusable = self._judge(verdicts[tick])
+            unusable = self._unusable_rows(verdicts[tick])
             if (sleep, unusable) != (self._sleep, self._unusable):
                 yield tick * TICK_STEPS
                 self._sleep, self._unusable = sleep, unusable
         yield span.last_step
 
-    def _judge(self, verdict: Verdict) -> _Unusable:
+    def _unusable_rows(self, verdict: Verdict) -> _Unusable:
         bad = {row: each for row, each in enumerate(verdict.of_electrodes) if each.trouble}
         self._bad_s = {row: self._bad_s.get(row, 0) + 1 for row in bad} if bad else {}
         if not bad:
             return _ALL_USABLE
-        face = {row for row in bad if bad[row].dead or self._bad_s[row] >= _PATIENCE_S}
-        waves = face | {row for row in bad if "movement" not in bad[row].flags[0]}
+        face = {row for row in bad if bad[row].dead or self._bad_s[row] >= _BAD_S_TO_LEAVE}
+        waves = face | {row for row in bad if "movement" not in bad[row].flags_awake}
         return _Unusable(frozenset(waves), frozenset(face))
 
     def _reset(self, span: Span, named: bool) -> None:
         self._signal, stream = (span.signal, named), span.montage.stream
         sites = choose_sites(stream.labels, span.channel, named)
         channels = list(dict.fromkeys(each for kind in sites for each in kind))
-        self._gauge = Gauge(channels, stream.rate_hz, span.montage.mains)
-        # For each detector: whether it watches the face, and its channels' places in the gauge.
+        self._meter = StepMeter(channels, stream.rate_hz, span.montage.mains)
+        # For each detector: whether it watches the face, and its channels' places in the meter.
         self._watched = [
             (kind in ("blinks", "jaw"), [(c.label, c.rows, channels.index(c)) for c in own])
             for kind, own in sites._asdict().items()
@@ -144,28 +158,30 @@ class Detectors:
         """Steps from the `first` on, in all of which the same channels are usable."""
         readings = list(map(Readings._make, values.transpose(1, 2, 0)))
         self._slow_waves.deep, self._spindles.ruled_out = self._sleep.deep, self._sleep.surely_awake
-        news: list[tuple[Detector, Detection]] = []
+        changes: list[tuple[Detector, Detection]] = []
         parts = zip(self._detectors, self._watched, self._sleep.expected, strict=True)
         for detector, (face, channels), expected in parts:
-            unusable = self._unusable[face]
+            unusable = self._unusable.for_the_face if face else self._unusable.for_waves
             given = [
                 (label, readings[at])
                 for label, rows, at in channels
                 if alive[at] and unusable.isdisjoint(rows)
             ]
-            told = detector.find
+            known = detector.current
             for step in detector.run(given, first, expected) if given else detector.skip(first):
-                if detector.find is not told:
+                if detector.current is not known:
                     t = step_time(step)
-                    news += [(detector, _event(t, 0, told, final=True))] if told else []
-                    told = detector.find
-                    news += [(detector, _event(t, 0, told, final=False))] if told else []
-        return self._numbered(news) if news else []
+                    if known:
+                        changes.append((detector, _event(t, 0, known, final=True)))
+                    known = detector.current
+                    if known:
+                        changes.append((detector, _event(t, 0, known, final=False)))
+        return self._numbered(changes) if changes else []
 
-    def _numbered(self, news: list[tuple[Detector, Detection]]) -> list[Detection]:
-        """In the order of time, which is known only once every detector has run."""
+    def _numbered(self, changes: list[tuple[Detector, Detection]]) -> list[Detection]:
+        """Sorts all the detectors' events by time, and gives them their ids in that order."""
         events = []
-        for detector, event in sorted(news, key=lambda each: each[1].t):
+        for detector, event in sorted(changes, key=lambda each: each[1].t):
             if not event.final:
                 self._open[detector] = self._count = self._count + 1
             number = self._open.pop(detector) if event.final else self._count
@@ -181,17 +197,17 @@ def _changes(alive: Flags, start: int, stop: int) -> list[int]:
     return list(map(int, differs.nonzero()[0] + start + 1))
 
 
-def _event(t: float, number: int, find: Find, final: bool) -> Detection:
-    onset = max(0.0, round(find.onset, 2))
+def _event(t: float, number: int, found: Occurrence, final: bool) -> Detection:
+    onset = max(0.0, round(found.onset, 2))
     return Detection(
         t,
-        find.kind,
+        found.kind,
         number,
         final,
         onset,
-        find.channel,
-        float(f"{find.amplitude_uv:.4g}"),
-        find.frequency_hz and round(find.frequency_hz, 1),
-        round(find.end - onset, 2),
-        round(find.size, 2),
+        found.channel,
+        float(f"{found.amplitude_uv:.4g}"),
+        found.frequency_hz and round(found.frequency_hz, 1),
+        round(found.end - onset, 2),
+        round(found.size, 2),
     )

@@ -26,13 +26,14 @@ class Sites(NamedTuple):
 
 
 def choose_sites(labels: Sequence[str], analysed: Channel, named: bool) -> Sites:
-    """The waves of sleep come from the analysed channel, if the user has `named` it."""
+    """The channels for each detector. Sleep's waves use the analysed one, if it was `named`."""
     sites = sites_of(labels)
     if not any(sites):
         # Any wire may be anywhere. OpenBCI's usual wiring puts the first two above the eyes.
         rows = [row for row, label in enumerate(labels) if is_eeg_name(label)][:_MOST_UNPLACED]
         every = [Channel(labels[row], row) for row in rows] or [analysed]
-        return Sites([analysed], [analysed], every, every[: 1 + (len(every) > 2)], every)
+        eyes = every[:2] if len(every) > 2 else every[:1]
+        return Sites([analysed], [analysed], every, eyes, every)
     # A derivation against a mastoid is the central one already, if there is any.
     central = [] if named or analysed.reference is not None else first_leads(labels, [_CENTRAL])
     central = [each for each in central[:1] if reach_of(each.label) <= reach_of(analysed.label)]

@@ -12,8 +12,8 @@ from itertools import count, islice
 import numpy as np
 
 from brainsong.core.frames import STEP_S, step_time
-from brainsong.detection.base import Channels, Detector, Find, Usual, size_of
-from brainsong.detection.gauge import SLOW_S
+from brainsong.detection.base import Channels, Detector, Occurrence, RunningMedian, size_of
+from brainsong.detection.meter import SLOW_S
 from brainsong.events import DetectionKind
 
 # Of that usual amplitude: the larger of the fall and the rise, the smaller, and a turn.
@@ -33,7 +33,7 @@ class SlowWaves(Detector):
         self._label, self._last_s = "", -math.inf
 
     def interrupt(self) -> None:
-        self.find = None
+        self.current = None
         self._past: deque[float] = deque(maxlen=_QUIET_STEPS + 3 * _LOOK_BACK)
         # The furthest that the present rise or fall has gone. Times are in steps.
         self._rising, self._extreme, self._since_extreme = True, -math.inf, 0
@@ -43,7 +43,7 @@ class SlowWaves(Detector):
     def run(self, channels: Channels, first: int, expected: bool) -> Iterator[int]:
         label, own = channels[0]
         if label != self._label:
-            self._label, self._broad, self._muscle = label, Usual(120), Usual(30)
+            self._label, self._broad, self._muscle = label, RunningMedian(120), RunningMedian(30)
             yield from self.skip(first)
         units = np.sqrt(self._broad.learn(own.broad)).tolist()
         relaxed = (own.muscle < _TIMES_MUSCLE * self._muscle.learn(own.muscle)).tolist()
@@ -60,18 +60,18 @@ class SlowWaves(Detector):
                 self._extreme, self._since_extreme = value, 0
             elif -beyond > _TIMES_TO_TURN * unit:
                 self._turn(value)
-            if self.find or (expected and self._rising and self._fall >= _TIMES_OTHER * unit):
-                self._judge(unit, step_time(step))
+            if self.current or (expected and self._rising and self._fall >= _TIMES_OTHER * unit):
+                self._check_wave(unit, step_time(step))
                 yield step
 
-    def _judge(self, unit: float, t: float) -> None:
+    def _check_wave(self, unit: float, t: float) -> None:
         rise = self._extreme - self._trough
         if not self._rising or self._since_onset * STEP_S > _PERIOD_S[1]:
-            self.find = None
+            self.current = None
             return
         swing, end = max(rise, self._fall), t - SLOW_S / 2 - self._since_extreme * STEP_S
         period_s = (self._since_onset - self._since_extreme) * STEP_S
-        if not self.find and (
+        if not self.current and (
             _TIMES * unit <= swing < _TIMES_ARTEFACT * unit
             and rise >= _TIMES_OTHER * unit
             and period_s >= _PERIOD_S[0]
@@ -79,17 +79,18 @@ class SlowWaves(Detector):
         ):
             alone = not self.deep and end - period_s > self._last_s + _ALONE_S
             kind = self._kind(swing) if alone else "slow_wave"
-            self.find = Find(kind, end - period_s, self._label, swing, None, 0)
-        if find := self.find:
-            find.amplitude_uv, find.frequency_hz, find.end = swing, 1 / period_s, end
+            self.current = Occurrence(kind, end - period_s, self._label, swing, None, 0)
+        if found := self.current:
+            found.amplitude_uv, found.frequency_hz, found.end = swing, 1 / period_s, end
             self._last_s = end
-            find.size = size_of(swing / unit, _TIMES, _TIMES_LARGE)
+            found.size = size_of(swing / unit, _TIMES, _TIMES_LARGE)
 
     def _turn(self, value: float) -> None:
         if not self._rising:
             self._measure_fall()
         self._rising, self._extreme, self._since_extreme = not self._rising, value, 0
-        self._since_onset *= self._rising
+        if not self._rising:
+            self._since_onset = 0
 
     def _measure_fall(self) -> None:
         """The wave began where the signal left the top of its fall."""

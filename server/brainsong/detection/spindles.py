@@ -6,8 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from brainsong.core.frames import STEP_S, step_time
-from brainsong.detection.base import Channels, Detector, Find, Usual, peak_to_peak, size_of
-from brainsong.detection.gauge import SIGMA_S, Readings
+from brainsong.detection.base import (
+    Channels,
+    Detector,
+    Occurrence,
+    RunningMedian,
+    peak_to_peak,
+    size_of,
+)
+from brainsong.detection.meter import SIGMA_S, Readings
 
 # Of the usual sigma power: to begin or go on, and for the largest size.
 _TIMES_TO_LAST, _TIMES_LARGE = 3.0, 60
@@ -18,41 +25,41 @@ _PLAIN_SHARE = 0.72
 _HIGHEST_HZ, _LONGEST_S = 15.8, 3.0
 
 
-class _Least(NamedTuple):
+class _Criteria(NamedTuple):
     times: float  # At the peak.
     share: float
     hz: float  # Alpha spills into the sigma band, but its mean frequency gives it away.
 
 
-_IN_N2_OR_N3, _OTHERWISE = _Least(6.5, 0.58, 11.3), _Least(10, 0.7, 12.0)
+_IN_N2_OR_N3, _OTHERWISE = _Criteria(6.5, 0.58, 11.3), _Criteria(10, 0.7, 12.0)
 
 
 class Spindles(Detector):
     def __init__(self) -> None:
-        self._usual: dict[str, Usual] = {}
+        self._median: dict[str, RunningMedian] = {}
         self._label, self.ruled_out = "", False
         self.interrupt()
 
     def interrupt(self) -> None:
-        self.find, self._steps = None, 0
+        self.current, self._steps = None, 0
         self._sigma = self._broad = self._near = self._moment = self._peak = 0.0
 
     def run(self, channels: Channels, first: int, expected: bool) -> Iterator[int]:
         label, own = channels[0]
         if label != self._label:
             self._label = label
-            self._usual.setdefault(label, Usual(memory_s=120))
+            self._median.setdefault(label, RunningMedian(memory_s=120))
             yield from self.skip(first)
-        levels = self._usual[label].learn(own.sigma)
+        levels = self._median[label].learn(own.sigma)
         lasts = own.sigma >= np.maximum(_TIMES_TO_LAST * levels, _SHARE_TO_LAST * own.broad)
-        for at in self._worth_a_look(lasts):
+        for at in self._steps_to_check(lasts):
             if lasts[at] and own.sigma.item(at) >= self._peak / 12:
-                self._go_on(own, at, levels.item(at), step_time(first + at), expected)
+                self._extend(own, at, levels.item(at), step_time(first + at), expected)
                 yield first + at
             elif self._steps:
                 yield from self.skip(first + at)
 
-    def _go_on(self, own: Readings, at: int, usual: float, t: float, expected: bool) -> None:
+    def _extend(self, own: Readings, at: int, usual: float, t: float, expected: bool) -> None:
         self._steps += 1
         self._sigma += own.sigma.item(at)
         self._broad += own.broad.item(at)
@@ -64,14 +71,16 @@ class Spindles(Detector):
         least = _IN_N2_OR_N3 if expected else _OTHERWISE
         plain = self._sigma >= max(_TIMES_IN_ALL * usual, _PLAIN_SHARE * self._broad)
         if length_s > _LONGEST_S:
-            self.find = None
-        elif self.find or (
+            self.current = None
+        elif self.current or (
             not self.ruled_out
             and self._steps >= (_FEWEST_STEPS if plain else _HELD_STEPS)
             and times >= least.times
             and self._sigma >= least.share * self._broad
             and least.hz <= hz <= _HIGHEST_HZ
         ):
-            find = self.find = self.find or Find("spindle", end - length_s, self._label, 0, hz, 0)
-            find.amplitude_uv, find.frequency_hz, find.end = peak_to_peak(self._peak), hz, end
-            find.size = size_of(times, _IN_N2_OR_N3.times, _TIMES_LARGE)
+            found = self.current = self.current or Occurrence(
+                "spindle", end - length_s, self._label, 0, hz, 0
+            )
+            found.amplitude_uv, found.frequency_hz, found.end = peak_to_peak(self._peak), hz, end
+            found.size = size_of(times, _IN_N2_OR_N3.times, _TIMES_LARGE)

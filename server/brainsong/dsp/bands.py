@@ -21,7 +21,7 @@ class BandMeter:
         self._window = Window(POWER_SAMPLES)
 
     def measure(self, tick: Tick, t: float, bands: bool, scalogram: bool) -> list[Event]:
-        """The history is kept even when unwanted, so values do not depend on who listened when."""
+        """Gives the events asked for. Its history is always kept, so listeners change no value."""
         if tick.fault:
             self._window.clear()
         else:
@@ -32,9 +32,13 @@ class BandMeter:
         columns, recent = self._cwt.push(tick.band), self._window.samples
         events: list[Event] = []
         if bands:
-            power = {name: _short(value) for name, value in band_powers(recent, RATE_HZ).items()}
+            power = {
+                name: _four_digits(value) for name, value in band_powers(recent, RATE_HZ).items()
+            }
             mean_hz = float(instantaneous_frequency(recent[-FREQUENCY_SAMPLES:], RATE_HZ))
-            events.append(Bands(t, power, _short(self._cwt.dominant_hz(columns)), _short(mean_hz)))
+            events.append(
+                Bands(t, power, _four_digits(self._cwt.dominant_hz(columns)), _four_digits(mean_hz))
+            )
         if scalogram:
             amplitudes = abs(columns.T[_COLUMN_SAMPLES - 1 :: _COLUMN_SAMPLES]) / self._cwt.gains
             decibels = 20 * np.log10(np.maximum(amplitudes, _FLOOR_UV))
@@ -48,5 +52,5 @@ def scales() -> Scales:
     return Scales(tuple(FREQUENCIES_HZ.round(3).tolist()), tuple(delays_s.tolist()))
 
 
-def _short(value: float) -> float:
+def _four_digits(value: float) -> float:
     return float(f"{value:.4g}")

@@ -15,7 +15,7 @@ MOST_LOST = 32
 
 
 def fill_few(rows: Floats) -> None:
-    """Straight lines, in place, in each row that has at least half its samples.
+    """Fills NaNs with straight lines, in place, in each row that has at least half its samples.
 
     It is for measures that a spike of hum does not harm, but that a NaN would blank for a second.
     """
@@ -27,7 +27,7 @@ def fill_few(rows: Floats) -> None:
 
 
 def bridge(history: Floats, samples: Floats) -> Floats:
-    """`history` is the signal just before, of at least one sample."""
+    """The samples with their NaNs filled in. `history` has at least one sample before them."""
     joined = np.concatenate([history, samples])
     known, lost = np.flatnonzero(np.isfinite(joined)), np.flatnonzero(~np.isfinite(joined))
     values = joined[known]

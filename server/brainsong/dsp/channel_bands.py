@@ -21,7 +21,7 @@ class ChannelBandMeter:
         self._recent: deque[Floats] = deque(maxlen=_TICKS)
 
     def measure(self, frame: Frame, wanted: bool) -> list[Event]:
-        """Call it even when unwanted, so that values do not depend on who listened when.
+        """Gives the event if it is `wanted`. Call it even if not, so listeners change no value.
 
         It begins afresh after any tick that it was not given.
         """
@@ -56,7 +56,7 @@ def _fill_in(raw: Floats) -> list[bool]:
 
 
 def _without_drift(raw: Floats) -> Floats:
-    """An unfiltered amplifier's offset and drift would otherwise count as delta."""
+    """Removes each row's offset and slope, which would otherwise count as delta."""
     lines = _lines(raw.shape[1])
     return raw - raw @ lines @ lines.T
 

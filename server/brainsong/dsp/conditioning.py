@@ -38,8 +38,8 @@ class Ticks(NamedTuple):
     def each(self) -> Iterator[Tick]:
         return map(Tick, self.wide, self.band, self.faults, self.frontal or repeat(None))
 
-    def sound(self, start: int, stop: int) -> Floats:
-        """The `wide` signal of some of them, less those that have a fault."""
+    def without_faults(self, start: int, stop: int) -> Floats:
+        """The `wide` signal of the ticks from `start` to `stop` that have no fault."""
         wide, faults = self.wide[start:stop], self.faults[start:stop]
         return (wide[[not each for each in faults]] if any(faults) else wide).ravel()
 
@@ -76,44 +76,44 @@ class Conditioner:
         return self.condition(samples[: edges[-1]], edges).each() if edges[1:] else iter(())
 
     def condition(self, raw: Floats, edges: Sequence[int]) -> Ticks:
-        """`edges` are those of the ticks, from 0 to the length of `raw`."""
-        if all(plain := _are_plain(raw, edges)):
+        """Filters and resamples. `edges` are those of the ticks, from 0 to the length of `raw`."""
+        if all(intact := _are_intact(raw, edges)):
             return self._condition(raw, edges, True)
         parts, done = [], 0
-        for is_plain, run in groupby(plain):
+        for is_intact, run in groupby(intact):
             count = len(list(run))
-            for start, stop in pairwise(range(done, done + count + 1, count if is_plain else 1)):
+            for start, stop in pairwise(range(done, done + count + 1, count if is_intact else 1)):
                 own = [edge - edges[start] for edge in edges[start : stop + 1]]
-                parts.append(self._condition(raw[edges[start] : edges[stop]], own, is_plain))
+                parts.append(self._condition(raw[edges[start] : edges[stop]], own, is_intact))
             done += count
         wide, band, faults, _ = zip(*parts, strict=True)
         return Ticks(np.vstack(wide), np.vstack(band), [each for some in faults for each in some])
 
     def widen(self, raw: Floats, edges: Sequence[int]) -> tuple[Floats, list[Fault | None]]:
-        """The `wide` of the sound ticks, and every fault. It is quicker, but the cuts matter."""
-        if all(plain := _are_plain(raw, edges)):
-            return self._widen(raw, (0, len(raw)), True), [None] * len(plain)
+        """Only the `wide` signal and the faults. It is quicker, but the cuts change its bits."""
+        if all(intact := _are_intact(raw, edges)):
+            return self._widen(raw, (0, len(raw)), True), [None] * len(intact)
         parts, faults = [np.empty(0)], []
-        for (start, stop), is_plain in zip(pairwise(edges), plain, strict=True):
-            faults.append(fault := None if is_plain else _fault_of(raw[start:stop]))
+        for (start, stop), is_intact in zip(pairwise(edges), intact, strict=True):
+            faults.append(fault := None if is_intact else _fault_of(raw[start:stop]))
             if fault:
                 self.skip(stop - start)
             else:
-                parts.append(self._widen(raw[start:stop], (0, stop - start), is_plain))
+                parts.append(self._widen(raw[start:stop], (0, stop - start), is_intact))
         return np.concatenate(parts), faults
 
     def skip(self, count: int) -> None:
-        """Samples that are lost. The next ones begin afresh."""
+        """Passes over lost samples. The filters then start afresh."""
         self._level = None
         self._resampler.skip(count)
 
-    def _condition(self, raw: Floats, edges: Sequence[int], plain: bool) -> Ticks:
-        """Either `plain` ticks, or a single one that is not."""
-        if not plain and (fault := _fault_of(raw)):
+    def _condition(self, raw: Floats, edges: Sequence[int], intact: bool) -> Ticks:
+        """Either `intact` ticks, or a single one that is not."""
+        if not intact and (fault := _fault_of(raw)):
             self.skip(len(raw))
             silence = np.zeros((1, TICK_SAMPLES))
             return Ticks(silence, silence, [fault])
-        wide = self._widen(raw, edges, plain)
+        wide = self._widen(raw, edges, intact)
         if self._band_pass:
             band = self._band_pass.push(wide, range(0, len(wide) + 1, TICK_SAMPLES))
         else:
@@ -121,7 +121,7 @@ class Conditioner:
         shape = len(edges) - 1, TICK_SAMPLES
         return Ticks(wide.reshape(shape), band.reshape(shape), [None] * shape[0])
 
-    def _widen(self, raw: Floats, edges: Sequence[int], plain: bool) -> Floats:
+    def _widen(self, raw: Floats, edges: Sequence[int], intact: bool) -> Floats:
         if self._level is None:
             # Starting from the signal's own level spares the filters a step of many millivolts.
             first = raw[: edges[1]]
@@ -130,21 +130,21 @@ class Conditioner:
             self._clean.reset()
             if self._band_pass:
                 self._band_pass.reset()
-        if not plain:
+        if not intact:
             raw = bridge(self._history, raw)
         self._history = np.concatenate([self._history, raw[-HISTORY:]])[-HISTORY:]
         return self._resampler.push(self._clean.push(raw - self._level, edges))
 
 
-def _are_plain(raw: Floats, edges: Sequence[int]) -> list[bool]:
+def _are_intact(raw: Floats, edges: Sequence[int]) -> list[bool]:
     """Whether each tick has nothing lost, and is not flat. NaN compares as false."""
     if len(edges) == 2:
         return [not any_lost(raw) and bool(np.count_nonzero(raw != raw[0]))]
     starts = edges[:-1]
-    plain: list[bool] = (
+    intact: list[bool] = (
         np.minimum.reduceat(raw, starts) < np.maximum.reduceat(raw, starts)
     ).tolist()
-    return plain
+    return intact
 
 
 def _fault_of(raw: Floats) -> Fault | None:

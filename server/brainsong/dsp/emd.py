@@ -15,7 +15,7 @@ def emd(samples: Floats, modes: int) -> Floats:
     for row in rows[:-1]:
         mode = rest
         for _ in range(SIFTS):
-            if (middle := _middle(mode)) is None:
+            if (middle := _mean_envelope(mode)) is None:
                 break
             mode = mode - middle
         if mode is rest:
@@ -25,16 +25,16 @@ def emd(samples: Floats, modes: int) -> Floats:
     return rows
 
 
-def _middle(samples: Floats) -> Floats | None:
+def _mean_envelope(samples: Floats) -> Floats | None:
     turns = np.diff(np.sign(np.diff(samples)))
     highs, lows = np.flatnonzero(turns < 0) + 1, np.flatnonzero(turns > 0) + 1
     if min(len(highs), len(lows)) < 2:
         return None
-    return (_through(samples, highs) + _through(samples, lows)) / 2
+    return (_envelope(samples, highs) + _envelope(samples, lows)) / 2
 
 
-def _through(samples: Floats, places: Ints) -> Floats:
-    """Two points are mirrored beyond each end, where a spline would else swing wide."""
+def _envelope(samples: Floats, places: Ints) -> Floats:
+    """A spline through those samples. Two are mirrored beyond each end, to steady it there."""
     first, last = places[1::-1], places[:-3:-1]
     x = np.concatenate([-first, places, 2 * (len(samples) - 1) - last])
     y = samples[np.concatenate([first, places, last])]

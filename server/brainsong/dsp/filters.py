@@ -38,7 +38,7 @@ class Filter:
         self._state = np.zeros_like(self._state)
 
     def push(self, samples: Floats, edges: Sequence[int] = ()) -> Floats:
-        """With `edges`, it gives the very bits that pushing the parts between them would."""
+        """Filters samples. With `edges`, the bits are those of pushing each part in turn."""
         size, responses, times = samples.shape[-1], self._responses, self._times
         held = responses.states
         # A piece is a state and then samples. It becomes outputs and then the next piece's state.
@@ -78,7 +78,7 @@ _responses = lru_cache(maxsize=64)(_Responses)
 
 
 def offset_sections(rate_hz: float) -> Floats:
-    """Butterworth's high-pass of second order. The first turns a drift into a lasting offset."""
+    """A second-order Butterworth high-pass. First order would turn a drift into an offset."""
     k = math.tan(math.pi * OFFSET_CUTOFF_HZ / rate_hz)
     damping = math.sqrt(2) * k
     section = np.array([[1, -2, 1, 1 + damping + k * k, 2 * (k * k - 1), 1 - damping + k * k]])
@@ -104,7 +104,7 @@ def notch_sections(
 
 
 def band_pass_sections(rate_hz: float, band_hz: tuple[float, float] = EEG_BAND_HZ) -> Floats:
-    """Butterworth's: each pole of a low-pass becomes two, by the bilinear transform."""
+    """A Butterworth band-pass, from a low-pass's poles by the bilinear transform."""
     low, high = (math.tan(math.pi * hz / rate_hz) for hz in band_hz)
     width, order = high - low, BAND_PASS_ORDER // 2
     pairs = []
@@ -112,7 +112,8 @@ def band_pass_sections(rate_hz: float, band_hz: tuple[float, float] = EEG_BAND_H
         half = width / 2 * cmath.exp(1j * math.pi * (2 * index + order + 1) / (2 * order))
         apart = cmath.sqrt(half * half - low * high)
         pairs += [(-2 * pole.real, abs(pole) ** 2) for pole in (half + apart, half - apart)]
-    pairs += [(width, low * high)] * (order % 2)
+    if order % 2:
+        pairs.append((width, low * high))
     # Each is the analogue section `width * s / (s² + b * s + c)`.
     sections = np.array([[width, 0, -width, 1 + b + c, 2 * (c - 1), 1 - b + c] for b, c in pairs])
     return np.asarray(sections / sections[:, 3:4])

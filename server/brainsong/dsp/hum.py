@@ -26,7 +26,7 @@ _SWAMPED_UV = 10_000
 
 
 class HumFilter:
-    """It gives the same bits however the samples are cut. Without hum, it changes none."""
+    """Looks for lines now and then, and notches them. A signal without hum is left as it is."""
 
     def __init__(self, channels: int, rate_hz: float, mains: str) -> None:
         self._rate_hz = rate_hz
@@ -41,7 +41,7 @@ class HumFilter:
         self._tick_so_far: Floats = np.empty((channels, 0))
 
     def clean(self, span: Span) -> Span:
-        """A span repeats the samples of a tick that the one before it began."""
+        """The span without hum. Samples that the last span had too are filtered only once."""
         parts, ends, notched = [self._tick_so_far], [span.edges[0] + self._tick_so_far.shape[1]], []
         for part, lines_hz in self.parts(span.raw[:, self._tick_so_far.shape[1] :]):
             parts.append(part)
@@ -75,8 +75,8 @@ class HumFilter:
     def _look(self) -> None:
         window = np.hstack([part[self._searched] for part in self._recent])[:, -self._size :]
         steps = _steps_of(window)
-        sound = np.vecdot(steps, steps) < _SWAMPED_UV**2 * steps.shape[1]
-        self._lines = follow_lines(self._lines, steps[sound], self._rate_hz, self._mains_hz)
+        usable = np.vecdot(steps, steps) < _SWAMPED_UV**2 * steps.shape[1]
+        self._lines = follow_lines(self._lines, steps[usable], self._rate_hz, self._mains_hz)
         self.lines_hz = hum = tuple(line.hz for line in self._lines if line.is_hum)
         self._notches = _Notches(hum, self._rate_hz, np.hstack(self._recent)) if hum else None
         wait_s = _FOLLOWING_S if self._lines or self._held < self._size else _WATCHING_S
@@ -99,7 +99,7 @@ def notch_gain(hz: Floats, lines_hz: Sequence[float]) -> Floats:
 
 
 class _Notches:
-    """They settle on the signal so far, so they can be set anew without a transient."""
+    """Notch filters that are first run over the signal so far, so they have no transient."""
 
     def __init__(self, lines_hz: Sequence[float], rate_hz: float, before: Floats) -> None:
         size = round(_SETTLING_S * rate_hz)
@@ -134,7 +134,7 @@ class _Notches:
         return np.asarray(signal - rest)
 
     def _bridge(self, joined: Floats) -> None:
-        """A hole in strong hum would set every notch ringing, so the hum is carried across it."""
+        """Fills in short losses by prediction, since a hole in hum makes the notches ring."""
         lost = np.hstack([self._lost, np.isnan(joined[:, ORDER + 1 :])])
         self._lost = lost[:, -MOST_LOST:]
         if not any_lost(joined):
@@ -150,7 +150,7 @@ class _Notches:
 
 
 def _steps_of(window: Floats) -> Floats:
-    """One for each sample."""
+    """The step to each sample from the one before. The first is 0."""
     return _steps(np.hstack([window[:, :1].repeat(3, axis=1), window]))[0]
 
 

@@ -38,16 +38,21 @@ _MOST_LINES = 12
 
 class Line(NamedTuple):
     hz: float
-    looks: int  # That speak for it.
+    looks: int  # How many looks at the spectrum have found it.
     unseen: int = 0
 
     @property
     def is_hum(self) -> bool:
         return self.looks >= _LOOKS_TO_BE_SURE
 
+    @property
+    def tolerance_hz(self) -> float:
+        """How far it may move and still be the same line."""
+        return 2 * _STEADY_HZ if self.is_hum else _STEADY_HZ
+
 
 def notch_width_hz(line_hz: float) -> float:
-    """It is narrowest among the rhythms, whose own power hides what is left of a line."""
+    """The width of a line's notch. It is narrowest among the rhythms, which hide the rest."""
     return max(0.3, line_hz / 30)
 
 
@@ -72,9 +77,7 @@ def follow_lines(
 
     lines: list[Line] = []
     for _, line in sorted(found, reverse=True):
-        same = (
-            old.looks for old in before if abs(old.hz - line.hz) < _STEADY_HZ * (1 + old.is_hum)
-        )
+        same = (old.looks for old in before if abs(old.hz - line.hz) < old.tolerance_hz)
         if all(abs(line.hz - other.hz) > notch_width_hz(line.hz) / 4 for other in lines):
             lines.append(Line(line.hz, max(line.looks, max(same, default=0) + 1)))
     for old in before:
@@ -135,7 +138,7 @@ def _peaks(power: Floats, floor: float, bin_hz: float) -> Iterator[tuple[float, 
 
 
 def median(values: Floats) -> Floats:
-    """Along the last axis, at a fifth of NumPy's cost."""
+    """The upper median along the last axis, at a fifth of NumPy's cost."""
     return np.sort(values)[..., values.shape[-1] // 2]
 
 

@@ -27,12 +27,14 @@ class _Signals:
         derived = against_mastoids(labels)
         self.derived = {each: row for row, each in enumerate(derived, len(self.labels))}
         electrodes = [Channel(label, row) for row, label in enumerate(labels)]
-        self.channels = [montage.channel] * self.first_electrode + electrodes + derived
+        self.channels = electrodes + derived
+        if montage.channel.reference is not None:
+            self.channels.insert(0, montage.channel)
 
 
 @dataclass(slots=True)
 class Verdict:
-    """On one second."""
+    """The quality of every signal in one second, and what follows for the analysed one."""
 
     signals: _Signals
     conditions: list[Condition]
@@ -45,7 +47,7 @@ class Verdict:
 
     @property
     def of_electrodes(self) -> list[Condition]:
-        """In the stream's order."""
+        """The electrodes' conditions, in the stream's order."""
         return self.conditions[self.signals.first_electrode : len(self.signals.labels)]
 
     def trouble_in(self, channel: Channel) -> str | None:
@@ -60,7 +62,7 @@ class Verdict:
         return first.dead or last.dead or self.conditions[row].trouble
 
     def electrodes(self, asleep: bool) -> tuple[ChannelQuality, ...]:
-        """In the stream's order. A slow wave can have a blink's shape, so `asleep` matters."""
+        """Each electrode's quality. `asleep` keeps a slow wave from being flagged as a blink."""
         return self._shown(asleep)[self.signals.first_electrode :]
 
     def event(self, t: float, asleep: bool) -> Quality:
@@ -73,7 +75,12 @@ class Verdict:
         rows = zip(self.signals.labels, self.conditions, self.rms_uv, strict=False)
         return tuple(
             [
-                ChannelQuality(label, each.flags[asleep], not each.trouble, round(rms_uv, 1))
+                ChannelQuality(
+                    label,
+                    each.flags_asleep if asleep else each.flags_awake,
+                    not each.trouble,
+                    round(rms_uv, 1),
+                )
                 for label, each, rms_uv in rows
             ]
         )
@@ -89,7 +96,7 @@ class Monitor:
         self._montage: Montage | None = None
 
     def watch(self, span: Span, named: bool) -> Verdicts:
-        """It takes every tick, and gives a verdict at each whole second.
+        """Gives a verdict for each second that ends in the span. It must be given every tick.
 
         A difference that the user has `named` is judged by itself, whatever its electrodes do.
         With no channel named, a bad one is left.
@@ -107,7 +114,8 @@ class Monitor:
             self._recent.append(verdict)
             self._troubles.append(trouble := self._trouble(verdict))
             verdict.trouble = trouble
-            self.usable_s += not trouble
+            if not trouble:
+                self.usable_s += 1
             if any(self._troubles):
                 verdict.lasting = sum(map(bool, list(self._troubles)[-5:])) >= _BAD_S_TO_HUSH
                 if trouble and not named and (better := self._better_channel()):
@@ -123,7 +131,7 @@ class Monitor:
         self._followed: tuple[Channel, bool] | None = None
 
     def _count_losses(self, span: Span) -> dict[int, tuple[int, float]]:
-        """As they stood after each tick, if the span may have added to them."""
+        """The gaps and the lost seconds so far after each tick, unless the span has none."""
         if not any_lost(span.samples[0, : span.edges[-1] - span.edges[0]]):
             self.losses.in_a_gap = False
             return {}
@@ -165,6 +173,8 @@ class Losses:
             self.in_a_gap = False
             return
         lost = np.asarray(np.isnan(raw).all(axis=0))
-        self.gaps += int(np.count_nonzero(lost[1:] > lost[:-1]) + (lost[0] > self.in_a_gap))
+        self.gaps += int(np.count_nonzero(lost[1:] & ~lost[:-1]))
+        if lost[0] and not self.in_a_gap:
+            self.gaps += 1
         self.seconds += int(np.count_nonzero(lost)) / rate_hz
         self.in_a_gap = bool(lost[-1])

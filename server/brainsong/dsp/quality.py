@@ -42,32 +42,33 @@ _AWAKE_MUSCLE_UV = 4
 
 
 class Condition(NamedTuple):
-    """Of one signal in one second."""
+    """The condition of one signal in one second."""
 
-    flags: tuple[tuple[str, ...], tuple[str, ...]]  # If the person is awake, and if asleep.
+    flags_awake: tuple[str, ...]
+    flags_asleep: tuple[str, ...]  # A slow wave is not flagged as a blink.
     trouble: str | None  # The flag that makes it unusable, if it is.
     dead: str | None  # The flag that says that it has no EEG at all.
 
 
 @cache
 def _condition(code: int) -> Condition:
-    """Its bits are the flags, then whether it is unusable, and then whether the face is tense."""
+    """Decodes bits: one for each flag, one for an unusable signal, and one for a tense face."""
     flags = tuple(flag for bit, flag in enumerate(ADVICE) if code >> bit & 1)
     unusable, tense = code >> len(ADVICE) & 1, code >> len(ADVICE) + 1
     asleep = tuple(flag for flag in flags if tense or flag != "blink")
     trouble = (*flags, "noise")[0] if unusable else None
-    return Condition((flags, asleep), trouble, next((f for f in flags if f in _DEAD), None))
+    return Condition(flags, asleep, trouble, next((f for f in flags if f in _DEAD), None))
 
 
 class _Threshold:
-    """So many times each channel's usual level, within bounds."""
+    """A threshold for each channel, at `times` its usual level and between two bounds."""
 
     def __init__(self, channels: int, times: float, least_uv: float, most_uv: float) -> None:
         self._times, self._bounds = times, (least_uv, most_uv)
         self._uv = [1.2 * least_uv] * channels
 
     def exceeded_by(self, levels_uv: Floats) -> Flags:
-        """Of every channel in each second in turn."""
+        """Which levels exceed it. They are those of every channel, for each second in turn."""
         times, (least, most), held = self._times, self._bounds, self._uv
         exceeded = []
         for row, level in zip(cycle(range(len(held))), levels_uv.tolist()):
@@ -78,12 +79,12 @@ class _Threshold:
 
 
 class QualityMeter:
-    """At each whole second, it judges the last two."""
+    """Judges the last two seconds of every channel, once a second."""
 
     def __init__(self, channels: Sequence[Channel], stream: StreamInfo) -> None:
         self._channels, self._stream = channels, stream
         self._near_eyes = [may_see_blinks(each.label) for each in channels]
-        self._as_they_are = len(channels) == len(stream.labels)
+        self._only_electrodes = len(channels) == len(stream.labels)
         self._parts: list[Floats] = []  # Each has the samples without hum, and then with it.
         self._edges = [0]  # Of the ticks in those.
         self._flatness = [math.log(_NOISE_RATIO / 2)] * len(channels)
@@ -100,7 +101,7 @@ class QualityMeter:
             return []
         both, kept = np.concatenate(self._parts, axis=2), edges[-_WINDOW_TICKS:]
         self._parts, self._edges = [both[..., kept[0] :]], [edge - kept[0] for edge in kept]
-        if not self._as_they_are:
+        if not self._only_electrodes:
             both = np.array([[each.of(rows) for each in self._channels] for rows in both])
         ends = (len(edges) - 1 - (stop - tick) for tick in seconds)
         windows = (both[..., edges[max(0, end - _WINDOW_TICKS)] : edges[end]] for end in ends)
@@ -198,8 +199,9 @@ def _stuck(window: Floats) -> tuple[Flags, Flags]:
     flat, most = lows == highs, np.maximum(highs, -lows)
     # A few counts of a coarse converter are at their ends all the time.
     clipped = (at_an_end.sum(axis=1) > _CLIPPED_SHARE * recent.shape[1]) & (highs - lows > 100)
-    for rail_uv in RAILS_UV if most.max() > 0.9 * min(RAILS_UV) else ():
-        clipped |= (most > 0.9 * rail_uv) & (most < 1.001 * rail_uv)
+    if most.max() > 0.9 * min(RAILS_UV):
+        for rail_uv in RAILS_UV:
+            clipped |= (most > 0.9 * rail_uv) & (most < 1.001 * rail_uv)
     return clipped | (flat & (most > RAILS_UV[0] / 2)), flat
 
 

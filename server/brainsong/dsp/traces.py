@@ -31,7 +31,7 @@ class Traces:
         self._levels = np.full(len(self._labels), np.nan)  # NaN until a channel has begun.
 
     def draw(self, frame: Frame) -> Signal:
-        """It begins afresh after any tick that it was not given."""
+        """The event of one tick. The filters start afresh after any tick that it was not given."""
         if self._drawn != (frame.montage, frame.t - TICK_S):
             self._reset(frame.montage)
         self._drawn = frame.montage, frame.t

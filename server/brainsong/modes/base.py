@@ -51,7 +51,7 @@ class InstrumentSettings(PartSettings):
 
 
 class Composer:
-    """Taking in the EEG and playing are apart, so that a night can pass faster than its music."""
+    """Turns EEG into MIDI. Listening and playing are apart, so a night can outpace its music."""
 
     key: str | None = None  # The tonic being played, if there is one.
     scale: str = MAJOR
@@ -87,14 +87,14 @@ class Composer:
 
 
 class Task:
-    """It takes the raw samples every 50 ms. Most of a long gap is left out, and `t` then jumps."""
+    """The part of a mode that takes raw samples every 50 ms. In a long gap, `t` jumps ahead."""
 
     @property
     def done(self) -> bool:
         return False
 
     def attach(self, info: StreamInfo) -> bool:
-        """Go on with another stream, or say that it cannot. A new task has accepted the stream."""
+        """Go on with another stream, or give False to be replaced by a new task."""
         raise NotImplementedError
 
     def adjust(self, settings: Any) -> None:
@@ -118,14 +118,14 @@ class Task:
 
 @dataclass(frozen=True, kw_only=True)
 class Mode(Part):
-    """Its factories are given an instance of its `settings`."""
+    """The declaration of a mode. Its factories are given an instance of its `settings`."""
 
     composer: Callable[[Any], Composer]
     task: Callable[[StreamInfo, Any], Task] | None = None
     task_settings: tuple[str, ...] = ()  # A change of one of these begins the task again.
-    # Raises, before any source has appeared, what does not depend on the source.
+    # Refuses settings that no source could make usable, before a source has appeared.
     check: Callable[[Any], object] = lambda settings: None
-    # The same, when a session starts in any mode, for a file that this one would need later.
+    # Loads any file that it would need, when a session starts in any mode, to refuse it early.
     preload: Callable[[Any], object] = lambda settings: None
     # For MusicXML, the MIDI channel of each staff from the top. Each plays one line, on quavers.
     staves: tuple[int, ...] = ()

@@ -22,7 +22,7 @@ class Reading(NamedTuple):
     position: float
 
 
-class _Lasting:
+class _OngoingDetections:
     """The detections that have begun and not ended."""
 
     def __init__(self) -> None:
@@ -30,7 +30,7 @@ class _Lasting:
         self._steps: dict[tuple[str, int], int] = {}
 
     def step(self, detections: Sequence[Detection]) -> set[str]:
-        """Gives the kinds of those that begin."""
+        """Takes a step's detections, and gives the kinds of those that begin in it."""
         self._steps = {key: self._steps[key] + 1 for key in self._latest}
         begun: set[str] = set()
         for each in detections:
@@ -38,7 +38,7 @@ class _Lasting:
             if not each.final:
                 begun.add(key[0])
                 self._steps[key] = 0
-            if key in self._steps:  # Or else it began before we listened.
+            if key in self._steps:  # One whose beginning was missed is ignored.
                 self._latest[key] = each
         self._latest = {
             key: each
@@ -63,7 +63,7 @@ class Controllers:
     def __init__(self, mapping: Sequence[Controller]) -> None:
         self._mapping = mapping
         self._signal: object = None
-        self._lasting = _Lasting()
+        self._ongoing = _OngoingDetections()
         self._smoothed: dict[Controller, dict[str, float]] = {c: {} for c in mapping}
         self._sent: dict[Controller, list[midi.Message]] = {}
         self._sounding: dict[Controller, midi.Message] = {}  # With the note-off of each.
@@ -73,7 +73,7 @@ class Controllers:
     def follow(
         self, frame: Frame, probabilities: dict[str, float], detections: Sequence[Detection] = ()
     ) -> list[Midi]:
-        """`probabilities` are those of the latest stage, and empty if it was not scored."""
+        """A step's messages. `probabilities` are the latest stage's, and empty if unscored."""
         events = []
         if frame.signal != self._signal:
             events = self.release(frame.t)
@@ -87,9 +87,9 @@ class Controllers:
             features |= self._depth
             features["total"] = sum(features[band] for band in BANDS_HZ)
         else:
-            self._lasting = _Lasting()
-        begun = self._lasting.step(detections)
-        features |= self._lasting.sizes()
+            self._ongoing = _OngoingDetections()
+        begun = self._ongoing.step(detections)
+        features |= self._ongoing.sizes()
         messages, readings = [], {}
         for controller in self._mapping:
             if reading := self._read(controller, features):
@@ -100,7 +100,7 @@ class Controllers:
 
     def release(self, t: float) -> list[Midi]:
         """End every note, and put each detection's controller back to rest."""
-        self._lasting, messages = _Lasting(), []
+        self._ongoing, messages = _OngoingDetections(), []
         for controller in self.readings:
             if controller.detects:
                 self._smoothed[controller].clear()
@@ -118,7 +118,7 @@ class Controllers:
         return Reading(value, controller.position(value))
 
     def _smooth(self, controller: Controller, name: str, value: float) -> float:
-        """Before the curve, because one step's power swings with the wave's own phase."""
+        """Smooths a feature. This precedes the curve, as a step's power swings with phase."""
         kept = math.exp(-STEP_S / controller.smoothing_s) if controller.smoothing_s else 0.0
         smoothed = self._smoothed[controller]
         smoothed[name] = value + kept * (smoothed.get(name, value) - value)

@@ -11,7 +11,7 @@ from brainsong.music import midi
 
 
 class Fader:
-    """`apply` runs on one thread, and the other methods on any."""
+    """Scales the notes' velocities. `apply` runs on one thread, and the other methods on any."""
 
     def __init__(self) -> None:
         self._level, self._t = 1.0, 0.0
@@ -21,24 +21,24 @@ class Fader:
         self._lent: tuple[int, midi.SynthState] | None = None
 
     def aim(self, share: float, seconds: float) -> None:
-        """The whole way between silence and full volume takes so many seconds of EEG."""
+        """Fades to a share of full volume, at a pace that covers the whole range in `seconds`."""
         self._aim = share, seconds
         if not seconds:
             self._level = share
 
     def lend(self, channel: int) -> None:
-        """Keep the music's instruments and controllers off it."""
+        """Keeps the music's programs and controllers off a channel, so that another may use it."""
         self._lent = channel, midi.SynthState()
 
     def take_back(self) -> list[midi.Message]:
-        """Gives what was kept off the channel."""
+        """Ends the loan of the channel, and gives the messages that were kept off it."""
         lent, self._lent = self._lent, None
         return lent[1].setup() if lent else []
 
     def apply(
         self, events: Sequence[Event], t: float, sounding: Iterable[tuple[int, int]], last_at: float
     ) -> Sequence[Event]:
-        """At silence, the notes that are `sounding` end, after the message at `last_at`."""
+        """Fades the events. At silence it ends the `sounding` notes, no sooner than `last_at`."""
         (share, seconds), passed_s, self._t = self._aim, max(0.0, t - self._t), t
         step = passed_s / seconds if seconds else 1.0
         self._level = min(max(share, self._level - step), self._level + step)

@@ -109,11 +109,18 @@ def _chord(steps: tuple[int, ...], degree: int) -> tuple[int, ...]:
     """
     if not degree:
         return _chord_on(0, steps)
-    model = steps if len(steps) == 7 else MAJOR_SCALE if 4 in steps else SCALES["minor"]
+    model = steps
+    if len(steps) != 7:
+        model = MAJOR_SCALE if 4 in steps else SCALES["minor"]
     wanted = {model[(degree + 2 * tone) % 7] for tone in range(3)}
     roots = [root for root in steps[1:] if (root + 7) % 12 in steps] or steps[1:]
     chords = (_chord_on(root, steps) for root in roots)
-    return max(chords, key=lambda c: len(wanted.intersection(c)) + 1.5 * (c[0] == model[degree]))
+
+    def likeness(chord: tuple[int, ...]) -> float:
+        shared = len(wanted.intersection(chord))
+        return shared + 1.5 if chord[0] == model[degree] else shared
+
+    return max(chords, key=likeness)
 
 
 def _chord_on(root: int, steps: tuple[int, ...]) -> tuple[int, ...]:

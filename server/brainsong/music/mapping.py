@@ -111,7 +111,7 @@ class Controller(BaseModel):
 
     @model_serializer(mode="wrap")
     def _with_cc_or_note(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """Programs and recordings that know only of `cc` meet no new key."""
+        """An entry is written with its `cc` or its `note`, and never with a null for the other."""
         return {name: value for name, value in dump(self).items() if value is not None}
 
     @property

@@ -40,7 +40,7 @@ class Mixer:
         self._instrument, self._volume = instrument, volume
 
     def mix(self, timed: list[TimedMessage]) -> list[TimedMessage]:
-        """Call this for every tick of music."""
+        """Moves the hush on by a tick, and applies it. Call it for every tick of music."""
         step = -_HUSH_PER_TICK if self.hushed else _RETURN_PER_TICK
         self._level = min(max(self._level + step, _HUSHED), 1.0)
         return self.apply(timed)
@@ -78,7 +78,7 @@ class Mixer:
         return midi.program_change(channel, program)
 
     def _set_volume(self, channel: int, at: float) -> list[TimedMessage]:
-        # Untouched, it sends nothing: a DAW's fader would jump.
+        # An unchanged volume is not sent, since a DAW's fader would jump to it.
         if self._volumes.get(channel, FULL_VOLUME) == self._volume:
             return []
         self._volumes[channel] = self._volume

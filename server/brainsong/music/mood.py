@@ -11,12 +11,12 @@ _RISE_PER_S, _SLEEPERS_RISE_PER_S, _FALL_PER_S = 0.75, 0.35, 1.5
 _LEAD = 0.1
 # Drowsy wake is often taken for N1.
 _WAKE_WEIGHT = 1.5
-_DROWSY = (0.22, 0.15)  # To begin, and to go on.
-_LASTING_S = (25, 90)  # For sleep to count as begun, and as ended.
+_DROWSY_TO_BEGIN, _DROWSY_TO_LAST = 0.22, 0.15  # Probabilities of N1.
+_FALLING_ASLEEP_S, _WAKING_S = 25, 90  # How long a change must last to count.
 
 
 class Mood:
-    """Through unscored signal it stays as it was."""
+    """Follows the stages slowly. Unscored signal leaves it as it was."""
 
     def __init__(self) -> None:
         self.stage = "W"
@@ -37,11 +37,13 @@ class Mood:
                 self.stage = best
             # Quiet wake can pass for N1 or REM, so only N2 and N3 begin it.
             differs = self.stage == "W" if self.sleeping else self.stage in ("N2", "N3")
+            wait_s = _WAKING_S if self.sleeping else _FALLING_ASLEEP_S
             if not (differs and self._known):
                 self._agreed_s = event.t
-            elif event.t - self._agreed_s >= _LASTING_S[self.sleeping]:
+            elif event.t - self._agreed_s >= wait_s:
                 self.sleeping, self._agreed_s = not self.sleeping, event.t
-            self._known, self.drowsy = True, shares["N1"] > _DROWSY[self.drowsy]
+            self._known = True
+            self.drowsy = shares["N1"] > (_DROWSY_TO_LAST if self.drowsy else _DROWSY_TO_BEGIN)
 
     def glide(self, seconds: float) -> None:
         rise = _SLEEPERS_RISE_PER_S if self.sleeping else _RISE_PER_S

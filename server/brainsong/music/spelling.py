@@ -30,8 +30,9 @@ class Signature(NamedTuple):
     def relative_key(self) -> str:
         """The major or minor key with this signature, as in `F#m`. MIDI knows no others."""
         minor = 3 in SCALES[self.mode]
-        letter, alter = _note(self.fifths + 3 * minor)
-        return letter + "#" * alter + "b" * -alter + "m" * minor
+        letter, alter = _note(self.fifths + 3 if minor else self.fifths)
+        name = letter + ("#" * alter if alter > 0 else "b" * -alter)
+        return f"{name}m" if minor else name
 
 
 @cache
@@ -54,7 +55,7 @@ def spell(pitch: int, tonality: Tonality) -> tuple[str, int, int]:
 
 @cache
 def _places(tonality: Tonality) -> dict[int, int]:
-    """By semitones above the tonic."""
+    """Each note's place on the line of fifths, by its semitones above the tonic."""
     fifths, mode = signature(tonality)
     tonic = fifths - _MODES[mode]
     # Chromatic notes are the raised fourth and the lowered others, short of double accidentals.
@@ -70,7 +71,9 @@ def _places(tonality: Tonality) -> dict[int, int]:
 
 def _within(place: int, low: int, high: int) -> int:
     """The same sound under another name, if the place is out of bounds."""
-    return place + 12 * ((place < low) - (place > high))
+    if place < low:
+        return place + 12
+    return place - 12 if place > high else place
 
 
 def _note(place: int) -> tuple[str, int]:

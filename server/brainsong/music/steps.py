@@ -24,18 +24,18 @@ class StepReader:
     def __init__(self, mode: str) -> None:
         self._network = Stepper(load_model(WEIGHTS_DIR / f"{mode}.onnx"))
         self.late = LATE[mode]
-        self._owed: int | None = 0
+        self._pending: int | None = 0
 
     def reset(self) -> None:
         """Begin a new piece. The network has never seen more than `PIECE_NOTES` steps in a row."""
-        if self.late and self._owed is None:
-            self._owed = self._read(1.0)
+        if self.late and self._pending is None:
+            self._pending = self._read(1.0)
         self._network.reset()
 
     def semitones(self, ratio: float) -> int:
         """This ratio's step, or from a late model the last one's."""
-        step, owed, self._owed = self._read(ratio), self._owed, None
-        return owed if self.late and owed is not None else step
+        step, pending, self._pending = self._read(ratio), self._pending, None
+        return pending if self.late and pending is not None else step
 
     def _read(self, ratio: float) -> int:
         return self._network.likeliest(ratio_input(ratio)) - MAX_STEP

@@ -40,12 +40,12 @@ class Derivation:
         self._faults: deque[Fault | None] = deque(maxlen=round(EPOCH_S / TICK_S))
 
     def push(self, wide: Floats, faults: Iterable[Fault | None]) -> None:
-        """A brief fault is left out of `wide`, and older signal makes up the 30 s."""
+        """Adds signal. A brief fault is left out of `wide`, and older signal makes up the 30 s."""
         self.window.push(wide)
         self._faults.extend(faults)
 
     def samples(self, has_hum: bool) -> Floats:
-        """The first seconds still have the hum, and give way to a mirror image of the next."""
+        """The last 30 s. Seconds from before the hum was found are replaced by a mirror image."""
         early = _SAMPLES_TO_FIND_HUM + EPOCH_SAMPLES - self.window.seen
         if has_hum and self.window.full and early > 0:
             return np.pad(self.window.samples[early:], (early, 0), "reflect")
@@ -77,14 +77,14 @@ class OneChannel:
         """The span's ticks after `start`, up to `stop`."""
         (only,) = self.followed
         first, last = start - span.start, stop - span.start
-        only.push(ticks.sound(first, last), ticks.faults[first:last])
+        only.push(ticks.without_faults(first, last), ticks.faults[first:last])
         only.troubles.extend([each.trouble for each in _within(verdicts, start, stop)])
 
     def skip(self, samples: int) -> None:
-        """The front end does that."""
+        """Nothing to do, since the front end filters this channel."""
 
     def count_use(self, used: Container[Derivation], epochs: int = 1) -> None:
-        """There is no other to make room for."""
+        """Nothing to do, since no other signal could take this one's place."""
 
 
 class WholeHeadset:
@@ -106,7 +106,8 @@ class WholeHeadset:
             self._parts.append(span.between(start, end))
             self._edges[-1:] = span.edges[start - span.start : end - span.start + 1]
             self._verdicts += _within(verdicts, start, end)
-            if not (start := end) % UPDATE_TICKS:
+            start = end
+            if end % UPDATE_TICKS == 0:
                 self._update()
 
     def skip(self, samples: int) -> None:
@@ -114,7 +115,7 @@ class WholeHeadset:
             conditioner.skip(samples)
 
     def count_use(self, used: Container[Derivation], epochs: int = 1) -> None:
-        """The others have been idle for so many more epochs."""
+        """Counts `epochs` as idle for the signals not `used`, and drops those idle for long."""
         for each in list(self.followed):
             each.idle_epochs = 0 if each in used else each.idle_epochs + epochs
             if each.idle_epochs >= _MOST_IDLE_EPOCHS:
@@ -132,14 +133,14 @@ class WholeHeadset:
         self._parts, self._edges, self._verdicts = [], [], []
 
     def _top_up(self) -> None:
-        sound = sum(self._is_sound(d.channel) and not d.idle_epochs for d in self.followed)
+        good = sum(self._is_usable(d.channel) and not d.idle_epochs for d in self.followed)
         for channel, tier in sorted(self._spare.items(), key=lambda spare: spare[1]):
             # Of the lesser tiers, one to stand by is enough.
-            if sound >= (2 if tier else MOST_COMBINED) or len(self.followed) >= _MOST_FOLLOWED:
+            if good >= (2 if tier else MOST_COMBINED) or len(self.followed) >= _MOST_FOLLOWED:
                 break
-            if self._is_sound(channel):
+            if self._is_usable(channel):
                 self._follow(channel)
-                sound += 1
+                good += 1
         if not self.followed:  # So that there is one to say what is wrong.
             self._follow(min(self._spare, key=self._spare.__getitem__))
 
@@ -150,7 +151,7 @@ class WholeHeadset:
         )
         self.followed = sorted([*self.followed, derivation], key=lambda each: each.tier)
 
-    def _is_sound(self, channel: Channel) -> bool:
+    def _is_usable(self, channel: Channel) -> bool:
         return 2 * self._troubles(channel).count(None) > len(self._verdicts)
 
     def _troubles(self, channel: Channel) -> list[str | None]:
@@ -165,7 +166,7 @@ def _within(verdicts: Verdicts, start: int, stop: int) -> list[Verdict]:
     return [verdicts[tick] for tick in range(first, stop + 1, SECOND_TICKS)]
 
 
-class Look(NamedTuple):
+class Snapshot(NamedTuple):
     """A signal as it was when a stage fell due."""
 
     derivation: Derivation
@@ -178,21 +179,21 @@ class Look(NamedTuple):
         return self.derivation.channel.label
 
 
-def look_at(signals: Signals, notched_hz: tuple[float, ...]) -> list[Look]:
+def take_snapshots(signals: Signals, notched_hz: tuple[float, ...]) -> list[Snapshot]:
     return [
-        Look(each, each.samples(bool(notched_hz)), each.why_unusable(), notched_hz)
+        Snapshot(each, each.samples(bool(notched_hz)), each.why_unusable(), notched_hz)
         for each in signals.followed
     ]
 
 
 def usable(
-    looks: Sequence[tuple[list[Look], bool]], evidence: dict[str, Evidence]
-) -> Iterator[tuple[list[Look], str | None]]:
+    snapshots: Sequence[tuple[list[Snapshot], bool]], evidence: dict[str, Evidence]
+) -> Iterator[tuple[list[Snapshot], str | None]]:
     """For each stage, final or not: the signals to use, the best first, or else the reason."""
-    sound = [each for some, _ in looks for each in some if not each.unusable]
-    windows, notched_hz = [each.window for each in sound], [each.notched_hz for each in sound]
-    found = iter(likeness(np.array(windows), notched_hz) if sound else ())
-    for some, final in looks:
+    good = [each for some, _ in snapshots for each in some if not each.unusable]
+    windows, notched_hz = [each.window for each in good], [each.notched_hz for each in good]
+    found = iter(likeness(np.array(windows), notched_hz) if good else ())
+    for some, final in snapshots:
         reasons = []
         for each in some:
             own = evidence.setdefault(each.label, Evidence())

@@ -15,7 +15,7 @@ from brainsong.events import Stage
 from brainsong.staging.inputs import describe, hindsight_inputs
 from brainsong.staging.joint import joined
 from brainsong.staging.memory import Memory
-from brainsong.staging.stager import Scored, staged, when
+from brainsong.staging.stager import Scored, stage_time, staged
 from brainsong.staging.wake_signs import given_signs
 from brainsong_models import WEIGHTS_DIR
 
@@ -37,7 +37,7 @@ class Hindsight:
         self, span: Span, ticks: Ticks, verdicts: Verdicts, provisional: bool = True
     ) -> dict[int, Stage]:
         due = span.ends(UPDATE_TICKS if provisional else EPOCH_TICKS) if self._live else ()
-        return {tick: self.stage(*when(tick)) for tick in due}
+        return {tick: self.stage(*stage_time(tick)) for tick in due}
 
     def stage(self, t: float, epoch: int, final: bool) -> Stage:
         # The recording's last seconds make no whole epoch, and keep the stage before them.
@@ -57,7 +57,7 @@ def restage(scored: Sequence[Scored]) -> dict[int, Floats]:
 
 
 def revised(live: Floats, both_ways: Floats) -> Floats:
-    """N2 and N3 keep their live odds, as an epoch's own slow waves decide between them."""
+    """Joins the two networks. N2 and N3 keep their live odds, which an epoch alone decides."""
     both, deeper = joined(live, both_ways, _WEIGHT), live[:, _DEEPER]
     both[:, _DEEPER] = deeper * (both[:, _DEEPER].sum(axis=1) / deeper.sum(axis=1))[:, None]
     return both
@@ -78,8 +78,8 @@ def _both_ways(scored: Sequence[Scored]) -> Floats:
             night |= {at: row + shift for at, row in nights[other].items() if at < own[0]}
         night |= zip(own, rows, strict=True)
         probabilities = model.run(hindsight_inputs(np.array(list(night.values()))))
-        say = np.array([[scored[place].say.get(signal, 0)] for place in own])
-        total[own] += say * probabilities[-len(own) :]
+        weights = np.array([[scored[place].weights.get(signal, 0)] for place in own])
+        total[own] += weights * probabilities[-len(own) :]
     return given_signs(total, np.array([each.signs for each in scored]))
 
 

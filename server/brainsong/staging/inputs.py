@@ -93,7 +93,7 @@ class NightSoFar:
         )
 
     def of_the_last(self) -> Self:
-        """Of a batch."""
+        """The statistics of a batch's last member."""
         batches = self.mean, self.variance, self.loudness, self.loudest, self.quietest
         return type(self)(self.epochs, *(np.asarray(each)[-1] for each in batches))
 

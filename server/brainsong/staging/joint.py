@@ -60,13 +60,13 @@ class Partner:
 
 
 def joined(own: Floats, other: Floats, weight: float | Floats) -> Floats:
-    """A geometric mean. An arithmetic one would be less sure than it has reason to be."""
+    """The weighted geometric mean of two sets of probabilities. An arithmetic one is too flat."""
     mean = np.exp((np.log(own + _FLOOR) + weight * np.log(other + _FLOOR)) / (1 + weight))
     return np.asarray(mean / mean.sum(axis=-1, keepdims=True))
 
 
 def _spectrograms(windows: Floats) -> NDArray[np.float32]:
-    """Its makers' band-pass is left out, since standardising each frequency undoes it."""
+    """RobustSleepNet's input, without its makers' band-pass, which standardising undoes."""
     slower = scipy.signal.resample_poly(windows, network.RATE_HZ, RATE_HZ, axis=1, padtype="line")
     low, middle, high = np.percentile(slower, [25, 50, 75], axis=1, keepdims=True)
     spread = high - low + 1e-30

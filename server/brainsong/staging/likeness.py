@@ -35,9 +35,9 @@ _SMOOTH = np.linalg.qr(np.vander(np.log(_BUMPS_HZ / 10), 4))[0]
 _BANDS_HZ = np.array([2, 4, 8, 12, 16, 24])
 # The mean and spread of each measure in Gaussian noise. A test checks them.
 _BUMPS_IN_NOISE, _WAXING_IN_NOISE = (0.1905, 0.032), (-0.157, 0.129)
-# A cumulative sum (Page 1954), in those spreads: what each epoch must pay, the sum that proves
-# EEG, and the most that can be saved up. Noise passes about once in two days.
-_COST, _PROOF, _MOST_SAVED = 1.2, 2.8, 6.0
+# A cumulative sum (Page 1954), in those spreads: what each epoch subtracts, the sum that proves
+# EEG, and the highest that the sum may go. Noise passes about once in two days.
+_ALLOWANCE, _PROOF, _MAX_TOTAL = 1.2, 2.8, 6.0
 # In natural logs of power. A spectrum that has moved so far must prove itself again, unless it
 # has come back to the EEG that was there before.
 _ANOTHER_SIGNAL = 1.5
@@ -50,7 +50,7 @@ class Likeness(NamedTuple):
 
 
 def likeness(epochs: Floats, notched_hz: Sequence[Sequence[float]] = ()) -> list[Likeness]:
-    """Of each row of 30 s, from which lines of hum may have been removed."""
+    """How like EEG each row of 30 s is. `notched_hz` are the lines of hum removed from each."""
     changes = np.diff(epochs, prepend=epochs[:, :1])  # Flatter, so that drift does not leak.
     # Single precision takes half the time, and has range enough once the level is taken out.
     level = abs(changes).max(axis=1, keepdims=True) + 1e-30
@@ -82,14 +82,14 @@ def likeness(epochs: Floats, notched_hz: Sequence[Sequence[float]] = ()) -> list
 
 
 def _smooth_over(levels: Floats, gains: Floats) -> None:
-    """In place. The dent that a notch leaves in noise would pass for a rhythm."""
+    """Fills in, in place, the dent that a notch leaves in noise. It would pass for a rhythm."""
     levels -= np.log(gains)
     kept = gains > 0.8
     levels[~kept] = _SMOOTH[~kept] @ np.linalg.lstsq(_SMOOTH[kept], levels[kept])[0]
 
 
-class _Standing(NamedTuple):
-    saved: float = 0.0
+class _CumulativeSum(NamedTuple):
+    total: float = 0.0
     proved: bool = False
     levels: Floats | float = np.inf
     any_gain: bool = False
@@ -100,15 +100,15 @@ class _Standing(NamedTuple):
 
 
 class Evidence:
-    """Some epochs of REM sleep are hardly unlike noise, so those before them count too."""
+    """Sums the evidence that a signal is EEG, since one epoch of REM can look like noise."""
 
     def __init__(self) -> None:
-        self._latest = self._plain = _Standing()
+        self._latest = self._last_clear = _CumulativeSum()
 
     @property
-    def is_plain(self) -> bool:
+    def is_clear(self) -> bool:
         """Whether the last epoch was EEG by its own evidence, and not only by that before it."""
-        return self._latest is self._plain
+        return self._latest is self._last_clear
 
     @property
     def is_proved(self) -> bool:
@@ -124,16 +124,20 @@ class Evidence:
     def objection(self, now: Likeness, final: bool) -> str | None:
         """Why the signal is not EEG, if it is not. Only a `final` epoch is remembered."""
         moved = self._latest.distance(now)
-        before = self._latest if moved < _ANOTHER_SIGNAL else _Standing()
-        if not before.proved and self._plain.distance(now) < min(_ANOTHER_SIGNAL, 2 / 3 * moved):
-            before = self._plain
-        saved = 0.0 if now.is_tone else before.saved + now.evidence - _COST
-        proved = saved >= _PROOF or (before.proved and saved > 0)
+        before = self._latest if moved < _ANOTHER_SIGNAL else _CumulativeSum()
+        if not before.proved and self._last_clear.distance(now) < min(
+            _ANOTHER_SIGNAL, 2 / 3 * moved
+        ):
+            before = self._last_clear
+        total = 0.0 if now.is_tone else before.total + now.evidence - _ALLOWANCE
+        proved = total >= _PROOF or (before.proved and total > 0)
         if final:
-            self._latest = _Standing(min(max(saved, 0), _MOST_SAVED), proved, now.levels)
+            self._latest = _CumulativeSum(min(max(total, 0), _MAX_TOTAL), proved, now.levels)
             if proved and now.evidence > _PROOF:
-                self._plain = self._latest
-        return None if proved else TONE if now.is_tone else NOISE
+                self._last_clear = self._latest
+        if proved:
+            return None
+        return TONE if now.is_tone else NOISE
 
 
 def _power(samples: NDArray[np.float32], taper: NDArray[np.float32], bins: int) -> Floats:

@@ -10,7 +10,7 @@ from brainsong.core.frames import EPOCH_TICKS, UPDATE_TICKS
 from brainsong.core.inference import RecurrentModel, State
 from brainsong.staging.inputs import SHAPE_COUNT, STEADY, NightSoFar
 
-# A signal that is taken up in mid-night has its full say after so many epochs.
+# A signal that is taken up in mid-night has its full weight after so many epochs.
 _EPOCHS_TO_SETTLE = 20
 # A signal that has missed more than so many staged epochs learns the night from another.
 _MOST_MISSED_EPOCHS = 20
@@ -33,7 +33,8 @@ class Memory:
         self.use(network)
 
     @property
-    def say(self) -> int:
+    def weight(self) -> int:
+        """How much it counts among the signals that are combined."""
         return min(self.epochs + 1, _EPOCHS_TO_SETTLE)
 
     def use(self, network: RecurrentModel) -> None:
@@ -41,11 +42,11 @@ class Memory:
         self.confirm()
 
     def confirm(self) -> None:
-        """All that it has learnt so far was EEG."""
+        """Marks all that it has learnt so far as EEG."""
         self._confirmed = self.epochs, self._next_epoch, self._night, self._state, self._latest
 
     def retract(self) -> None:
-        """A loose electrode's noise passes for EEG for a few epochs, which must leave no trace."""
+        """Forgets all since `confirm`, as a loose electrode passes for EEG for a few epochs."""
         self.epochs, self._next_epoch, self._night, self._state, self._latest = self._confirmed
 
     def step(self, described: Mapping[int, Floats]) -> dict[int, Floats]:
@@ -66,7 +67,10 @@ class Memory:
         return dict(zip(described, probabilities, strict=True))
 
     def take_over(self, other: Self, own: Floats, others: Floats | None) -> None:
-        """`own` describes this signal's last 30 s, and `others` the other's, if it still runs."""
+        """Starts from another signal's night.
+
+        `own` describes this signal's last 30 s, and `others` the other's, if it still runs.
+        """
         if others is not None:
             shift = own - others
         else:
@@ -86,7 +90,7 @@ class Memory:
 
 
 class Memories:
-    """One for each signal, by its label."""
+    """A `Memory` for each signal, by its label."""
 
     def __init__(self, network: RecurrentModel) -> None:
         self._network = network
@@ -118,7 +122,9 @@ class Memories:
                 memory.take_over(known[best], row, asked.get(known[best], {}).get(tick))
                 answers[memory] |= memory.step({tick: row})
         final = [each for each, ticks in asked.items() if not max(ticks) % EPOCH_TICKS]
-        for label, memory in known.items() if final else ():
+        if not final:
+            return answers
+        for label, memory in known.items():
             if memory not in final:
                 memory.missed += 1
             if memory.missed > _MOST_MISSED_EPOCHS:

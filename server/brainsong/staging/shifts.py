@@ -22,7 +22,10 @@ class Shift(NamedTuple):
 
 
 def better_shift(scored: Ints, predicted: Ints) -> Shift | None:
-    """Both are indices into STAGES, or -1, from the recording's start."""
+    """A shift of the scorer's stages that clearly fits ours better, if there is one.
+
+    Both are indices into STAGES, or -1, from the recording's start.
+    """
     at = np.flatnonzero(scored[: len(predicted) + MOST_EPOCHS] >= 0)
     # Padded, so that any shift finds an epoch. One that we could not stage tells nothing.
     ours = np.pad(predicted, (MOST_EPOCHS, 2 * MOST_EPOCHS), constant_values=-1)

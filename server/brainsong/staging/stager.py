@@ -16,11 +16,11 @@ from brainsong.dsp.monitor import Verdicts
 from brainsong.events import Stage
 from brainsong.staging.derivations import (
     MOST_COMBINED,
-    Look,
     OneChannel,
     Signals,
+    Snapshot,
     WholeHeadset,
-    look_at,
+    take_snapshots,
     usable,
 )
 from brainsong.staging.features import gain_free_features
@@ -37,7 +37,7 @@ class Scored(NamedTuple):
 
     epoch: int
     features: dict[Memory, Floats]
-    say: dict[Memory, int]  # Of those that counted.
+    weights: dict[Memory, int]  # Of the signals that counted.
     signs: Floats  # From `WakeSigns`.
     own: Floats  # The probabilities without RobustSleepNet.
     opinion: Opinion | None
@@ -89,11 +89,11 @@ class Stager:
             self._doubt, self._doubted_until = span.doubt, span.stop + EPOCH_TICKS
 
         stages: dict[int, Stage] = {}
-        due: dict[int, list[Look]] = {}
+        due: dict[int, list[Snapshot]] = {}
         done, labels = span.start, span.montage.stream.labels
         for tick in span.ends(UPDATE_TICKS if provisional else EPOCH_TICKS):
             self._signals.take(span, ticks, verdicts, done, tick)
-            due[tick], done = look_at(self._signals, span.notched_hz[tick]), tick
+            due[tick], done = take_snapshots(self._signals, span.notched_hz[tick]), tick
             # Which signals of a headset are followed next depends on each epoch's verdict.
             if combines and not tick % EPOCH_TICKS:
                 stages |= self._stages(due, labels)
@@ -105,76 +105,82 @@ class Stager:
         return stages
 
     def pass_over(self, epochs: range, samples: int) -> None:
-        """Epochs without a sample, after a minute without one."""
+        """Skips whole epochs of a gap that has already lasted a minute."""
         if self._tick == epochs.start * EPOCH_TICKS:
             self._tick = epochs.stop * EPOCH_TICKS
             self._signals.skip(samples)
             self._signals.count_use((), len(epochs))
 
-    def _stages(self, due: dict[int, list[Look]], labels: Sequence[str]) -> dict[int, Stage]:
-        """The features of all of them are computed together."""
+    def _stages(self, due: dict[int, list[Snapshot]], labels: Sequence[str]) -> dict[int, Stage]:
+        """The stages at those ticks, with all their features computed in one batch."""
         stages, stepped, reviews = {}, {}, defaultdict(list)
-        judged = usable([(looks, when(tick)[2]) for tick, looks in due.items()], self._evidence)
-        for tick, (looks, reason) in zip(due, judged, strict=True):
-            t, epoch, final = when(tick)
+        judged = usable(
+            [(snapshots, stage_time(tick)[2]) for tick, snapshots in due.items()], self._evidence
+        )
+        for tick, (snapshots, reason) in zip(due, judged, strict=True):
+            t, epoch, final = stage_time(tick)
             if final:
                 reviews[epoch] = list(self._reviews(due[tick]))
-                self._signals.count_use([each.derivation for each in looks])
-            if final and looks:
-                self._leading = self._evidence[looks[0].label]
-            if reason := self._doubt if tick < self._doubted_until else reason:
+                self._signals.count_use([each.derivation for each in snapshots])
+            if final and snapshots:
+                self._leading = self._evidence[snapshots[0].label]
+            if tick < self._doubted_until:
+                reason = self._doubt
+            if reason:
                 stages[tick] = Stage(t, UNSCORED, {}, epoch, final, reason)
             else:
                 # Those that stand by keep up with the night, so that they can take over at once.
-                stepped[tick] = looks if final else _counted(looks)
-        features = _features([each.window for looks in stepped.values() for each in looks])
-        for epoch, ticks in groupby(due, lambda tick: when(tick)[1]):
+                stepped[tick] = snapshots if final else _counted(snapshots)
+        features = _features([each.window for snapshots in stepped.values() for each in snapshots])
+        for epoch, ticks in groupby(due, lambda tick: stage_time(tick)[1]):
             if own := {tick: stepped[tick] for tick in ticks if tick in stepped}:
                 stages |= self._epoch(own, features, labels)
             for label, review in reviews[epoch]:
                 review(self._memories[label])
         return stages
 
-    def _reviews(self, looks: list[Look]) -> Iterator[tuple[str, Callable[[Memory], None]]]:
-        """What this epoch shows of the epochs before it, for each signal."""
-        for label in (each.label for each in looks if not each.unusable):
+    def _reviews(self, snapshots: list[Snapshot]) -> Iterator[tuple[str, Callable[[Memory], None]]]:
+        """For each signal, whether this epoch confirms or retracts what its memory has learnt."""
+        for label in (each.label for each in snapshots if not each.unusable):
             if not self._evidence[label].is_proved:
                 yield label, Memory.retract
-            elif self._evidence[label].is_plain:
+            elif self._evidence[label].is_clear:
                 yield label, Memory.confirm
 
     def _epoch(
         self,
-        due: dict[int, list[Look]],
+        due: dict[int, list[Snapshot]],
         features: Iterator[tuple[Floats, Floats]],
         labels: Sequence[str],
     ) -> dict[int, Stage]:
-        """`features` go on to give each look's row, and its description."""
+        """The stages within one epoch. `features` yields each snapshot's row and description."""
         asked: defaultdict[Memory, dict[int, Floats]] = defaultdict(dict)
         rows: dict[int, dict[Memory, Floats]] = {tick: {} for tick in due}
-        for tick, looks in due.items():
-            for memory in (self._memories[each.label] for each in looks):
+        for tick, snapshots in due.items():
+            for memory in (self._memories[each.label] for each in snapshots):
                 rows[tick][memory], asked[memory][tick] = next(features)
-        says = {memory: memory.say for memory in asked}
+        all_weights = {memory: memory.weight for memory in asked}
         answers = self._memories.step(asked)
         stages = {}
-        for tick, looks in due.items():
-            t, epoch, final = when(tick)
-            counted = {each.derivation.channel: each.window for each in _counted(looks)}
+        for tick, snapshots in due.items():
+            t, epoch, final = stage_time(tick)
+            counted = {each.derivation.channel: each.window for each in _counted(snapshots)}
             signs = self._signs.read(counted, labels, final)
-            say = {memory: says[memory] for memory in islice(rows[tick], len(counted))}
-            each_one = [answers[memory][tick] for memory in say]
-            own = given_signs(np.dot(list(say.values()), each_one), signs)
+            weights = {memory: all_weights[memory] for memory in islice(rows[tick], len(counted))}
+            each_one = [answers[memory][tick] for memory in weights]
+            own = given_signs(np.dot(list(weights.values()), each_one), signs)
             opinion = None
             if partner := self._partner:
-                signals: dict[Hashable, Floats] = dict(zip(say, counted.values(), strict=True))
+                signals: dict[Hashable, Floats] = dict(zip(weights, counted.values(), strict=True))
                 opinion = partner.consult(signals, own, epoch, final)
-            for listener in self.listeners if final else ():
-                kept = {memory: row.copy() for memory, row in rows[tick].items()}
-                listener(Scored(epoch, kept, say, signs, own, opinion))
+            if final:
+                for listener in self.listeners:
+                    kept = {memory: row.copy() for memory, row in rows[tick].items()}
+                    listener(Scored(epoch, kept, weights, signs, own, opinion))
             both = joined(own, opinion.probabilities[-1], opinion.weight) if opinion else own
             stages[tick] = staged(t, both, epoch, final, [each.label for each in counted])
-            self._signs.deeper_epochs += final and stages[tick].stage in ("N2", "N3")
+            if final and stages[tick].stage in ("N2", "N3"):
+                self._signs.deeper_epochs += 1
         return stages
 
     def _combines(self, montage: Montage) -> bool:
@@ -183,7 +189,7 @@ class Stager:
         return self._combine and self._models.for_any_channel and sum(map(len, self._tiers)) > 1
 
 
-def when(tick: int) -> tuple[float, int, bool]:
+def stage_time(tick: int) -> tuple[float, int, bool]:
     """The `t`, `epoch` and `final` of the stage that is due at a tick."""
     return tick * TICK_S, (tick - 1) // EPOCH_TICKS, tick % EPOCH_TICKS == 0
 
@@ -194,9 +200,9 @@ def _features(windows: list[Floats]) -> Iterator[tuple[Floats, Floats]]:
     yield from zip(rows, describe(rows), strict=True)
 
 
-def _counted(looks: list[Look]) -> list[Look]:
-    """Those of the best tier, which come first."""
-    return [each for each in looks if each.derivation.tier == looks[0].derivation.tier]
+def _counted(snapshots: list[Snapshot]) -> list[Snapshot]:
+    """The snapshots of the best tier, which come first."""
+    return [each for each in snapshots if each.derivation.tier == snapshots[0].derivation.tier]
 
 
 def staged(

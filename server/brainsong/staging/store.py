@@ -113,7 +113,7 @@ def notice(model: Model | Trained) -> list[str]:
 
 
 def models_folder() -> Path:
-    """It does not follow --data-dir, so that every command finds the same copy."""
+    """The user's folder of models. It ignores --data-dir, so every command finds the same."""
     return user_data_path("brainsong", appauthor=False) / "models"
 
 
@@ -162,7 +162,7 @@ def keep(name: str, built: bytes, card: bytes | None = None) -> Path:
 
 
 def check_writable(name: str) -> None:
-    """Before minutes of training, rather than after them."""
+    """Refuses a folder that cannot be written to, before minutes go into training."""
     with _writing(path := model_path(name)):
         make_folder(path.parent)
         tempfile.TemporaryFile(dir=path.parent).close()

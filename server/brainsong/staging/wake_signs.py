@@ -84,7 +84,7 @@ def _blinks(single: dict[int, Floats], labels: Sequence[str]) -> Iterator[float]
         for above, further in product(near, alike - near):
             (delta, _, alpha, _), correlations = _compare(single[above], single[further])
             # A reference on the crown makes every band larger on the forehead.
-            yield (delta - max(0, alpha)) * (correlations[0] > _LEAST_CORRELATION)
+            yield delta - max(0, alpha) if correlations[0] > _LEAST_CORRELATION else 0.0
 
 
 def _compare(one: Floats, other: Floats) -> tuple[Floats, Floats]:

@@ -26,7 +26,7 @@ class Part(NamedTuple):
     rhythm: str = ""
 
 
-# The channels are apart from the other modes', which would else inherit these pans and levels.
+# The channels are apart from the other modes', which would otherwise inherit these pans and levels.
 DRUMS = Part(midi.DRUM_CHANNEL, 0, 64, 36, 70, 74, "1637263716372647")
 PIANO = Part(2, 0, 0, 55, 79, 78, "1942693919426959")
 XYLOPHONE = Part(3, 13, 127, 65, 84, 80, "1999399929995999")
@@ -39,6 +39,7 @@ _BAR_TICKS = 16
 # The degrees whose chords each bar of a phrase may have. Neighbours never share one.
 _HARMONY = ((0,), (5, 2, 3), (1, 3, 5), (4,))
 _SWELL = (-3, 2, 5, -2)
+_ACCENTS = (6, -10, 0, -10, 0, -10, 0, -10)
 _MAX_CHANGE_PER_TICK = 0.025
 _LEAST_BACKGROUND = 0.35
 
@@ -53,7 +54,7 @@ class EnsembleSettings(KeySettings):
 
 
 class Ensemble(Composer):
-    """The paper's drivers need no stager."""
+    """Plays each instrument as loudly as its curve says. It does not use the stager."""
 
     def __init__(self, driver: str, smoothing: str, tonality: Tonality, seed: int) -> None:
         self._tonality, self.key, self.scale = tonality, tonality.key, tonality.scale
@@ -74,23 +75,23 @@ class Ensemble(Composer):
             approach(level, aim, _MAX_CHANGE_PER_TICK)
             for level, aim in zip(self._levels, self._curves.levels.tolist(), strict=True)
         ]
-        messages = self._set_loudness() + self._lift(DRUMS)
+        messages = self._set_loudness() + self._notes_off(DRUMS)
         if beat == 0 or self._degree is None:
             choices = [degree for degree in _HARMONY[bar] if degree != self._degree]
             self._degree = int(self._random.choice(choices))
-            messages += [message for part in PARTS for message in self._lift(part)]
+            messages += [message for part in PARTS for message in self._notes_off(part)]
             for pitch in self._chord(self._degree):
                 messages += self._strike(BACKGROUND, pitch, _SWELL[bar], ringing=4)
         for part, level in zip(PARTS, self._levels, strict=False):
             if part.rhythm[beat] != "9" and level > int(part.rhythm[beat]) / 10:
-                accent = _SWELL[bar] + (6 if beat % 8 == 0 else 0 if beat % 2 == 0 else -10)
-                pitch = _DRUM_PATTERN[beat % 8] if part is DRUMS else self._walk(part, beat)
+                accent = _SWELL[bar] + _ACCENTS[beat % 8]
+                pitch = _DRUM_PATTERN[beat % 8] if part is DRUMS else self._next_pitch(part, beat)
                 messages += self._strike(part, pitch, accent, ringing=3 if part is PIANO else 1)
         return [TimedMessage(now, message) for message in messages]
 
     def release(self, now: float) -> list[TimedMessage]:
         self._degree = None
-        return [TimedMessage(now, message) for part in PARTS for message in self._lift(part)]
+        return [TimedMessage(now, message) for part in PARTS for message in self._notes_off(part)]
 
     def _set_loudness(self) -> list[midi.Message]:
         messages = []
@@ -112,7 +113,7 @@ class Ensemble(Composer):
         bass = self._tonality.triad(degree, BACKGROUND.low, BACKGROUND.low + 11, tones=1)
         return bass + self._tonality.triad(degree, BACKGROUND.high - 11, BACKGROUND.high)
 
-    def _walk(self, part: Part, beat: int) -> int:
+    def _next_pitch(self, part: Part, beat: int) -> int:
         """Up in the first half of a bar and down in the second, through the notes of the chord."""
         last = self._pitches[part]
         tones = self._tonality.triad(self._degree or 0, part.low, part.high)
@@ -129,7 +130,7 @@ class Ensemble(Composer):
         releases = [midi.note_off(part.channel, other) for other in ended]
         return [*releases, midi.note_on(part.channel, pitch, velocity)]
 
-    def _lift(self, part: Part) -> list[midi.Message]:
+    def _notes_off(self, part: Part) -> list[midi.Message]:
         pitches, self._sounding[part] = self._sounding[part], []
         return [midi.note_off(part.channel, pitch) for pitch in pitches]
 

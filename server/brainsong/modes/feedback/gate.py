@@ -20,7 +20,7 @@ _HOLD_STEPS = round(LENGTH_S / STEP_S)
 
 
 class _Limit:
-    """So many times each row's usual level, within bounds."""
+    """A limit for each row, at `times` its usual level and between two bounds."""
 
     def __init__(self, rows: int, times: float, least_uv: float, most_uv: float) -> None:
         self._times, self._bounds = times, (least_uv, most_uv)
@@ -39,7 +39,7 @@ class _Limit:
 
 
 class Gate:
-    """The first `trained` rows earn the reward. The others only stand guard."""
+    """Finds artefacts in the first `trained` rows, and in the guard channels after them."""
 
     def __init__(self, trained: int, near_eyes: Sequence[bool], rate_hz: float) -> None:
         rows = len(near_eyes)
@@ -56,8 +56,8 @@ class Gate:
         self._movement = _Limit(rows, times=12, least_uv=80, most_uv=300)
         self._cause, self._held = "starting", 2 * _HOLD_STEPS
 
-    def artefact(self, fault: str | None, window: Floats, new: int, heeded: Flags) -> str | None:
-        """`window` is filtered, and ends in `new` samples. Gives what bars a reward."""
+    def artefact(self, fault: str | None, window: Floats, new: int, watched: Flags) -> str | None:
+        """The artefact that bars a reward, if any. The filtered `window` ends in `new` samples."""
         power = np.mean(self._fast.push(window[:, -new:]) ** 2, axis=1)
         muscle = self._muscle.exceeded_by(np.sqrt((power + self._fast_power) / 2))
         self._fast_power = power
@@ -68,8 +68,8 @@ class Gate:
         blink = self._blink.exceeded_by(swing) & self._near_eyes
         found = (
             ("movement", self._movement.exceeded_by(swing) & self._trained & ~self._near_eyes),
-            ("blink", blink & heeded),
-            ("muscle", muscle & heeded),
+            ("blink", blink & watched),
+            ("muscle", muscle & watched),
         )
         if cause := fault or next((name for name, rows in found if rows.any()), None):
             self._cause, self._held = cause, max(self._held, _HOLD_STEPS + 1)

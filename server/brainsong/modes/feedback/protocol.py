@@ -171,7 +171,7 @@ def _shipped(name: str) -> Protocol:
 
 
 def _explain(error: ValidationError, path: Path) -> str:
-    # A misspelt key is also a missing one, and the misspelling is the news.
+    # A misspelt key also shows as a missing one. The misspelling is the one to report.
     first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
     place, where = list(first["loc"]), str(path)
     table: type[_Table] = Protocol

@@ -13,7 +13,7 @@ from brainsong.music import midi
 from brainsong.music.keys import Tonality, nearest
 from brainsong.music.midi import TimedMessage
 
-# The channels are apart from the other modes', which would else inherit these levels.
+# The channels are apart from the other modes', which would otherwise inherit these levels.
 GROUND, STRINGS, HARP, CHIME = 5, 6, 7, 8
 VOICES = {GROUND: "Ground", STRINGS: "Strings", HARP: "Harp", CHIME: "Chime"}
 _PROGRAMS = {GROUND: 89, STRINGS: 48, HARP: 46, CHIME: 8}
@@ -27,7 +27,7 @@ _CHIME_S = 1.5
 
 
 class Ambience(Composer):
-    """It heeds neither stages nor ticks, since nothing but the reward may change the sound."""
+    """Plays the layers without regard to the EEG, since only the reward may change the sound."""
 
     def __init__(self, tonality: Tonality, seed: int) -> None:
         self._tonality, self.key, self.scale = tonality, tonality.key, tonality.scale
@@ -55,7 +55,7 @@ class Ambience(Composer):
         # Notes that two chords share are held, so that a change does not sound like a reward.
         messages += [midi.note_off(*note) for note in sorted(self._sounding - wanted)]
         for channel, pitch in sorted(wanted - self._sounding):
-            velocity = {GROUND: 52, STRINGS: 50, HARP: 58 + 8 * (beat % 8 == 0)}[channel]
+            velocity = {GROUND: 52, STRINGS: 50, HARP: 66 if beat % 8 == 0 else 58}[channel]
             messages.append(midi.note_on(channel, pitch, velocity))
         self._sounding = wanted
         return [TimedMessage(now, message) for message in messages]

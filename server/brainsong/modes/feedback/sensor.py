@@ -17,7 +17,7 @@ from brainsong.modes.feedback.gate import Gate, fault_of
 from brainsong.modes.feedback.protocol import Protocol
 from brainsong.modes.feedback.sites import choose_trained
 
-_PATIENCE_S = 10
+_IGNORE_BAD_GUARD_AFTER_S = 10
 
 
 def trained_channels(
@@ -55,7 +55,7 @@ class Sensor:
         return self._window[: len(self.channels)]
 
     def on_quality(self, quality: Sequence[ChannelQuality]) -> None:
-        """The slower verdicts. A guard that stays bad must not bar every reward."""
+        """Takes each second's quality. A guard that stays bad stops barring rewards."""
         bad = {each.label: (*each.flags, "noise")[0] for each in quality if not each.usable}
         self._bad_s = (self._bad_s + 1) * np.array([each.label in bad for each in self._all])
         own = (self._labels[row] for row in self._electrodes)
@@ -74,7 +74,9 @@ class Sensor:
         new = rows.shape[1]
         self._window = np.hstack([self._window[:, new:], self._filter.push(rows)])
         fault = fault_of(raw[self._electrodes]) or self._trouble
-        return self._gate.artefact(fault, self._window, new, self._bad_s < _PATIENCE_S)
+        return self._gate.artefact(
+            fault, self._window, new, self._bad_s < _IGNORE_BAD_GUARD_AFTER_S
+        )
 
     def _bridge(self, rows: Floats) -> None:
         for row, last in zip(rows, self._last, strict=True):

@@ -94,7 +94,7 @@ class FeedbackSettings(KeySettings):
             inherited=False,
         ),
     ] = "off"
-    # A count and not a switch, which would also end every later run.
+    # It is a count, since a switch that stayed on would end every later run too.
     finish: Annotated[
         int,
         Field(ge=0),

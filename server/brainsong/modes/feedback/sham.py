@@ -15,7 +15,7 @@ from brainsong.core.frames import RATE_HZ, STEP_S
 from brainsong.core.stream import StreamInfo
 from brainsong.dsp.hum import without_hum
 from brainsong.formats.catalogue import FileRecording
-from brainsong.modes.feedback.judge import Judge, Verdict
+from brainsong.modes.feedback.evaluator import Evaluator, Outcome
 from brainsong.modes.feedback.protocol import Protocol
 from brainsong.modes.feedback.sensor import Sensor, trained_channels
 
@@ -24,7 +24,7 @@ _LEAST_S, _MOST_S = 10, 3600
 
 
 class Sham:
-    """It has its own baseline and thresholds, and goes round again if it is too short."""
+    """Plays a recording in a loop, with a baseline and thresholds of its own."""
 
     def __init__(self, path: str, protocol: Protocol, wanted: str | None, mains: str) -> None:
         self.name = Path(path).name
@@ -32,20 +32,22 @@ class Sham:
             file = Path(path).expanduser()
             stamp = file.stat().st_mtime_ns if file.exists() else 0
             info, self._samples, channels = _load(file, stamp, protocol, wanted, mains)
-        self.judge = Judge(protocol, Sensor(channels, info, mains))
+        self.evaluator = Evaluator(protocol, Sensor(channels, info, mains))
         self._per_step = STEP_S * info.rate_hz
         self._steps = 0
 
-    def verdict(self, in_block: bool, paused: bool = False) -> Verdict:
+    def step(self, in_block: bool, paused: bool = False) -> Outcome:
         span = range(*(round(n * self._per_step) for n in (self._steps, self._steps + 1)))
         self._steps += 1
-        return self.judge.judge(self._samples.take(span, axis=1, mode="wrap"), in_block, paused)
+        return self.evaluator.evaluate(
+            self._samples.take(span, axis=1, mode="wrap"), in_block, paused
+        )
 
     def check(self, protocol: Protocol) -> None:
-        """Run through a baseline, which for an unusable recording would never end."""
+        """Refuses a recording that has too little clean signal ever to finish a baseline."""
         for _ in range(round(2 * protocol.baseline_s / STEP_S)):
-            self.verdict(False)
-            if self.judge.has_baseline:
+            self.step(False)
+            if self.evaluator.has_baseline:
                 return
         raise FieldError("sham", f"{self.name} is mostly artefact. Give --sham a cleaner one.")
 

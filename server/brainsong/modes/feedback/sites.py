@@ -21,7 +21,7 @@ def choose_trained(
 ) -> tuple[list[Channel], str | None]:
     """The user's own choice, or else the first of the protocol's that the stream has.
 
-    With it comes what the user must be told, unless that is the protocol's first site.
+    It also gives a note for the user, unless the choice is the protocol's first site.
     """
     sites = [each for each in protocol.channels if each not in (ANY_CHANNEL, IF_UNLABELLED)]
     usual = sites[0] if sites and protocol.channels[0] != ANY_CHANNEL else None
@@ -38,7 +38,12 @@ def choose_trained(
         if usual in (None, choice):
             return channels, None
         trained = " and ".join(each.label for each in channels)
-        why = _LACKING if placed else _SIMULATED if simulated else _UNLABELLED
+        if placed:
+            why = _LACKING
+        elif simulated:
+            why = _SIMULATED
+        else:
+            why = _UNLABELLED
         return channels, f"The protocol asks for {usual}. {why.format(trained)}"
     raise FieldError(
         "protocol",

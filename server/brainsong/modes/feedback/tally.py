@@ -7,7 +7,7 @@ import numpy as np
 from brainsong.core.arrays import Floats
 from brainsong.core.frames import STEP_S
 from brainsong.core.summary import BlockSummary
-from brainsong.modes.feedback.judge import Verdict
+from brainsong.modes.feedback.evaluator import Outcome
 
 
 @dataclass
@@ -28,12 +28,14 @@ class Tally:
     def rate(self) -> float | None:
         return round(self.heard / self.clean, 3) if self.block and self.clean else None
 
-    def count(self, own: Verdict, heard: bool, thresholds: Floats | float) -> None:
+    def count(self, own: Outcome, heard: bool, thresholds: Floats | float) -> None:
         self.steps += 1
         if not own.artefact:
             self.clean += 1
-            self.heard += heard
-            self.earned += own.reward
+            if heard:
+                self.heard += 1
+            if own.reward:
+                self.earned += 1
             self.values = self.values + own.values
             self.thresholds = self.thresholds + thresholds
 

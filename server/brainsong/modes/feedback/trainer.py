@@ -11,7 +11,7 @@ from brainsong.core.stream import StreamInfo
 from brainsong.core.summary import Adjustment, RuleSummary, RunState, Summary
 from brainsong.events import ChannelQuality, Event, Feedback, Marker, Phase, Stage
 from brainsong.modes.base import Task
-from brainsong.modes.feedback.judge import Judge, Verdict
+from brainsong.modes.feedback.evaluator import Evaluator, Outcome
 from brainsong.modes.feedback.protocol import Inhibit
 from brainsong.modes.feedback.reward import RewardVoice
 from brainsong.modes.feedback.sensor import Sensor
@@ -36,7 +36,7 @@ class Trainer(Task):
         self._names = [rule.label for rule in protocol.rules]
         self._settings = settings
         sensor, self._site_note = self._sensor(info)
-        self._own = Judge(protocol, sensor)
+        self._own = Evaluator(protocol, sensor)
         self._sham: Sham | None = None
         if settings.sham:
             arguments = settings.sham, protocol, settings.channel, settings.mains
@@ -44,7 +44,7 @@ class Trainer(Task):
             self._sham = Sham(*arguments)
         self._voice = RewardVoice(settings.tonality)
         self._phase: Phase = "baseline"
-        self._left = round(protocol.baseline_s / STEP_S)
+        self._steps_left = round(protocol.baseline_s / STEP_S)
         self._tallies: list[Tally] = []
         self._streak = self._dip = 0
         self._chimed_s = -_LEAST_CHIME_GAP_S
@@ -60,7 +60,7 @@ class Trainer(Task):
         return self._phase == "done"
 
     def attach(self, info: StreamInfo) -> bool:
-        """False if the stream lacks the electrodes, whose thresholds would not hold for others."""
+        """Goes on with another stream, if it has the electrodes that the thresholds hold for."""
         sensor, _ = self._sensor(info)
         before, after = ([each.label for each in s.channels] for s in (self._own.sensor, sensor))
         if before == after:
@@ -79,12 +79,13 @@ class Trainer(Task):
             if settings.reward_rate != before.reward_rate:
                 self._adjustments.append(Adjustment(at_s, None, settings.reward_rate))
         self._voice.tonality = settings.tonality
-        for judge in self._judges:
-            if judge.thresholds:
-                judge.thresholds.set(settings.thresholds, settings.reward_rate)
+        for evaluator in self._evaluators:
+            if evaluator.thresholds:
+                evaluator.thresholds.set(settings.thresholds, settings.reward_rate)
 
     def end(self) -> None:
-        self._cut_short |= not self.done
+        if not self.done:
+            self._cut_short = True
 
     def on_event(self, event: Stage | Marker) -> None:
         if isinstance(event, Stage):
@@ -100,7 +101,7 @@ class Trainer(Task):
             return self.release(t)
         events, paused = self._mark_changes(t), self._paused
         in_block = self._phase == "block" and not paused
-        own = self._own.judge(raw, in_block, paused)
+        own = self._own.evaluate(raw, in_block, paused)
         if np.isnan(raw).all():  # The run waits for a source that is away.
             return events + self.release(t)
         self._waiting = False
@@ -109,21 +110,23 @@ class Trainer(Task):
         step, rate_hz = self._own.sensor.window[:, -raw.shape[1] :], self._own.sensor.rate_hz
         self.spectrometer.push(step, rate_hz, period if counted and not own.artefact else None)
         if not self._tallies:  # A sham has not begun yet, so nobody's values are given.
-            heard = Verdict(np.empty(0), None)
+            heard = Outcome(np.empty(0), None)
         else:
-            heard = self._sham.verdict(in_block, paused) if self._sham else own
-        if own.artefact:  # Even under a sham, which a blink would else give away.
-            heard = Verdict(heard.values, own.artefact)
+            heard = self._sham.step(in_block, paused) if self._sham else own
+        if own.artefact:  # Under a sham too, or a blink would give the sham away.
+            heard = Outcome(heard.values, own.artefact)
         if counted:
-            bars = self._own.thresholds.values if self._own.thresholds else 0.0
-            self._tallies[-1].count(own, heard.reward, bars)
-            self._rewarded_steps += heard.reward
+            thresholds = self._own.thresholds.values if self._own.thresholds else 0.0
+            self._tallies[-1].count(own, heard.reward, thresholds)
+            if heard.reward:
+                self._rewarded_steps += 1
         success = self._is_success(heard, t)
         if not paused:
-            self._left = max(0, self._left - 1)
+            self._steps_left = max(0, self._steps_left - 1)
             self._fade()
             events += self._advance(t)
-        self._paused_steps += self._state == "paused"
+        if self._state == "paused":
+            self._paused_steps += 1
         if self.done:
             events += self._voice.release(t)
         else:
@@ -133,18 +136,18 @@ class Trainer(Task):
         return [*events, self._event(t, heard._replace(artefact=own.artefact), success)]
 
     def release(self, t: float) -> list[Event]:
-        """The samples have stopped, and so must the reward. A run that was ended says so."""
+        """Stops the reward when the samples stop, and gives the last events of an ended run."""
         if self._cut_short and not self.done:
-            self._phase, self._left = "done", 0
-            last = self._event(t, Verdict(np.empty(0), None), False)
+            self._phase, self._steps_left = "done", 0
+            last = self._event(t, Outcome(np.empty(0), None), False)
             return [Marker(t, t, "feedback: done"), *self._voice.release(t), last]
         if self._waiting or self.done or self._t is None:
             return []
         self._waiting, self._streak = True, 0
-        return [*self._voice.release(t), self._event(t, Verdict(np.empty(0), "missing"), False)]
+        return [*self._voice.release(t), self._event(t, Outcome(np.empty(0), "missing"), False)]
 
     def summary(self) -> Summary:
-        protocol, own, heard = self._protocol, self._own, self._judges[-1]
+        protocol, own, heard = self._protocol, self._own, self._evaluators[-1]
         kinds = heard.thresholds.kinds if heard.thresholds else ["not set yet"] * len(self._names)
         roles = ["inhibit" if isinstance(r, Inhibit) else r.direction for r in protocol.rules]
         return Summary(
@@ -193,14 +196,16 @@ class Trainer(Task):
     def _state(self) -> RunState:
         if self._cut_short or self.done:
             return "ended" if self._cut_short else "finished"
+        if self._paused and self._ready:
+            return "ready"
         if self._paused:
-            return "ready" if self._ready else "paused" if self._tallies else "checking"
+            return "paused" if self._tallies else "checking"
         return "baseline" if self._phase == "baseline" else "training"
 
     @property
-    def _judges(self) -> list[Judge]:
-        """The last is the one that is heard."""
-        return [self._own, self._sham.judge] if self._sham else [self._own]
+    def _evaluators(self) -> list[Evaluator]:
+        """The participant's, and then any sham's. The last one decides what is heard."""
+        return [self._own, self._sham.evaluator] if self._sham else [self._own]
 
     def _sensor(self, info: StreamInfo) -> tuple[Sensor, str | None]:
         wanted = self._settings.channel
@@ -216,10 +221,12 @@ class Trainer(Task):
         self._marked_paused = paused
         return [Marker(t, round(t - STEP_S, 2), f"feedback: {'paused' if paused else 'resumed'}")]
 
-    def _is_success(self, heard: Verdict, t: float) -> bool:
+    def _is_success(self, heard: Outcome, t: float) -> bool:
         self._dip = 0 if heard.reward else self._dip + 1
-        broken = heard.artefact or self._dip > _FORGIVEN_STEPS
-        self._streak = 0 if broken else self._streak + heard.reward
+        if heard.artefact or self._dip > _FORGIVEN_STEPS:
+            self._streak = 0
+        elif heard.reward:
+            self._streak += 1
         held = heard.reward and self._streak >= max(1, round(self._protocol.hold_s / STEP_S))
         if not held or t - self._chimed_s < _LEAST_CHIME_GAP_S:
             return False
@@ -232,49 +239,49 @@ class Trainer(Task):
             step = STEP_S / self._protocol.fade_s
             # A run that ends by the clock fades too: a sudden silence can wake a sleeper.
             last = self._phase == "block" and self._block == self._protocol.blocks
-            most = min(1.0, self._left * step) if last and not self._awaits_sleep else 1.0
-            unseen = self._awaits_sleep and self._unscored and not self._left
+            most = min(1.0, self._steps_left * step) if last and not self._awaits_sleep else 1.0
+            unseen = self._awaits_sleep and self._unscored and not self._steps_left
             fading = _FADING_UNSCORED if unseen else self._fading
             self._gain = min(max(self._gain - fading * step, 0.0), most)
 
     def _advance(self, t: float) -> list[Event]:
         protocol, block = self._protocol, self._block
-        goes_on = self._left or self._awaits_sleep
-        if self._gain and (goes_on or not all(each.has_baseline for each in self._judges)):
+        goes_on = self._steps_left or self._awaits_sleep
+        if self._gain and (goes_on or not all(each.has_baseline for each in self._evaluators)):
             return []
         if self._phase == "baseline":
-            for judge in self._judges:
-                judge.end_baseline(self._settings.thresholds, self._settings.reward_rate)
+            for evaluator in self._evaluators:
+                evaluator.end_baseline(self._settings.thresholds, self._settings.reward_rate)
             baseline = self._own.baseline
             self._tallies[0].values = np.mean(baseline, axis=0) * self._tallies[0].clean
         if not self._gain or block == protocol.blocks:
-            self._phase, self._left, label = "done", 0, "done"
+            self._phase, self._steps_left, label = "done", 0, "done"
         elif self._phase == "baseline" and self._settings.pause != "off":
             self._phase, label = "rest", "ready"
         elif self._phase == "block" and protocol.rest_s:
-            self._phase, self._left, label = "rest", round(protocol.rest_s / STEP_S), "rest"
+            self._phase, self._steps_left, label = "rest", round(protocol.rest_s / STEP_S), "rest"
         else:
-            self._phase, self._left = "block", round(protocol.block_s / STEP_S)
+            self._phase, self._steps_left = "block", round(protocol.block_s / STEP_S)
             self._tallies.append(Tally(block + 1, t))
             label = f"block {block + 1}"
         return [Marker(t, t, f"feedback: {label}")]
 
-    def _event(self, t: float, heard: Verdict, success: bool) -> Feedback:
-        bars = self._judges[-1].thresholds
+    def _event(self, t: float, heard: Outcome, success: bool) -> Feedback:
+        thresholds = self._evaluators[-1].thresholds
         in_block = self._phase == "block"
         return Feedback(
             t=t,
             phase=self._phase,
             block=self._block,
             blocks=self._protocol.blocks,
-            remaining_s=0.0 if self._awaits_sleep else round(self._left * STEP_S, 2),
+            remaining_s=0.0 if self._awaits_sleep else round(self._steps_left * STEP_S, 2),
             level=round(heard.level, 3) if in_block else 0.0,
             reward=heard.reward and in_block,
             success=success,
             reward_rate=self._tallies[-1].rate if self._tallies else None,
             artefact=heard.artefact,
             values=by_name(self._names, heard.values) if len(heard.values) else {},
-            thresholds=by_name(self._names, bars.values) if bars else {},
+            thresholds=by_name(self._names, thresholds.values) if thresholds else {},
             paused=self._paused,
             score=self._score,
             channels=tuple(each.label for each in self._own.sensor.channels),

@@ -33,7 +33,7 @@ class Values:
         self._smoothed: Floats | None = None
 
     def measure(self, window: Floats, clean: bool) -> Floats:
-        """An artefact is kept out of the smoothing, through which it would earn a reward later."""
+        """Each rule's value. Only a `clean` window is remembered, so an artefact earns nothing."""
         amplitudes = abs(window @ self._taps).mean(axis=0) + _TINY
         if self._smoothed is not None:
             amplitudes += self._kept * (self._smoothed - amplitudes)

@@ -65,13 +65,15 @@ class Arranger:
 
     def _tune(self, number: int, phrase: Phrase, velocity: float) -> Iterator[Note]:
         count, bar = divmod(number, PHRASE_BARS)
-        lift = 3 * (role_of(count) == "departure")
+        lift = 3 if role_of(count) == "departure" else 0
         for tick, ticks, pitch in phrase.tune:
             if tick // BAR_TICKS == bar:
                 at = (count * PHRASE_TICKS + tick) * TICK_S
-                # It steals in after its rest, and dies away at its cadence.
+                # The tune begins softly after its rest, and fades at its cadence.
                 swell = 14 * math.sin(math.pi * (tick + 2) / (PHRASE_TICKS + 4)) - 11
-                touch = 4 * self._night.at("touch", at).share - 2 - 5 * (ticks == 1)
+                touch = 4 * self._night.at("touch", at).share - 2
+                if ticks == 1:
+                    touch -= 5
                 level = velocity * (1 + (swell + lift + touch) / 60)
                 yield Note(at, at + ticks * TICK_S, TUNE.channel, pitch, level)
 
@@ -89,7 +91,9 @@ class Arranger:
         tune = [note.pitch for note in phrase.tune if note.tick // BAR_TICKS == bar]
         under = min(tune, default=128) - 2
         tones, last = self._key.triad(phrase.degrees[bar], pitches[1], under), 0
-        end = start + BAR_S - 2 * TICK_S * (len(figure) < 8)
+        end = start + BAR_S
+        if len(figure) < 8:
+            end -= 2 * TICK_S
         for quaver, sign in enumerate(figure):
             if sign != ".":
                 pitch, at = pitches[int(sign)], start + 2 * TICK_S * quaver

@@ -1,6 +1,6 @@
 """Keeps the nocturne's place, and joins the detections' sounds to its phrases."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field
 
@@ -51,7 +51,7 @@ class Nocturne(Composer):
         self._degree, self._given_s, self._set_up = 0, 0.0, False
         self.adjust(settings)
 
-    def adjust(self, settings: Any) -> None:
+    def adjust(self, settings: NocturneSettings) -> None:
         self._sounds.volumes = {k: getattr(settings, f"{k}_volume") for k in DETECTION_KINDS}
 
     def on_stage(self, stage: Stage) -> None:

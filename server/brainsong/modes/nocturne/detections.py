@@ -110,7 +110,7 @@ class DetectionSounds:
                 return run(self._triad(48, 59, 3)[::2] * 12, 1, _GRID_S * 1.5, 0.985)
         # In a train of waves the bass rocks between the root and its octave.
         (root,) = self._triad(31, 42, 1)
-        pitch = root + 12 * (self._bass.end > now and self._bass.pitch == root)
+        pitch = root + 12 if self._bass.end > now and self._bass.pitch == root else root
         self._bass.end = min(self._bass.end, now)
         self._bass = Note(now, now + _SWELL_S, channel, pitch, level)
         return [self._bass]

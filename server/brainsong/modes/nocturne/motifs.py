@@ -73,16 +73,16 @@ def _theme(chance: Chance) -> Theme:
 def _motif(chance: Chance, ticks: tuple[int, ...] | None = None) -> Motif:
     ticks = ticks or chance.of(_RHYTHMS)
     tries = ([chance.at(n, tick).of(_MOVES) for tick in ticks[1:]] for n in count())
-    moves = next(moves for moves in tries if _sings(ticks, moves))
+    moves = next(moves for moves in tries if _is_singable(ticks, moves))
     return Motif(ticks, tuple(sum(moves[:index]) for index in range(len(ticks))))
 
 
-def _sings(ticks: tuple[int, ...], moves: list[int]) -> bool:
+def _is_singable(ticks: tuple[int, ...], moves: list[int]) -> bool:
     """It moves mostly by step, turns back after a leap, and has its stressed notes in one chord."""
     steps = [sum(moves[:index]) for index in range(len(ticks))]
     quick = (b - a == 1 for a, b in pairwise(ticks))
     return (
-        sum(abs(move) != 1 for move in moves) <= 1 + (len(moves) > 3)
+        sum(abs(move) != 1 for move in moves) <= (2 if len(moves) > 3 else 1)
         and all(abs(a) < 3 or (a * b < 0 and abs(b) < 3) for a, b in pairwise(moves))
         and all(abs(move) == 1 for move, hurried in zip(moves, quick, strict=True) if hurried)
         and abs(moves[-1]) < 3

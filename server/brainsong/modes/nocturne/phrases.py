@@ -27,7 +27,7 @@ _JOIN = (2.5, 0, 0, 0.7, 0.8, 1.5, 6, 2.2, 4, 4, 7, 8)
 _KEPT = 8
 
 
-class Sung(NamedTuple):
+class TuneNote(NamedTuple):
     tick: int  # From the start of the phrase.
     ticks: int
     pitch: int
@@ -35,7 +35,7 @@ class Sung(NamedTuple):
 
 class Phrase(NamedTuple):
     degrees: tuple[int, ...]  # Of each bar's chord.
-    tune: tuple[Sung, ...]
+    tune: tuple[TuneNote, ...]
 
 
 class _Cell(NamedTuple):
@@ -45,7 +45,7 @@ class _Cell(NamedTuple):
 
 
 def write_phrase(number: int, stage: str, hours: float, key: Tonality, night: Chance) -> Phrase:
-    """It depends on nothing that was played before."""
+    """The chords and the tune of a phrase. They depend on nothing that was played before."""
     theme, role = theme_of(number, stage, hours, night), role_of(number)
     section = night.at("section", number // len(SECTION))
     # A theme comes back with its own chords more often than with new ones.
@@ -55,7 +55,7 @@ def write_phrase(number: int, stage: str, hours: float, key: Tonality, night: Ch
         return Phrase(degrees, ())
     centre = _CENTRE[stage] - round(2 * remoteness(hours)) + harmony.at("height").of((-2, 0, 0, 2))
     cells = _cells(theme, stage, role, harmony.at(role))
-    opening: tuple[Sung, ...] = ()
+    opening: tuple[TuneNote, ...] = ()
     if role in ("answer", "return"):  # They begin as the question did, and end otherwise.
         first = number - number % len(SECTION)
         question = write_phrase(first, stage, hours, key, night).tune
@@ -106,26 +106,26 @@ def _fitted(
     degrees: tuple[int, ...],
     centre: int,
     role: Role,
-    opening: tuple[Sung, ...],
+    opening: tuple[TuneNote, ...],
     cells: tuple[_Cell, ...],
-) -> tuple[Sung, ...]:
+) -> tuple[TuneNote, ...]:
     return _Fitter(key, degrees, centre, role).fit(opening, cells)
 
 
 @lru_cache(maxsize=64)
 def _placings(
     key: Tonality, centre: int, cell: _Cell, end: int
-) -> list[tuple[float, tuple[Sung, ...]]]:
+) -> list[tuple[float, tuple[TuneNote, ...]]]:
     """On every note in reach: as it is, and at a cost with its second half moved by a step."""
     scale, placings = _scale(key, centre), []
     ticks = [cell.start + cell.stretch * tick for tick in cell.motif.ticks]
     lengths = [b - a for a, b in pairwise([*ticks, end])]
     for bend in (0, -1, 1) if cell.motif.ticks[-1] >= 8 else (0,):
-        moved = [step + bend * (t >= 8) for t, step in zip(*cell.motif, strict=True)]
+        moved = [step + bend if t >= 8 else step for t, step in zip(*cell.motif, strict=True)]
         for first, pitch in enumerate(scale):
             if abs(pitch - centre) <= _REACH:
                 pitches = [scale[first + step] for step in moved]
-                placings.append((3.0 * abs(bend), tuple(map(Sung, ticks, lengths, pitches))))
+                placings.append((3.0 * abs(bend), tuple(map(TuneNote, ticks, lengths, pitches))))
     return placings
 
 
@@ -134,9 +134,9 @@ class _Fitter:
         self._chords = [key.chord(degree) for degree in degrees]
         self._key, self._centre, self._role = key, centre, role
 
-    def fit(self, opening: tuple[Sung, ...], cells: Sequence[_Cell]) -> tuple[Sung, ...]:
+    def fit(self, opening: tuple[TuneNote, ...], cells: Sequence[_Cell]) -> tuple[TuneNote, ...]:
         """The cheapest path through each cell's best placings."""
-        paths: list[tuple[float, tuple[Sung, ...]]] = [(0, opening)]
+        paths: list[tuple[float, tuple[TuneNote, ...]]] = [(0, opening)]
         ends = [cell.start for cell in cells[1:]] + [PHRASE_TICKS - _BREATH_TICKS]
         for cell, end in zip(cells, ends, strict=True):
             placed = (
@@ -149,42 +149,53 @@ class _Fitter:
             ]
         return min(paths)[1]
 
-    def _cost(self, notes: tuple[Sung, ...], closes: bool) -> float:
+    def _cost(self, notes: tuple[TuneNote, ...], closes: bool) -> float:
         cost = 0.0
         for index, (tick, ticks, pitch) in enumerate(notes):
             bar = tick // BAR_TICKS
             off = abs(pitch - self._centre - _ARCH[self._role][bar])
-            cost += off**2 / 14 / len(notes) + 10 * (abs(pitch - self._centre) > _REACH)
+            out_of_reach = 10 if abs(pitch - self._centre) > _REACH else 0
+            cost += off**2 / 14 / len(notes) + out_of_reach
             if pitch % 12 in (chord := self._chords[bar]):
                 continue
             # A note outside the chord must be brief or unstressed, and move on by a step.
             leaves = index + 1 == len(notes) or 0 < abs(notes[index + 1].pitch - pitch) <= 2
-            rubs = (pitch - 1) % 12 in chord
-            cost += (ticks / 4 + 1.5 * (tick % 8 == 0)) * (1 + rubs) + 3 * (not leaves)
+            clash = ticks / 4
+            if tick % 8 == 0:
+                clash += 1.5
+            if (pitch - 1) % 12 in chord:  # A semitone above a note of the chord.
+                clash *= 2
+            if not leaves:
+                clash += 3
+            cost += clash
         if closes:
             root, third, fifth = self._chords[-1]
-            closed = self._role in ("answer", "return")
-            cost += {root: 2 - 2 * closed, third: 3 * closed, fifth: 6 * closed}.get(
-                notes[-1].pitch % 12, 30
-            )
+            if self._role in ("answer", "return"):
+                endings = {root: 0, third: 3, fifth: 6}
+            else:
+                endings = {root: 2, third: 0, fifth: 0}
+            cost += endings.get(notes[-1].pitch % 12, 30)
         return cost
 
-    def _join(self, path: tuple[Sung, ...], notes: tuple[Sung, ...]) -> float:
+    def _join(self, path: tuple[TuneNote, ...], notes: tuple[TuneNote, ...]) -> float:
         if not path:
             return 0
         leap = abs(notes[0].pitch - path[-1].pitch)
-        loose = path[-1].pitch % 12 not in self._chords[path[-1].tick // BAR_TICKS]
+        cost = _JOIN[leap] if leap < len(_JOIN) else leap
+        if leap > 2 and path[-1].pitch % 12 not in self._chords[path[-1].tick // BAR_TICKS]:
+            cost += 3
         # A motif that is repeated on the same notes says less than one that moves.
         before = path[-len(notes) :]
-        same = before[0].pitch == notes[0].pitch and _pitches(before) == _pitches(notes)
-        return (_JOIN[leap] if leap < len(_JOIN) else leap) + 3 * (loose and leap > 2) + 2 * same
+        if before[0].pitch == notes[0].pitch and _pitches(before) == _pitches(notes):
+            cost += 2
+        return cost
 
 
-def _pitches(notes: tuple[Sung, ...]) -> list[int]:
+def _pitches(notes: tuple[TuneNote, ...]) -> list[int]:
     return [note.pitch for note in notes]
 
 
-def _ornamented(tune: tuple[Sung, ...], scale: list[int], chance: Chance) -> Iterator[Sung]:
+def _ornamented(tune: tuple[TuneNote, ...], scale: list[int], chance: Chance) -> Iterator[TuneNote]:
     """A tune that comes again has some of its thirds filled in, and some long notes turned."""
     for note, after in pairwise(tune):
         here, move = scale.index(note.pitch), scale.index(after.pitch) - scale.index(note.pitch)
@@ -195,5 +206,5 @@ def _ornamented(tune: tuple[Sung, ...], scale: list[int], chance: Chance) -> Ite
         each = 2 // (len(extra) or 1)
         yield note._replace(ticks=note.ticks - each * len(extra))
         for index, step in enumerate(extra):
-            yield Sung(after.tick - each * (len(extra) - index), each, scale[here + step])
+            yield TuneNote(after.tick - each * (len(extra) - index), each, scale[here + step])
     yield from tune[-1:]

@@ -189,7 +189,7 @@ class Performance(Composer):
     def _velocity(self, at: float, closing: float) -> int:
         """Scores carry little dynamics, so the swell of each quarter of the phrase is ours."""
         swell = -6 * math.cos(2 * math.pi * at / _SWELL_S) - 6 * closing
-        # Or a chord would be far louder than the tune around it.
+        # Each further note of a chord is softer, so that the chord does not drown the tune.
         thinning = 2.5 * self._strummed_s / _STRUM_S
         level = self._pace.velocity + self._accent + swell - thinning + self._random.normal(0, 2.5)
         return round(min(max(level, VELOCITIES[0]), VELOCITIES[1]))

@@ -51,7 +51,7 @@ class Improviser:
         only: Collection[int] = (),
     ) -> None:
         self._model, self._voices, self._random = model, instrument.voices, random
-        self._told = [makam.number] if makam else []
+        self._makam_input = [makam.number] if makam else []
         if makam:
             playable = np.isin(_PITCHES, list(makam.cents))
             in_scale, others = np.isin(_PITCHES, makam.scale), 1.0
@@ -79,7 +79,7 @@ class Improviser:
             self._forced += tokens.lone_note(self._fit(note.pitch), note.beats)
 
     def keep_near(self, pitch: int, semitones: float) -> None:
-        """For the rest of the phrase, or until it is called again."""
+        """Favours notes near that pitch, for the rest of the phrase or until the next call."""
         too_far = np.maximum(np.abs(_PITCHES - pitch) - semitones, 0)
         self._aimed_weights = self._pitch_weights * _ASTRAY**too_far
 
@@ -88,12 +88,14 @@ class Improviser:
         if not self._forced:
             self._forced += self._choose(least_steps)
         token = self._forced.popleft()
-        self._note(token)
-        self._chances, self._state = self._model.step(np.array([token, *self._told]), self._state)
+        self._track(token)
+        self._chances, self._state = self._model.step(
+            np.array([token, *self._makam_input]), self._state
+        )
         return token
 
     def _fit(self, pitch: int) -> int:
-        """By octaves into the range, and then to the nearest note of the scale."""
+        """Moves a pitch by octaves into the range, and then to the nearest note of the scale."""
         low, high = self._scale[0], self._scale[-1]
         pitch += 12 * (max(0, -((pitch - low) // 12)) + min(0, (high - pitch) // 12))
         return nearest(self._scale, pitch)
@@ -108,9 +110,9 @@ class Improviser:
         may_strike = len(self._chord) < self._voices and not 0 < self._idle < least_steps
         choice = self._draw(
             [
-                (strike + _TINY) * may_strike,
-                (wait + _TINY) * (self._idle < max(_MAX_IDLE_STEPS, least_steps)),
-                accent * (may_strike and self._last < VELOCITY),
+                strike + _TINY if may_strike else 0.0,
+                wait + _TINY if self._idle < max(_MAX_IDLE_STEPS, least_steps) else 0.0,
+                accent if may_strike and self._last < VELOCITY else 0.0,
                 *(self._chances[end] for end in ends),
             ]
         )
@@ -123,11 +125,11 @@ class Improviser:
         return [ends[choice - 3]]
 
     def _strike(self) -> list[int]:
-        """Nothing, if the chord already has every pitch of a small scale."""
+        """The tokens of one more note, or none if the chord has every pitch of a small scale."""
         weights = ((self._chances[:NOTE_OFF] + _TINY) * self._aimed_weights) ** (1 / _TEMPERATURE)
         weights[self._chord] = 0
         fresh = weights.copy()
-        fresh[self._worn_pitches()] = 0
+        fresh[self._overused_pitches()] = 0
         if not (weights := fresh if fresh.any() or self._chord else weights).any():
             return []
         pitch = self._draw(weights.tolist())
@@ -152,13 +154,15 @@ class Improviser:
                 return index
         return likely[-1][0]
 
-    def _worn_pitches(self) -> list[int]:
-        worn = [pitch for pitch in set(self._recent) if self._recent.count(pitch) >= _MAX_RECENT]
+    def _overused_pitches(self) -> list[int]:
+        overused = [
+            pitch for pitch in set(self._recent) if self._recent.count(pitch) >= _MAX_RECENT
+        ]
         if self._recent and self._lone_pitches.count(self._recent[-1]) == _MAX_REPEATS:
-            worn.append(self._recent[-1])
-        return worn
+            overused.append(self._recent[-1])
+        return overused
 
-    def _note(self, token: int) -> None:
+    def _track(self, token: int) -> None:
         self._last = token
         if token < NOTE_OFF:
             if self._idle:

@@ -24,7 +24,7 @@ class Pace:
 
     def __init__(self, gentle: bool) -> None:
         self._tempi = GENTLE_BPM if gentle else PAPER_BPM
-        self._softer = _GENTLY_SOFTER * gentle
+        self._softer = _GENTLY_SOFTER if gentle else 0
         self.aim({})
         self.settle()
 

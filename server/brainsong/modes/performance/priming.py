@@ -39,9 +39,16 @@ class PrimingNote(NamedTuple):
 
 
 def beat_rule(notes: Iterable[PrimingNote]) -> str:
-    """The paper's ranges leave gaps and overlap, so the borders are put half way. It has no W."""
+    """The stage that the notes' length implies (Moradi et al. 2020), which is never W.
+
+    The paper's ranges leave gaps and overlap, so the borders are put half way.
+    """
     beats = sum(note.beats for note in notes)
-    return "N1" if beats < 1.125 else "REM" if beats < 3.25 else "N2" if beats <= 7 else "N3"
+    if beats < 1.125:
+        return "N1"
+    if beats < 3.25:
+        return "REM"
+    return "N2" if beats <= 7 else "N3"
 
 
 class Primer:
@@ -62,7 +69,7 @@ class Primer:
             self._transform()
 
     def notes(self) -> list[PrimingNote]:
-        """None in the first second, and of shorter parts until there have been 30 s."""
+        """A note for each third of the last 30 s, or of all so far. Under 1 s gives none."""
         self._transform()
         if len(self._dominant_hz) * TICK_S < 1:
             return []

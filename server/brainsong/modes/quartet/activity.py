@@ -46,16 +46,16 @@ class Activity:
         counts = self._members @ usable
         shares = self._members / np.maximum(counts, 1)[:, None]
         heard = counts > 0
-        self._attend(heard.tolist(), alive.tolist())
+        self._update_presence(heard.tolist(), alive.tolist())
         if heard.any():
             self._measure(shares @ abs(spectra) ** 2, heard)
-            self._pair((shares @ spectra) * self._bands)
+            self._find_synchrony((shares @ spectra) * self._bands)
 
     def _reset(self, montage: Montage) -> None:
         labels = montage.stream.labels
         self._montage, self.seats, sites = montage, choose_seats(labels), sites_of(labels)
         self._rows = sorted({row for seat in self.seats for row in seat.rows})
-        # Or C4, stored as M1-C4, would seem to move against its neighbours.
+        # Unless it is inverted, C4 stored as M1-C4 seems to move against its neighbours.
         turned = [[sites[row] == reference_of(labels[row])] for row in self._rows]
         self._signs = np.where(turned, -1.0, 1.0)
         self._members = np.array([np.isin(self._rows, seat.rows) for seat in self.seats], float)
@@ -68,13 +68,15 @@ class Activity:
         self._products, self._pairs = np.zeros((4, 4)), set[tuple[int, int]]()
         self.present, self._changed = [False] * 4, [_TICKS_TO_RETURN - 2] * 4
 
-    def _attend(self, heard: list[bool], alive: list[bool]) -> None:
+    def _update_presence(self, heard: list[bool], alive: list[bool]) -> None:
         """A voice with no signal stops at once. One with a poor signal waits a little."""
         for voice, now in enumerate(heard):
-            self._changed[voice] = (self._changed[voice] + 1) * (now != self.present[voice])
-            if self._changed[voice] >= (
-                _TICKS_TO_RETURN if now else _TICKS_TO_LEAVE * alive[voice]
-            ):
+            if now == self.present[voice]:
+                self._changed[voice] = 0
+                continue
+            self._changed[voice] += 1
+            wait_ticks = _TICKS_TO_RETURN if now else _TICKS_TO_LEAVE
+            if self._changed[voice] >= wait_ticks or not (now or alive[voice]):
                 self.present[voice], self._changed[voice] = now, 0
 
     def _measure(self, power: Floats, heard: Floats) -> None:
@@ -93,7 +95,7 @@ class Activity:
         # What sets a voice apart from the others counts for more than what they share.
         self.levels = (2 * levels - 1.3 * levels[heard].mean()).tolist()
 
-    def _pair(self, spectra: Floats) -> None:
+    def _find_synchrony(self, spectra: Floats) -> None:
         # Each moment counts alike, so that one artefact does not join all the voices.
         spectra = spectra / (np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-300)
         self._products += (

@@ -8,7 +8,7 @@ from brainsong.core.frames import TICK_S, Frame
 from brainsong.events import ChannelQuality, Stage
 from brainsong.modes.base import Composer, KeySettings, Mode
 from brainsong.modes.quartet.activity import Activity
-from brainsong.modes.quartet.counterpoint import Voicing, Wish, lead
+from brainsong.modes.quartet.counterpoint import NoteOptions, Voicing, lead
 from brainsong.music import midi
 from brainsong.music.chance import Chance
 from brainsong.music.form import BAR_TICKS, PHRASE_BARS, PHRASE_TICKS, SECTION, progression, role_of
@@ -26,7 +26,7 @@ class Player(NamedTuple):
     centre: int
 
 
-# The channels are apart from those of the papers' modes, which would else inherit these pans.
+# The channels are apart from those of the papers' modes, which would inherit these pans.
 PLAYERS = (
     Player("Violin I (front, or beta)", 10, 40, 65, 86, 75),
     Player("Violin II (right, or alpha)", 11, 40, 58, 77, 67),
@@ -75,7 +75,7 @@ class Quartet(Composer):
     def play(self, now: float) -> list[TimedMessage]:
         self._mood.glide(TICK_S)
         present = [voice for voice, here in enumerate(self._activity.present) if here]
-        messages = self._lift([voice for voice in self._voicing if voice not in present])
+        messages = self._notes_off([voice for voice in self._voicing if voice not in present])
         number, tick = divmod(round(now / TICK_S), PHRASE_TICKS)
         if present and tick % 2 == 0:
             if number != self._phrase[0]:
@@ -85,7 +85,7 @@ class Quartet(Composer):
 
     def release(self, now: float) -> list[TimedMessage]:
         self._mood.soften()
-        return [TimedMessage(now, message) for message in self._lift(list(self._voicing))]
+        return [TimedMessage(now, message) for message in self._notes_off(list(self._voicing))]
 
     def _section(self, phrase: int) -> Chance:
         """Every other section brings back the same music."""
@@ -96,29 +96,34 @@ class Quartet(Composer):
         bar, beat = divmod(quaver, BAR_TICKS // 2)
         left = PHRASE_TICKS // 2 - quaver
         if left <= _BREATH_QUAVERS:
-            return self._lift(list(self._voicing))
+            return self._notes_off(list(self._voicing))
         if left <= _RESTING_QUAVERS:  # Even the liveliest voice comes to rest.
             return []
         chord = self._key.chord(self._phrase[1][bar])
-        wishes = {v: wish for v in present if (wish := self._wish(v, number, quaver, chord))}
-        if not wishes:
+        options = {
+            v: option for v in present if (option := self._note_options(v, number, quaver, chord))
+        }
+        if not options:
             return []
         before = self._voicing
         # A phrase begins and ends with the root in the bass.
         rooted = quaver == 0 or (bar == PHRASE_BARS - 1 and beat not in (1, 2, 3))
-        last = before or {voice: self._last[voice] for voice in wishes if voice in self._last}
-        after = self._last = lead(last, wishes, chord, root=12 if rooted else 3 * (beat == 0))
+        last = before or {voice: self._last[voice] for voice in options if voice in self._last}
+        root_cost = 3 if beat == 0 else 0
+        after = self._last = lead(last, options, chord, root=12 if rooted else root_cost)
         # A note that two chords share is held, but not through a whole phrase.
-        moved = [v for v in wishes if after[v] != before.get(v) or (beat == 0 and bar % 2 == 0)]
+        moved = [v for v in options if after[v] != before.get(v) or (beat == 0 and bar % 2 == 0)]
         self._earlier |= {voice: before[voice] for voice in moved if voice in before}
-        messages = self._lift([voice for voice in moved if voice in before])
+        messages = self._notes_off([voice for voice in moved if voice in before])
         self._voicing = dict(after)
         self._passing = {voice for voice, pitch in after.items() if pitch % 12 not in chord}
         swell = 0.93 + 0.18 * math.sin(2 * math.pi * quaver / PHRASE_TICKS) - 0.06 * (beat % 2)
         velocity = round(_STRINGS * swell * self._mood.velocity)
         return messages + [midi.note_on(PLAYERS[v].channel, after[v], velocity) for v in moved]
 
-    def _wish(self, voice: int, number: int, quaver: int, chord: tuple[int, ...]) -> Wish | None:
+    def _note_options(
+        self, voice: int, number: int, quaver: int, chord: tuple[int, ...]
+    ) -> NoteOptions | None:
         leader, player, beat = self._activity.leaders[voice], PLAYERS[voice], quaver % 8
         motion = self._motion[voice]
         if beat % 4 == 0:  # Half a bar keeps its rhythm, or no figure would be recognised.
@@ -141,7 +146,9 @@ class Quartet(Composer):
         free = short and beat % 4 and not closing and voice not in self._passing
         choices = [p for p in self._key.pitches(player.low, player.high) if free or p % 12 in chord]
         moves = beat > 0 or motion > 1 or voice == 0
-        return Wish(choices, aim, moves, leader, self._earlier.get(voice), voice in self._passing)
+        return NoteOptions(
+            choices, aim, moves, leader, self._earlier.get(voice), voice in self._passing
+        )
 
     def _controls(self, present: list[int]) -> list[midi.Message]:
         messages = []
@@ -158,7 +165,7 @@ class Quartet(Composer):
                     messages.append(midi.control_change(channel, controller, value))
         return messages
 
-    def _lift(self, voices: list[int]) -> list[midi.Message]:
+    def _notes_off(self, voices: list[int]) -> list[midi.Message]:
         self._passing -= set(voices)
         return [midi.note_off(PLAYERS[voice].channel, self._voicing.pop(voice)) for voice in voices]
 

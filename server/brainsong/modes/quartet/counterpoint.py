@@ -14,7 +14,7 @@ _FORBIDDEN = 40
 Voicing = dict[int, int]  # The pitch of each voice that sounds. Voice 0 is the highest.
 
 
-class Wish(NamedTuple):
+class NoteOptions(NamedTuple):
     choices: Sequence[int]
     aim: float
     moves: bool  # Whether it must leave its note, if it can.
@@ -23,63 +23,94 @@ class Wish(NamedTuple):
     passing: bool  # Whether the note that it leaves was outside its chord.
 
 
-def lead(now: Voicing, wishes: Mapping[int, Wish], chord: Sequence[int], root: float) -> Voicing:
-    """The voices without a wish hold their notes. `root` is how much the bass should have it."""
-    held = {voice: pitch for voice, pitch in now.items() if voice not in wishes}
-    bass = max(now.keys() | wishes.keys())
+def lead(
+    now: Voicing, options: Mapping[int, NoteOptions], chord: Sequence[int], root: float
+) -> Voicing:
+    """The cheapest next voicing, by a beam search.
+
+    Voices without options hold their notes. `root` is the cost of a bass that is off the root.
+    """
+    held = {voice: pitch for voice, pitch in now.items() if voice not in options}
+    bass = max(now.keys() | options.keys())
     beam: list[tuple[float, Voicing]] = [(0.0, held)]
+    width = 2 * _KEPT if len(options) > 2 else _KEPT
     # The outer voices are heard best, and so choose first.
-    for voice in sorted(wishes, key=lambda voice: (voice != bass, voice)):
+    for voice in sorted(options, key=lambda voice: (voice != bass, voice)):
+        root_cost = root if voice == bass else 0
         own = sorted(
-            (_alone(now.get(voice), pitch, wishes[voice], chord, root * (voice == bass)), pitch)
-            for pitch in wishes[voice].choices
+            (_melodic_cost(now.get(voice), pitch, options[voice], chord, root_cost), pitch)
+            for pitch in options[voice].choices
         )
         beam = sorted(
             (
-                (cost + alone + _among(now, so_far, voice, pitch, wishes), so_far | {voice: pitch})
+                (
+                    cost + alone + _harmonic_cost(now, so_far, voice, pitch, options),
+                    so_far | {voice: pitch},
+                )
                 for cost, so_far in beam
                 for alone, pitch in own[:_KEPT]
             ),
             key=lambda each: each[0],
-        )[: _KEPT * (1 + (len(wishes) > 2))]
+        )[:width]
 
     def total(each: tuple[float, Voicing]) -> float:
         missing = set(chord) - {pitch % 12 for pitch in each[1].values()}
-        return each[0] + 3 * (chord[1] in missing) + 2 * (chord[0] in missing) + 0.5 * len(missing)
+        cost = each[0]
+        if chord[1] in missing:
+            cost += 3
+        if chord[0] in missing:
+            cost += 2
+        return cost + 0.5 * len(missing)
 
     return min(beam, key=total)[1]
 
 
-def _alone(before: int | None, pitch: int, wish: Wish, chord: Sequence[int], root: float) -> float:
-    cost = 0.55 * abs(pitch - wish.aim) + root * (pitch % 12 != chord[0]) * (
-        1 + (pitch % 12 == chord[2])
-    )
+def _melodic_cost(
+    before: int | None, pitch: int, option: NoteOptions, chord: Sequence[int], root: float
+) -> float:
+    cost = 0.55 * abs(pitch - option.aim)
+    if pitch % 12 != chord[0]:
+        cost += 2 * root if pitch % 12 == chord[2] else root
     if before is None:
         return cost
     leap = abs(pitch - before)
-    cost += (_MOVE[leap] if leap < len(_MOVE) else 2 * leap) + 4 * (wish.moves and not leap)
-    cost += 2.5 * (pitch == wish.earlier)
+    cost += _MOVE[leap] if leap < len(_MOVE) else 2 * leap
+    if option.moves and not leap:
+        cost += 4
+    if pitch == option.earlier:
+        cost += 2.5
     # A note outside the chord is reached by a step, and left by one.
-    passing = pitch % 12 not in chord or wish.passing
-    return cost + 5 * (passing and not 0 < leap <= 2)
+    passing = pitch % 12 not in chord or option.passing
+    if passing and not 0 < leap <= 2:
+        cost += 5
+    return cost
 
 
-def _among(
-    now: Voicing, others: Voicing, voice: int, pitch: int, wishes: Mapping[int, Wish]
+def _harmonic_cost(
+    now: Voicing, others: Voicing, voice: int, pitch: int, options: Mapping[int, NoteOptions]
 ) -> float:
     cost, move = 0.0, pitch - now.get(voice, pitch)
     for other, theirs in others.items():
         above = theirs - pitch if other < voice else pitch - theirs
-        cost += _FORBIDDEN * (above < 0) + 4 * (above == 0)
+        if above < 0:
+            cost += _FORBIDDEN
+        elif above == 0:
+            cost += 4
         cost += _CLASH[abs(above) % 12] * (1 if above < 12 else 0.35)
         # Wide gaps are for the bass, where close ones are muddy.
-        cost += 0.5 * max(0, above - 12) * (abs(other - voice) == 1 and max(other, voice) < 3)
-        cost += 3 * (above < 5 and min(pitch, theirs) < 48)
+        if abs(other - voice) == 1 and max(other, voice) < 3:
+            cost += 0.5 * max(0, above - 12)
+        if above < 5 and min(pitch, theirs) < 48:
+            cost += 3
         if together := move * (theirs - now.get(other, theirs)):
             parallel = (
                 above % 12 in _PERFECT and (theirs - pitch - now[other] + now[voice]) % 12 == 0
             )
-            cost += _FORBIDDEN * parallel
-            joined = wishes[voice].leader == wishes[other].leader
-            cost += 3.5 * (joined and together < 0) + 0.7 * (not joined and together > 0)
+            if parallel:
+                cost += _FORBIDDEN
+            joined = options[voice].leader == options[other].leader
+            if joined and together < 0:
+                cost += 3.5
+            elif not joined and together > 0:
+                cost += 0.7
     return cost

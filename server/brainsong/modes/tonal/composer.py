@@ -102,7 +102,7 @@ class Tonal(Composer):
         return self._tune.rest(now) + self._bass.rest(now)
 
     def _follow_stage(self) -> None:
-        """A little each bar, so that a new stage comes without a leap or a bang."""
+        """Moves the register a little towards the stage's, so that it changes without a leap."""
         now, aim = self._register, REGISTERS[self._follower.stage]
         centre, velocity = (
             approach(now.centre, aim.centre, 3),
@@ -116,7 +116,7 @@ class Tonal(Composer):
         tonality = _MAJOR_KEYS[key]
 
         def tones(degree: int) -> list[int]:
-            # The last bar and the first would else hold one chord, and often one note, for 4 s.
+            # A bar begins on a new note, as the last bar and the first may share a chord.
             return [p for p in tonality.triad(degree, low, high) if quaver or p != self._pitch]
 
         if quaver == 0:

@@ -43,7 +43,7 @@ def as_music(eeg_hz: Floats) -> Floats:
 
 
 def segment_key(frequencies_hz: Floats) -> int:
-    """An index into `KEYS`."""
+    """The key of one segment, as an index into `KEYS`."""
     model = load_classifier(WEIGHTS_DIR / "key.onnx")
     return int(model.run(key_inputs(frequencies_hz[None])[0]).argmax())
 

@@ -41,7 +41,7 @@ class TonesSettings(InstrumentSettings):
 
 
 class Piano(Composer):
-    """The mode's composer, which only chooses the instrument. A composer's notes come too late."""
+    """Only chooses the instrument. The task plays the tones, as a composer would be too late."""
 
     def __init__(self) -> None:
         self._setup = [midi.program_change(_CHANNEL, 0)]
@@ -52,9 +52,10 @@ class Piano(Composer):
 
 
 class Experiment(Task):
-    """If the source brings markers of the classes, it has a stimulus of its own, and ours stops.
+    """Plays the stimulus, and classifies the window after each marker.
 
-    It is never done, since those may go on for ever. As in the paper, it rejects no window.
+    Our stimulus stops if the source brings markers of the classes. The task is never done, since
+    those may go on for ever. As in the paper, it rejects no window.
     """
 
     def __init__(self, info: StreamInfo, settings: TonesSettings) -> None:
@@ -86,7 +87,7 @@ class Experiment(Task):
         if self._start_s is None:
             self._start_s = t - STEP_S
         elif (passed_s := t - STEP_S - self._t) > STEP_S:
-            self._start_s += passed_s  # Or all the tones of a long gap would come at once.
+            self._start_s += passed_s  # The timetable waits through a long gap.
         self._t = t
         events: list[Event] = []
         while self._timetable and (at := round(self._start_s + self._timetable[0][0], 2)) <= t:
@@ -104,14 +105,14 @@ class Experiment(Task):
             for marker in markers:
                 known = marker.label if marker.label in self._classes else None
                 segmenter.mark(end - round((t - marker.at) * self._rate_hz), known)
-            events += [self._name(each, end, t) for each in segmenter.push(raw[self._rows])]
+            events += [self._classify(each, end, t) for each in segmenter.push(raw[self._rows])]
         return events
 
     def release(self, t: float) -> list[Event]:
         pitch, self._pitch = self._pitch, None
         return [Midi(t, t, midi.note_off(_CHANNEL, pitch), urgent=True)] if pitch else []
 
-    def _name(self, segment: Segment, end: int, t: float) -> Tone:
+    def _classify(self, segment: Segment, end: int, t: float) -> Tone:
         assert self._model
         probabilities = self._model.classify(segment.samples)
         guess = max(probabilities, key=probabilities.__getitem__)

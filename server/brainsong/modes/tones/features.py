@@ -39,7 +39,7 @@ class Recipe:
 
 
 def paper_features(samples: Floats, reference: Floats, rate_hz: float) -> Floats:
-    """The twelve, in the paper's order."""
+    """The twelve features of Navea and Dadios 2016, in their order."""
     _, power = power_spectrum(samples - samples.mean(), rate_hz, "hamming")
     standard = (power - power.mean()) / (power.std() + _TINY)
     counts, edges = np.histogram(samples, 100)

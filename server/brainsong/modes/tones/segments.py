@@ -31,7 +31,7 @@ class Segmenter:
         self._open: deque[tuple[int, str]] = deque()
 
     def mark(self, start: int, label: str | None) -> None:
-        """With no label, it only ends a baseline."""
+        """Opens a window at sample `start`. With no label, it only ends a baseline."""
         if self._open and self._open[-1][1] == BASELINE and self._open[-1][0] + self._size > start:
             self._open.pop()
         if label is not None:

@@ -42,7 +42,7 @@ class Readings(NamedTuple):
     slow_uv: Floats  # The same below about 3 Hz.
 
 
-class Gauge:
+class StepMeter:
     def __init__(self, channels: Sequence[Channel], rate_hz: float, mains: str) -> None:
         self._rows = np.array([each.row for each in channels])
         self._derived = [
@@ -83,7 +83,7 @@ class Gauge:
 
 
 def are_alive(values: Floats) -> Flags:
-    """Of each step and channel that a gauge has read. NaN compares as false."""
+    """Whether each step and channel of a meter's readings has a signal, neither flat nor NaN."""
     return values[..., Readings._fields.index("muscle")] > _FLAT * values[..., -1] ** 2
 
 

@@ -1,4 +1,4 @@
-"""One person's signal, step by step, against the protocol."""
+"""Evaluates one person's signal against a protocol, step by step."""
 
 from collections import deque
 from collections.abc import Mapping
@@ -17,14 +17,18 @@ from brainsong.modes.feedback.values import Values
 _LEAST_CLEAN_SHARE = 1 / 3
 
 
-class Verdict(NamedTuple):
+class Outcome(NamedTuple):
+    """What one step gave: each rule's value, any artefact, and the reward."""
+
     values: Floats
     artefact: str | None
     reward: bool = False
     level: float = 0.0
 
 
-class Judge:
+class Evaluator:
+    """Collects a baseline, sets the thresholds from it, and then decides each step's reward."""
+
     def __init__(self, protocol: Protocol, sensor: Sensor) -> None:
         self.sensor = sensor
         self.peak_hz: float | None = None
@@ -32,41 +36,42 @@ class Judge:
         self.baseline: list[Floats] = []  # The values of its clean steps.
         self.values = Values(protocol.rules, sensor.rate_hz, None)
         self._protocol = protocol
-        self._wanted = round(protocol.baseline_s / STEP_S)
+        self._baseline_steps = round(protocol.baseline_s / STEP_S)
         # The filtered samples of each step of the baseline, and whether it was clean.
-        self._steps: deque[tuple[Floats, bool]] = deque(maxlen=2 * self._wanted)
+        self._steps: deque[tuple[Floats, bool]] = deque(maxlen=2 * self._baseline_steps)
         self._clean = 0
 
     @property
     def has_baseline(self) -> bool:
-        return bool(self.thresholds) or self._clean >= _LEAST_CLEAN_SHARE * self._wanted
+        return bool(self.thresholds) or self._clean >= _LEAST_CLEAN_SHARE * self._baseline_steps
 
     def use(self, sensor: Sensor) -> None:
-        """The same electrodes, in a stream that has come back changed."""
+        """Goes on with a sensor of the same electrodes, in a stream that has changed."""
         if not self.thresholds:
             self._steps.clear()
             self._clean = 0
         self.sensor = sensor
         self.values = Values(self._protocol.rules, sensor.rate_hz, self.peak_hz)
 
-    def judge(self, raw: Floats, in_block: bool, paused: bool = False) -> Verdict:
+    def evaluate(self, raw: Floats, in_block: bool, paused: bool = False) -> Outcome:
         artefact = self.sensor.push(raw)
         values = self.values.measure(self.sensor.window, not artefact)
         if paused:
-            return Verdict(values, artefact)
+            return Outcome(values, artefact)
         if not self.thresholds:
-            if len(self._steps) == self._steps.maxlen:
-                self._clean -= self._steps[0][1]
+            if len(self._steps) == self._steps.maxlen and self._steps[0][1]:
+                self._clean -= 1
             self._steps.append((self.sensor.window[:, -raw.shape[1] :].copy(), not artefact))
-            self._clean += not artefact
+            if not artefact:
+                self._clean += 1
         elif in_block and not artefact:
-            reward, level = self.thresholds.judge(values)
+            reward, level = self.thresholds.evaluate(values)
             self.thresholds.learn(values, reward)
-            return Verdict(values, None, reward, level)
-        return Verdict(values, artefact)
+            return Outcome(values, None, reward, level)
+        return Outcome(values, artefact)
 
     def end_baseline(self, by_hand: Mapping[str, float], rate: float | None) -> None:
-        """Its values are worked out only now, since the alpha peak moves the bands."""
+        """Sets the thresholds. The baseline is measured only now, as the alpha peak moves bands."""
         steps, clean = zip(*self._steps, strict=True)
         signals, rate_hz, size = np.hstack(steps), self.sensor.rate_hz, self.sensor.window.shape[1]
         if self._protocol.individual_alpha and signals.shape[1] > 4 * rate_hz:
