@@ -26,7 +26,7 @@ def fetch(
     """Fetch public EEG into $BRAINSONG_DATA, by default ../shared/data. No file is replaced."""
     if listing:
         for name, each in SETS.items():
-            about = each.about + " (default)" * (name in DEFAULT)
+            about = f"{each.about} (default)" if name in DEFAULT else each.about
             typer.echo(f"{name:12}{each.download_mb:6,} MB  {each.licence:14}{about}")
         return
     if unknown := [name for name in names or () if name not in (*SETS, "all")]:

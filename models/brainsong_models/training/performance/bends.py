@@ -11,7 +11,7 @@ _DATA, _FINE_DATA, _RESET = 6, 38, 121
 _OTHER_PARAMETER, _PARAMETER = (98, 99), (100, 101)
 
 
-class Wheel:
+class PitchWheel:
     def __init__(self) -> None:
         self._times, self._cents = [0], [0.0]
         self._range = {_DATA: BEND_RANGE_CENTS // 100, _FINE_DATA: 0}  # Semitones and cents.

@@ -13,7 +13,7 @@ from brainsong.core.arrays import Floats
 from brainsong.core.errors import BrainsongError, describe
 from brainsong.music.midi import DRUM_CHANNEL, SUSTAIN
 from brainsong_models.training import log
-from brainsong_models.training.performance.bends import Wheel
+from brainsong_models.training.performance.bends import PitchWheel
 
 ENDINGS = (".mid", ".midi", ".kar", ".rmi")
 MIN_NOTES = 24
@@ -77,7 +77,7 @@ def _notes(messages: list[mido.Message]) -> tuple[Floats, Counter[int]]:
     pedals: set[int] = set()
     program_of: dict[int, int] = {}
     programs: Counter[int] = Counter()
-    wheels = [Wheel() for _ in range(16)]
+    wheels = [PitchWheel() for _ in range(16)]
     now = 0
     for message in messages:
         now += message.time
@@ -88,7 +88,10 @@ def _notes(messages: list[mido.Message]) -> tuple[Floats, Counter[int]]:
         if message.type == "program_change":
             program_of[channel] = message.program
         elif message.type == "control_change" and message.control == SUSTAIN:
-            (pedals.add if message.value >= 64 else pedals.discard)(channel)
+            if message.value >= 64:
+                pedals.add(channel)
+            else:
+                pedals.discard(channel)
         elif message.type == "note_on" and message.velocity:
             key = (channel, message.note)
             if key in sounding:

@@ -34,7 +34,7 @@ class PerformanceNetwork(Recurrent):
         self.input_size = 2 if makams else 1
         self.state_shape = (layers, 256)
         self.embedding = nn.Embedding(tokens.COUNT, _EMBEDDING)
-        between = _DROPOUT * (layers > 1)
+        between = _DROPOUT if layers > 1 else 0.0
         self.lstm = nn.LSTM(_EMBEDDING, 256, layers, batch_first=True, dropout=between)
         self.dropout = nn.Dropout(_DROPOUT)
         self.head = nn.Linear(256, tokens.COUNT)

@@ -43,7 +43,12 @@ def _piece(name: str, bar: tuple[tuple[int, ...], ...], random: np.random.Genera
             for part in range(parts):
                 start = now + beats * part / parts
                 notes.append(
-                    [start, start + beats / parts, _SCALE[degree], velocity - 20 * (part > 0)]
+                    [
+                        start,
+                        start + beats / parts,
+                        _SCALE[degree],
+                        velocity - 20 if part else velocity,
+                    ]
                 )
             now += beats
     notes += [

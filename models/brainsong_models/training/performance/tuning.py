@@ -65,7 +65,7 @@ def is_microtonal(pieces: Sequence[Piece], names: Sequence[str]) -> bool:
 def figures(
     pieces: Sequence[Piece], names: Sequence[str], makams: Mapping[str, Makam]
 ) -> dict[str, object]:
-    """For the card."""
+    """The figures of the makams, for the model's card."""
     sounded = [
         (cents, makams[name].cents.get(int(pitch), np.inf))
         for piece, name in zip(pieces, names, strict=True)
@@ -123,4 +123,5 @@ def _usual(cents: Floats) -> int:
 
 def _spell(pitch: int, makam: Makam) -> str:
     cents = makam.cents[pitch]
-    return f"{_NOTE_NAMES[pitch % 12]}{pitch // 12 - 1}" + f" {cents:+}" * bool(cents)
+    name = f"{_NOTE_NAMES[pitch % 12]}{pitch // 12 - 1}"
+    return f"{name} {cents:+}" if cents else name

@@ -101,7 +101,8 @@ def _classical(seed: int) -> dict[str, tuple[str, Any]]:
 
 def _flat(inputs: Floats, with_place: bool) -> Floats:
     """The centres and their weights. The weights are those of the paper's weighted classifiers."""
-    return np.hstack([inputs[:, RATIO] + inputs[:, PLACE] * with_place, inputs[:, WEIGHT]])
+    centres = inputs[:, RATIO] + inputs[:, PLACE] if with_place else inputs[:, RATIO]
+    return np.hstack([centres, inputs[:, WEIGHT]])
 
 
 def _segment_keys(signal: Floats) -> Ints:

@@ -75,7 +75,7 @@ def tables(
                 for clip, scored in zip(row, night.stages, strict=True)
                 if scored == code
             ]
-            described.append([name * (code == 0), stage, *_describe(kept)])
+            described.append([name if code == 0 else "", stage, *_describe(kept)])
     audible.append(["The stager itself, at each epoch's end", "", float(np.mean(own)), *own])
     return {"audible": rows(audible), "described": rows(described), "bounds": rows(bounds)}
 

@@ -58,6 +58,6 @@ def tables(data: Path, share: float, seed: int) -> dict[str, str]:
                 continue
             recipe, x, _ = prepare(windows, features)
             result = score(windows, x, max(2, round(49 * share)), seed)
-            name = f"`{features}`" + f", {recipe.wavelet}" * bool(recipe.wavelet)
+            name = f"`{features}`, {recipe.wavelet}" if recipe.wavelet else f"`{features}`"
             table.append([title, f"{len(x)} × {windows.window_s:g} s", name, *score_cells(result)])
     return {"tones": rows(table)}

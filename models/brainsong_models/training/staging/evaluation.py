@@ -22,7 +22,7 @@ class Tested(NamedTuple):
 
 
 def where_signal(night: Night, stage: Callable[[Floats], Floats]) -> Tested:
-    """As live, a flat epoch is not shown to the stager. Every stage is as likely there."""
+    """Stages the epochs that have signal, as live. In a flat one every stage is as likely."""
     probabilities = np.full((len(night.stages), len(STAGES)), 1 / len(STAGES))
     if (kept := has_signal(night.features)).any():
         probabilities[kept] = stage(night.features[kept])
@@ -30,7 +30,7 @@ def where_signal(night: Night, stage: Callable[[Floats], Floats]) -> Tested:
 
 
 def stage_night(model: RecurrentModel, night: Night) -> Tested:
-    """With onnxruntime, step by step, as the server does."""
+    """Stages a night with onnxruntime, step by step, as the server does."""
 
     def stage(features: Floats) -> Floats:
         state, rows = model.initial_state, []
@@ -57,7 +57,7 @@ def calibration_error(tested: Sequence[Tested]) -> float:
 
 
 def delays(tested: Sequence[Tested]) -> str:
-    """Of sleep onset and of waking, beyond the epoch that any stage needs."""
+    """A sentence on how late sleep onset and waking are called, beyond one epoch."""
     onsets, wakings = [], []
     for each in tested:
         scored, called = each.night.stages, each.probabilities.argmax(1)

@@ -25,7 +25,7 @@ class _Member(nn.Module):
         super().__init__()
         self.encoder = nn.ModuleList([nn.Linear(inputs, UNITS), nn.Linear(UNITS, UNITS)])
         self.lstm = nn.LSTM(UNITS, UNITS, batch_first=True, bidirectional=both_ways)
-        self.head = nn.Linear((2 + both_ways) * UNITS, len(STAGES))
+        self.head = nn.Linear((3 if both_ways else 2) * UNITS, len(STAGES))
 
     def forward(
         self, x: Tensor, state: tuple[Tensor, Tensor] | None = None
@@ -111,15 +111,15 @@ class StageNetwork(Ensemble, Recurrent):
             scaled = nn.functional.gelu(scaled)
         gates = dense(scaled, stacked("lstm.weight_ih_l0"), stacked("lstm.bias_ih_l0"))
         gates = gates + dense(h, stacked("lstm.weight_hh_l0"), stacked("lstm.bias_hh_l0"))
-        enter, keep, news, show = torch.split(gates, UNITS, -1)
-        c = keep.sigmoid() * c + enter.sigmoid() * news.tanh()
-        h = show.sigmoid() * c.tanh()
+        input_gate, forget_gate, cell, output_gate = torch.split(gates, UNITS, -1)
+        c = forget_gate.sigmoid() * c + input_gate.sigmoid() * cell.tanh()
+        h = output_gate.sigmoid() * c.tanh()
         logits = dense(torch.cat([h, scaled], -1), stacked("head.weight"), stacked("head.bias"))
         return self._pooled(x, logits[:, :, None]), h[:, -1:], c[:, -1:]
 
 
 class HindsightNetwork(Ensemble):
-    """It reads a whole night, forwards and backwards."""
+    """The network that reads a whole night, forwards and backwards."""
 
     def __init__(self, sample: Tensor) -> None:
         super().__init__(sample, HINDSIGHT_MEMBERS, both_ways=True)

@@ -124,7 +124,7 @@ class Stretches:
             yield Session(kind, self._prolonged(described, count), np.zeros(count, np.int64))
 
     def _of_falling_asleep(self) -> Iterator[Session]:
-        """Without these, a wearer would be kept awake for minutes into sleep."""
+        """Sessions of a wearer's wake and then sleep, which teach it to find sleep promptly."""
         random = self._random
         described, stages = self._wake_then_sleep(random.integers(3, 14, size=1))
         yield Session("dozing", described[:_OPENING_EPOCHS], stages[:_OPENING_EPOCHS])

@@ -59,7 +59,8 @@ def _wearer(path: Path) -> Wearer:
             rows = gain_free_features(
                 sliding_window_view(wide, EPOCH_SAMPLES)[:: EPOCH_SAMPLES // 2]
             )
-            signals += [rows] * bool(has_signal(rows).all())
+            if has_signal(rows).all():
+                signals.append(rows)
     if not signals:
         raise BrainsongError("It has no 30 s of EEG.")
     combined = min(len(tiers[0]), MOST_COMBINED)

@@ -44,7 +44,9 @@ def cut_windows(
     names = _classes(counts, classes)
     if window_s is None:
         steps = [np.diff([at for at, label in run if label in names]) for run in markers]
-        apart = np.concatenate([*steps, [PART_S * info.rate_hz] * (counts.total() < 9)])
+        apart = np.concatenate(steps)
+        if counts.total() < 9:  # There may be no two to measure between.
+            apart = np.append(apart, PART_S * info.rate_hz)
         # Just short of the usual distance between markers, so that windows hardly overlap.
         window_s = max(0.2, min(3.0, np.floor(10 * np.median(apart) / info.rate_hz + 0.01) / 10))
     found = [(run, s) for run, each in enumerate(recordings) for s in _cut(each, names, window_s)]
