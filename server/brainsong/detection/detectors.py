@@ -85,6 +85,11 @@ class Detectors:
         self._bad_s: dict[int, int] = {}
         self._sleep, self._unusable = _Sleep(), _ALL_USABLE
 
+    @property
+    def are_running(self) -> bool:
+        """Whether they have taken a step since they were made or released."""
+        return self._signal is not None
+
     def keep_up(self, span: Span, verdicts: Verdicts, stages: Mapping[int, Stage]) -> None:
         """Follows the stage and the quality alone. Call it in place of `run` while idle."""
         for _ in self._stretches(span, verdicts, stages):

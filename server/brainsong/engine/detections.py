@@ -53,4 +53,6 @@ class DetectionQueue:
 
     def end(self, t: float, plan: Plan) -> list[Event]:
         """Ends every detection that is going on. The detectors then start afresh."""
+        if not self._detectors.are_running:
+            return []
         return self.announce(self._detectors.release(t), plan)

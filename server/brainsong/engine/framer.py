@@ -42,7 +42,7 @@ class Framer:
             (len(info.labels), position.samples - position.tick_span[0]), np.nan
         )
         self._steps = 0  # How many steps of the incomplete tick are done.
-        self._lost_ticks = 0
+        self._lost_ticks = 0  # How many in a row have had no sample.
         self._absent_from: Position | None = None  # During an absence, its incomplete epoch.
 
     def change_stream(self, info: StreamInfo) -> None:
@@ -100,6 +100,7 @@ class Framer:
         return position.at_tick(ticks + most).samples - position.samples
 
     def _fill(self, samples: Floats, by_steps: bool, has_losses: bool) -> Iterator[Cut | Absence]:
+        """Adds samples to those pending, and gives the ticks and the steps that they complete."""
         start, (rate_hz, first_tick, before) = self.position.ticks, self.position
         self.position = Position(rate_hz, first_tick, before + samples.shape[1])
         raw = np.hstack([self._pending, samples]) if self._pending.shape[1] else samples
@@ -115,17 +116,21 @@ class Framer:
         first_step = start * TICK_STEPS + self._steps
         self._steps = done if count else max(self._steps, done)
         self._pending = raw[:, edges[-2] - first :]
-        lost: list[int] = []
+        lost: frozenset[int] = frozenset()
         if count and has_losses:
             gone = np.isnan(raw[:, : edges[-2] - first]).all(axis=0)
             starts = np.array(edges[:-2]) - first
-            lost = (start + 1 + np.flatnonzero(np.logical_and.reduceat(gone, starts))).tolist()
+            places = np.flatnonzero(np.logical_and.reduceat(gone, starts))
+            lost = frozenset((start + 1 + places).tolist())
         if count or len(steps) > 1:
-            yield (cut := Cut(raw, start, edges[:-1], first_step, steps, frozenset(lost)))
+            yield Cut(raw, start, edges[:-1], first_step, steps, lost)
         if not count:
             return
-        for tick in range(start + 1, start + count + 1) if lost else [start]:
-            self._lost_ticks = self._lost_ticks + 1 if tick in cut.lost else 0
+        if lost:
+            for tick in range(start + 1, start + count + 1):
+                self._lost_ticks = self._lost_ticks + 1 if tick in lost else 0
+        else:
+            self._lost_ticks = 0
         epoch, within = divmod(start + count, EPOCH_TICKS)
         if self._lost_ticks >= _TICKS_TO_ABSENCE and not within:
             self._absent_from = self.position

@@ -1,6 +1,6 @@
 """Which parts of a pipeline must run, for its topics and its settings."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from brainsong.cleaning.cleaner import Cleaner
 from brainsong.engine.conductor import Conductor
@@ -10,7 +10,8 @@ from brainsong.engine.topics import Topics
 from brainsong.modes.catalogue import MODES
 
 
-class Plan(NamedTuple):
+@dataclass(slots=True)
+class Plan:
     """The work to do on one block. A hypnogram alone needs only `stages`."""
 
     stages: bool  # The stager runs.
@@ -54,16 +55,15 @@ def make_plan(
         or topics.detection
         or cleaner.follows_stages
     )
-    provisional_stages = topics.provisional or topics.detection or ticks
     detection_sounds = topics.midi and MODES[settings.mode].detects
     detection_events = topics.detection or detection_sounds
     detections = detection_events or fast_path.needs_detections(topics.midi)
     return Plan(
-        stages,
-        provisional_stages,
-        detections,
-        detection_events,
-        detection_sounds,
+        stages=stages,
+        provisional_stages=topics.provisional or topics.detection or ticks,
+        detections=detections,
+        detection_events=detection_events,
+        detection_sounds=detection_sounds,
         steps=detections or fast_path.in_use(topics.midi),
         frames=frames,
         ticks=ticks,
