@@ -57,7 +57,7 @@ def test_the_stages_are_those_that_computing_through_gives(
 ):
     blocks = Block(four(simulated, 0, 130)), Block(four(simulated, 130, 130), gap_s)
     passed_over = finals(played(blocks, rate_hz, ["stage"], channel=channel))
-    monkeypatch.setattr(framer, "_TICKS_TO_REST", 10**9)
+    monkeypatch.setattr(framer, "_TICKS_TO_ABSENCE", 10**9)
     assert passed_over == finals(played(blocks, rate_hz, ["stage"], channel=channel))
     assert passed_over[-1].stage != "?"
 

@@ -12,9 +12,14 @@ from brainsong.core.settings import Name, Option, options_of
 from brainsong.engine.settings import FileSettings
 from brainsong.formats.catalogue import FORMATS
 from brainsong.outputs.catalogue import LIVE_OUTPUTS
+from brainsong.outputs.lsl import LslSettings
 from brainsong.outputs.midi.output import MidiSettings
+from brainsong.outputs.osc import OscSettings
 from brainsong.sources.base import SourceSettings
+from brainsong.sources.brainflow import BoardSettings
 from brainsong.sources.catalogue import SOURCES, shown_source
+from brainsong.sources.cortex.source import CortexSettings
+from brainsong.sources.replay import ReplaySettings
 
 _fixed = partial(Option, change="never")
 
@@ -28,9 +33,8 @@ def _origin(text: str) -> str:
     return f"{parts.scheme}://{parts.netloc.removesuffix(usual_port)}"
 
 
-@with_settings_of(SOURCES, LIVE_OUTPUTS)
-class ServeSettings(MidiSettings, SourceSettings, FileSettings):
-    """The pipeline's, with where a server's samples come from and where its events go."""
+class _ServerSettings(MidiSettings, SourceSettings, FileSettings):
+    """The settings that belong to no one source or output."""
 
     source: Annotated[
         str, Option("One that `GET /sources` lists.", flag=None, request=Name, show=shown_source)
@@ -74,6 +78,13 @@ class ServeSettings(MidiSettings, SourceSettings, FileSettings):
     show_token: Annotated[bool, _fixed("Print the links with the tokens. Default: yes.")] = True
     tls_cert: Annotated[Path | None, _fixed("Serve HTTPS with this certificate.", "FILE")] = None
     tls_key: Annotated[Path | None, _fixed("Its key, if that is a file apart.", "FILE")] = None
+
+
+@with_settings_of(SOURCES, LIVE_OUTPUTS)
+class ServeSettings(
+    LslSettings, OscSettings, BoardSettings, CortexSettings, ReplaySettings, _ServerSettings
+):
+    """The pipeline's, with where a server's samples come from and where its events go."""
 
 
 OPTIONS = options_of(ServeSettings)

@@ -31,7 +31,7 @@ def lights_in(label: str) -> str | None:
 
 @dataclass(frozen=True)
 class InBed:
-    """An end that is not marked is that of the stages."""
+    """A time in bed. Where lights off or on is not marked, the stages' start or end stands in."""
 
     start_s: float
     end_s: float
@@ -44,7 +44,7 @@ class InBed:
         return range(int(self.start_s // EPOCH_S), int(self.end_s // EPOCH_S))
 
     def cut(self, stages: Sequence[str]) -> list[str]:
-        """The signal may have ended before the night did."""
+        """The stages of its epochs. Those after the signal's end are unscored."""
         known = list(stages[self.epochs.start : self.epochs.stop])
         return known + [UNSCORED] * (len(self.epochs) - len(known))
 
@@ -63,7 +63,7 @@ class _Sleep:
         self._onsets_s = [epoch * EPOCH_S for epoch, stage in enumerate(stages) if stage in SLEEP]
 
     def between(self, start_s: float, end_s: float) -> int:
-        """In seconds."""
+        """The seconds of sleep between two times."""
         count = bisect_left(self._onsets_s, end_s) - bisect_left(self._onsets_s, start_s)
         return max(0, count) * EPOCH_S
 
@@ -84,10 +84,11 @@ class _Sleep:
 def times_in_bed(marks: Iterable[Mark], stages: Sequence[str]) -> list[InBed]:
     """One for each night that the markers show, and for any sleep that they would leave out."""
     end_s, sleep = float(len(stages) * EPOCH_S), _Sleep(stages)
+    latest_s = {LIGHTS_OFF: end_s, LIGHTS_ON: end_s + _MOST_UNSCORED_S}
     lights = sorted(
         (max(0.0, at), which)
         for at, label in marks
-        if (which := lights_in(label)) and at < end_s + _MOST_UNSCORED_S * (which == LIGHTS_ON)
+        if (which := lights_in(label)) and at < latest_s[which]
     )
     nights: list[InBed] = []
     for span in _dark_spans(lights, end_s):
@@ -111,7 +112,7 @@ def main_time_in_bed(marks: Iterable[Mark], stages: Sequence[str]) -> InBed:
 
 
 def _dark_spans(lights: Sequence[Mark], end_s: float) -> list[InBed]:
-    """As the markers alone have them, less the false starts."""
+    """The times in the dark by the markers alone, without the false starts."""
     spans: list[InBed] = []
     off_s: float | None = None
     for at, which in lights:

@@ -26,6 +26,9 @@ from brainsong.offline.placing import replacing
 from brainsong.outputs.base import FileOutput, Job, Writer
 from brainsong.outputs.catalogue import FILE_OUTPUTS
 from brainsong.outputs.detections import DETECTION_LIST, Findings
+from brainsong.outputs.midi_file import MidiFileSettings
+from brainsong.outputs.report.page import ReportSettings
+from brainsong.outputs.sound import WavSettings
 from brainsong.recording.joined import JoinedRecording
 from brainsong.recording.provenance import other_models
 from brainsong.recording.replay import replay, settings_for
@@ -37,9 +40,8 @@ log = logging.getLogger(__name__)
 E = TypeVar("E", bound=Event)
 
 
-@with_settings_of(FILE_OUTPUTS)
-class RenderSettings(FileSettings):
-    """The settings for reading a file, and those of the files that can be written."""
+class _RenderingSettings(FileSettings):
+    """The settings that belong to no one kind of file."""
 
     hindsight: Annotated[
         bool, Option("Stage with the whole night in view, and not only what was known live.")
@@ -48,6 +50,11 @@ class RenderSettings(FileSettings):
         Path | None,
         Option("List the spindles, slow waves, blinks and other detections there.", "FILE.csv"),
     ] = None
+
+
+@with_settings_of(FILE_OUTPUTS)
+class RenderSettings(WavSettings, MidiFileSettings, ReportSettings, _RenderingSettings):
+    """A pipeline's settings, with those of the files that can be read and written."""
 
 
 def kinds_of(
