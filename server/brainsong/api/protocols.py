@@ -16,7 +16,7 @@ def protocol_routes(protocols: ProtocolStore) -> APIRouter:
 
     @router.get("/protocols")
     def list_protocols() -> list[ProtocolView]:
-        """Those that come with brainsong, and then those in `protocols/` in the data folder."""
+        """The protocols that come with brainsong, and then those in the data folder."""
         return protocols.views()
 
     @router.post("/protocol-check")
@@ -26,7 +26,7 @@ def protocol_routes(protocols: ProtocolStore) -> APIRouter:
 
     @router.put("/protocols/{name}")
     def save_protocol(name: str, protocol: Protocol, replace: bool = False) -> ProtocolView:
-        """As a TOML file that `--protocol` reads too. A run that is under way is not changed."""
+        """Save it as a file that `--protocol` reads too. A run under way is not changed."""
         return protocols.save(name, protocol, replace)
 
     @router.get("/protocols/{name}/toml", **file_route("application/toml"))
@@ -36,7 +36,7 @@ def protocol_routes(protocols: ProtocolStore) -> APIRouter:
 
     @router.delete("/protocols/{name}", status_code=204)
     def delete_protocol(name: str) -> None:
-        """The runs that used it keep their own copy."""
+        """Delete its file. The runs that used it keep their own copy."""
         protocols.delete(name)
 
     return router

@@ -45,7 +45,7 @@ def runs_csv(person: PersonRecord) -> str:
 
 
 def exported(person: PersonRecord, recordings: Sequence[Path]) -> Iterator[bytes]:
-    """As a zip file."""
+    """The person's files and these recordings, as a zip file."""
     return library.archived(_members(person, recordings))
 
 

@@ -41,7 +41,7 @@ def _measures(run: PracticeRun) -> Iterator[tuple[str, Progress]]:
             sham=bool(summary.sham),
         )
         progress = Progress(
-            protocol=summary.title + " (simulated)" * run.simulated,
+            protocol=f"{summary.title} (simulated)" if run.simulated else summary.title,
             rule=rule.name,
             direction=rule.role,
             unit=rule.unit,

@@ -24,7 +24,7 @@ from brainsong.practice.views import ProtocolCheck, ProtocolMistake, ProtocolVie
 
 # One that is a file's name on every system. Windows keeps some for its devices.
 _NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)\w([\w -]{0,38}\w)?", re.IGNORECASE)
-# A form has no quotes or keys to speak of.
+# Shorter than the messages for a file, since they stand beside the field in a form.
 _ADVICE = {
     "greater_than_equal": "Give {ge:g} or more",
     "less_than_equal": "Give {le:g} or less",
@@ -91,7 +91,7 @@ class ProtocolStore:
 
 
 def check(keys: Mapping[str, Any]) -> ProtocolCheck:
-    """By the same rules as a file, and with every mistake at once."""
+    """Checks a protocol by the rules for a file, and gives every mistake at once."""
     try:
         return ProtocolCheck(mistakes=[], toml=to_toml(Protocol.model_validate(keys)))
     except ValidationError as error:
@@ -108,6 +108,6 @@ def check(keys: Mapping[str, Any]) -> ProtocolCheck:
 
 
 def to_toml(protocol: Protocol) -> str:
-    """Its name is its file's."""
+    """The text of its file, which leaves out the name, since that is the file's own."""
     keys = protocol.model_dump(mode="json", exclude={"name"}, exclude_none=True)
     return tomlkit.dumps({key: value for key, value in keys.items() if value != []})

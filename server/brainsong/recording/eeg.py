@@ -48,7 +48,7 @@ class EegWriter:
         self._size = bdf.record_size(stream.rate_hz)
         self._written = 0
         self._waiting: bdf.Samples = np.empty((len(stream.labels) + len(others), 0), np.float32)
-        # Apart, because markers go first: the exact file has every lost sample anyway.
+        # Gaps wait behind markers, since the exact file has every lost sample anyway.
         self._markers, self._gaps = deque[Annotation](), deque[Annotation]()
         self._encoder: bdf.BdfEncoder | None = None
         self.files: list[BinaryIO] = []  # The exact remainder, and the BDF file.
@@ -81,7 +81,7 @@ class EegWriter:
         self.files = []
 
     def _time_s(self, later: int) -> float:
-        """Of the sample that comes so many after those written."""
+        """The time of the sample that comes so many after those written."""
         return self._start_s + (self._written + later) / self.stream.rate_hz
 
     def _note_gap(self, start: int, count: int) -> None:

@@ -89,7 +89,7 @@ def delete(folder: Path, wait_s: float = 0) -> None:
 
 
 def finish_deleting(root: Path) -> None:
-    """What an earlier server could not remove."""
+    """Removes the files that an earlier server could not."""
     for marker in list(root.glob(f"*/{_DELETED}")):
         if not (marker.parent.is_symlink() or marker.with_name(MANIFEST).exists()):
             _clear(marker.parent)
@@ -110,7 +110,7 @@ def _clear(folder: Path) -> None:
 
 
 def _remove(folder: Path) -> OSError | None:
-    """All that can be removed, and the marker last. Gives what stood in the way."""
+    """Removes all that it can, the marker last. Gives the error that stood in the way."""
     failure = None
     try:
         for path in (each for each in list(folder.iterdir()) if each.name != _DELETED):
@@ -129,7 +129,7 @@ def _remove(folder: Path) -> OSError | None:
 
 
 def chunks(path: Path, size: int) -> Iterator[bytes]:
-    """No more than `size`, though the file may be growing."""
+    """Reads a file up to `size` bytes, though it may still be growing."""
     whole = path.name in _READ_AT_ONCE
     with io.BytesIO(retry_while_held(path.read_bytes)) if whole else path.open("rb") as file:
         while chunk := file.read(min(size, _CHUNK_BYTES)):

@@ -8,7 +8,7 @@ from brainsong.formats.native.manifest import Manifest
 
 
 def stored_settings(settings: Settings) -> dict[str, Any]:
-    """With whole paths, so that a replay finds them from any folder."""
+    """The settings for a manifest. Paths are absolute, so that a replay finds their files."""
     values = Settings.of(settings).model_dump(mode="json")
     return values | {name: str(path.absolute()) for name, path in named_files(values).items()}
 

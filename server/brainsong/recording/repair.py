@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 
 def repair_all(root: Path) -> None:
-    """Those that were left open, and that no other server is writing."""
+    """Repairs each recording that was left open, and that no other server is writing."""
     for folder in sorted(path.parent for path in root.glob(f"*/{MANIFEST}")):
         try:
             repair(folder)
@@ -45,7 +45,7 @@ def repair_all(root: Path) -> None:
 
 
 def repair(folder: Path) -> None:
-    """If it was left open. Raises `Timeout` while it is being written."""
+    """Closes a recording that was left open. Raises `Timeout` while it is being written."""
     if read_manifest(folder).state == "open":
         with lock_of(folder):
             if read_manifest(folder).state == "open":
@@ -54,7 +54,7 @@ def repair(folder: Path) -> None:
 
 
 def finish(folder: Path, state: Literal["closed", "repaired"]) -> None:
-    """The caller holds the lock. Cutting comes first, since it works on a full disk."""
+    """Completes the files, under the caller's lock. Cutting is first, as a full disk allows it."""
     manifest = read_manifest(folder)
     manifest.parts = [part for part in manifest.parts if (folder / part.file).exists()]
     for part in manifest.parts:
@@ -85,7 +85,7 @@ def _cut_part(folder: Path, part: Part) -> int:
 
 
 def _derive(folder: Path) -> None:
-    """The music and the hypnogram, from the events."""
+    """Writes the music and the hypnogram from the events."""
     music, table = io.BytesIO(), io.BytesIO()
     score, hypnogram, synth, end_s = MidiFile(music, 1.0), Hypnogram(table), midi.SynthState(), 0.0
     with (folder / EVENTS).open("rb") as lines:

@@ -250,9 +250,11 @@ class Bedside:
         event = Bedtime(
             overview.t, night.phase, night.message, off_s, night.music, alarm_from, alarm_by
         )
-        if news := not overview.bedtime or replace(overview.bedtime, t=event.t) != event:
+        before = overview.bedtime
+        if news := not before or replace(before, t=event.t) != event:
             self._bus.publish([event])
-            self.session.log.info("Bedtime: %s", night.message)
+        if not before or before.message != event.message:
+            self.session.log.info("Bedtime: %s", event.message)
         self._fader.aim(night.music, {"alarm": 0, "up": _MORNING_FADE_S}.get(night.phase, _FADE_S))
         self._ring(night.phase == "alarm")
         if news or save:

@@ -61,7 +61,8 @@ def hypnogram(
     for number, marker in enumerate(markers[:200], 1):
         x = svg.x_at(min(1, marker.at / EPOCH_S / epochs))
         parts.append(svg.line([(x, top), (x, bottom)], svg.INK)._replace(words=marker.label))
-        parts += [svg.text(str(number), x, 7, size=10)] * (len(markers) <= 30)
+        if len(markers) <= 30:
+            parts.append(svg.text(str(number), x, 7, size=10))
     if sure:
         bottom += 60
         steps = (
@@ -107,7 +108,7 @@ def detections(
 
 
 def spectrogram(timeline: Timeline, night: Night) -> tuple[str, str]:
-    """And its colour scale, in words."""
+    """The picture, and its colour scale in words."""
     decibels = 10 * np.log10(np.array(night.spectra).T[::-1] + 1e-12)
     known = decibels[np.isfinite(decibels)]
     low, high = np.percentile(known, [3, 98]) if known.size else (0, 1)
@@ -149,7 +150,7 @@ def _time_axis(timeline: Timeline, epochs: int, y: float) -> Iterator[svg.Shape]
 def _image(
     shares: Floats, stops: Sequence[tuple[int, int, int]], top: float, height: float
 ) -> svg.Shape:
-    """NaN is white."""
+    """Draws the values as an image, in which NaN is white."""
     places = np.linspace(0, 1, len(stops))
     colours = [np.interp(np.linspace(0, 1, 64), places, hue) for hue in zip(*stops, strict=True)]
     palette = np.vstack([np.transpose(colours), (255, 255, 255)]).astype(np.uint8)
