@@ -54,8 +54,11 @@ export function minuteOfDay(ms) {
   return 60 * date.getHours() + date.getMinutes() + date.getSeconds() / 60;
 }
 
-/** @param {number} minute From midnight, of any day. */
-export const timeAtMinute = (minute) => AS_WRITTEN[0].format(Math.round(minute) * MINUTE_MS);
+/**
+ * As a clock shows it, and so as the morning does: 5:56:45 is 5:56.
+ * @param {number} minute From midnight, of any day.
+ */
+export const timeAtMinute = (minute) => AS_WRITTEN[0].format(Math.round(minute * MINUTE_MS));
 
 /**
  * When the clock next shows a time such as "07:00". It goes by the calendar, and not by adding

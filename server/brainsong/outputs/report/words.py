@@ -87,12 +87,11 @@ def in_bed(bed: InBed) -> str:
     return f"from {start} to {'lights on' if bed.on_marked else 'the end'}"
 
 
-def lights(bed: InBed, timeline: Timeline, recorded_min: float) -> str:
+def lights(bed: InBed, timeline: Timeline) -> str:
     """The summary's opening, if a marker gives the time in bed."""
     ends = ("off", bed.off_marked, bed.start_s), ("on", bed.on_marked, bed.end_s)
     times = [f"{name} at {timeline.text(at, '%H:%M')}" for name, marked, at in ends if marked]
-    said = f"The recording lasts {length(recorded_min)}. The lights went {' and '.join(times)}"
-    return said if times else ""
+    return f"The lights went {' and '.join(times)}" if times else ""
 
 
 def summary(night: Statistics, lights: str = "") -> str:
