@@ -85,7 +85,7 @@ def test_which_sessions_return_stopped(session, returning, state, stopped):
 def test_each_server_finds_its_own_store_in_whatever_order_they_start(tmp_path, caplog):
     with own_store(tmp_path, 8765) as first, own_store(tmp_path, 8766) as second:
         assert (first.server, second.server) == (1, 2)
-    assert "Another server uses this data folder" in caplog.text
+    assert "Another server has its sessions" in caplog.text
     with own_store(tmp_path, 8766) as second, own_store(tmp_path, 9000) as first:
         assert (first.server, second.server) == (1, 2)
 
@@ -142,7 +142,7 @@ def test_a_night_as_the_guide_has_it_outlasts_a_kill_and_a_second_server(
         Client(first.url, "gone").remove()
         wear(client, 35)
         with Server("--data-dir", tmp_path) as second:
-            assert "Another server uses this data folder" in second.output
+            assert "Another server has its sessions" in second.output
             assert [each.source for each in Client(second.url).sessions()] == ["demo"]
             assert Client(second.url).lights_on().night is None
         first.stop(KILL)

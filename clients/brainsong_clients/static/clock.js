@@ -51,7 +51,7 @@ export function clockTicks(began, spanMin, stepMin) {
 /** @param {number} ms */
 export function minuteOfDay(ms) {
   const date = new Date(ms);
-  return 60 * date.getHours() + date.getMinutes() + date.getSeconds() / 60;
+  return 60 * date.getHours() + date.getMinutes() + (ms % MINUTE_MS) / MINUTE_MS;
 }
 
 /**

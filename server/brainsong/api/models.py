@@ -8,9 +8,10 @@ from brainsong.core.settings import Name
 from brainsong.core.views import ModeView
 from brainsong.events import SourceState
 from brainsong.live.settings import CHANGEABLE, OPTIONS, ServeSettings
+from brainsong.live.store import SESSION_ID
 from brainsong.modes.catalogue import MODES
 
-SessionId = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,31}$")]
+SessionId = Annotated[str, Field(pattern=SESSION_ID)]
 
 
 class _Request(BaseModel):

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import logging
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -20,6 +21,7 @@ from brainsong.live.settings import CHANGEABLE, ServeSettings
 log = logging.getLogger(__name__)
 
 FORMAT = 1
+SESSION_ID = r"^[A-Za-z0-9][A-Za-z0-9_-]{0,31}$"  # It names files.
 
 
 class SavedSession(BaseModel):
@@ -44,7 +46,9 @@ class SessionStore:
     def load(self) -> dict[str, SavedSession | None]:
         """By id. One whose file cannot be read is None, so that at least its alarm returns."""
         found: dict[str, SavedSession | None] = {}
-        for path in sorted(self.folder.glob("[!.]*.json")):
+        for path in sorted(self.folder.glob("*.json")):
+            if not re.match(SESSION_ID, path.stem):  # Such as a copy that somebody has made.
+                continue
             try:
                 found[path.stem] = read_stored(SavedSession, path, FORMAT)
             except Unreadable as error:
@@ -116,8 +120,8 @@ def own_store(data_dir: Path, port: int) -> Iterator[SessionStore]:
             break
         if store.server > 1:
             log.warning(
-                "Another server uses this data folder. Its sessions and nights are left alone, "
-                "and this server keeps its own in %s.",
+                "Another server has its sessions in this data folder. They and their nights are "
+                "left alone, and this server keeps its own in %s.",
                 store.folder,
             )
         yield store
