@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from brainsong.core.cores import set_free
+from brainsong.core.cores import unpin
 from brainsong.core.errors import BrainsongError
 from brainsong.outputs.midi.port import NoMidi
 
@@ -37,7 +37,7 @@ class WorkerProcess:
             errors="replace",
             creationflags=_OWN_CONSOLE,
         )
-        set_free(self._process.pid)
+        unpin(self._process.pid)
         assert self._process.stdin is not None
         self._commands = self._process.stdin
         self._reader = threading.Thread(target=self._read, args=[on_clock], daemon=True)
