@@ -5,11 +5,12 @@ import contextlib
 import itertools
 import json
 import logging
-import multiprocessing
 import socket
+import subprocess
+import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from starlette.types import Message, Receive, Scope, Send
 
@@ -17,6 +18,7 @@ from brainsong.api import worker
 from brainsong.api.link import WINDOW, Link
 from brainsong.api.refusals import RESTARTING, refuse_for_now
 from brainsong.core.errors import Busy
+from brainsong.core.processes import end_child, start_child
 from brainsong.events import Midi, to_json
 from brainsong.live.settings import ServeSettings
 from brainsong.music import midi
@@ -31,23 +33,19 @@ _DIED = "The session's worker has died, and is being started again. Try again in
 
 
 class Remote:
-    """It lasts as long as its process. `report` gets what `_Worker._report` sends."""
+    """One worker process. `report` is called with each of the worker's reports."""
 
     def __init__(self, report: Callable[..., None]) -> None:
         self._report, self._numbers = report, itertools.count()
         self._answers: dict[int, asyncio.Future[Any]] = {}
         self._clients: dict[int, tuple[asyncio.Queue[Message | None], asyncio.Event]] = {}
-        self._silent_s: int | None = None  # None until it has loaded.
+        self._silent_s: int | None = None  # Since its last report. None before the first.
 
     async def start(self, number: int, settings: ServeSettings, config: Path | None) -> None:
         ours, theirs = socket.socketpair()
         with theirs:
-            # A fork would copy the other threads' locks, and there is none on Windows.
-            context = multiprocessing.get_context("spawn")
-            arguments = theirs, number, settings, config
-            self.process = context.Process(target=worker.main, args=arguments)
             try:
-                await asyncio.to_thread(self.process.start)
+                self.process = await asyncio.to_thread(_start, theirs, number, settings, config)
             except BaseException:
                 ours.close()
                 raise
@@ -70,16 +68,15 @@ class Remote:
             ended.set()
 
     async def end(self, patience_s: float) -> None:
-        await asyncio.to_thread(self.process.join, patience_s)
-        self.process.kill()
-        await asyncio.to_thread(self.process.join)
+        """Waits for the process to end, and kills it if it does not."""
+        await asyncio.to_thread(end_child, self.process, patience_s)
 
     def hang_up(self) -> None:
-        """The worker then closes its sessions, and ends."""
+        """Closes the link, at which the worker closes its sessions and ends."""
         self._link.close()
 
     async def call(self, method: str, *arguments: object) -> Any:
-        """A method of the worker's service."""
+        """Calls a method of the worker's service."""
         if self._link.lost.is_set():
             raise Busy("restarting", _DIED)
         number = next(self._numbers)
@@ -93,29 +90,29 @@ class Remote:
             del self._answers[number]
 
     async def serve(self, scope: Scope, receive: Receive, send: Send) -> None:
-        """A request or a WebSocket, as an ASGI application."""
+        """An ASGI application that passes a request or a WebSocket on to the worker."""
         number = next(self._numbers)
         messages, ended = self._clients[number] = asyncio.Queue(), asyncio.Event()
         self._link.send("on_connect", number, {key: scope[key] for key in _SCOPE if key in scope})
         if self._link.lost.is_set():
             messages.put_nowait(None)
 
-        async def inwards() -> None:
+        async def pass_to_worker() -> None:
             while True:
                 self._link.send("on_receive", number, message := await receive())
                 if message["type"].endswith(".disconnect"):
                     return
 
-        async def give_up() -> None:
+        async def limit_draining() -> None:
             await ended.wait()
             await asyncio.sleep(_DRAIN_S)  # The client may never read again.
             limit.reschedule(0)
 
-        tasks = [asyncio.create_task(job()) for job in (inwards, give_up)]
+        tasks = [asyncio.create_task(job()) for job in (pass_to_worker, limit_draining)]
         try:
             with contextlib.suppress(TimeoutError, OSError, RuntimeError):  # The client has gone.
                 async with asyncio.timeout(None) as limit:
-                    await self._outwards(number, messages, scope, receive, send)
+                    await self._pass_to_client(number, messages, scope, receive, send)
         finally:
             del self._clients[number]
             self._link.send(
@@ -124,7 +121,7 @@ class Remote:
             for task in tasks:
                 task.cancel()
 
-    async def _outwards(
+    async def _pass_to_client(
         self,
         number: int,
         messages: asyncio.Queue[Message | None],
@@ -163,6 +160,22 @@ class Remote:
 
     def on_log(self, record: logging.LogRecord) -> None:
         logging.getLogger(record.name).handle(record)
+
+
+def _start(connection: socket.socket, *arguments: object) -> subprocess.Popen[bytes]:
+    """Starts a worker that inherits the socket."""
+    handle = connection.fileno()
+    if sys.platform == "win32":
+        connection.set_inheritable(True)
+        inherited = subprocess.STARTUPINFO(lpAttributeList={"handle_list": [handle]})
+        return start_child(_run_worker, handle, *arguments, startupinfo=inherited)
+    return start_child(_run_worker, handle, *arguments, pass_fds=[handle])
+
+
+def _run_worker(pipe: IO[bytes], handle: int, *arguments: Any) -> None:
+    connection = socket.socket(fileno=handle)
+    connection.set_inheritable(False)
+    worker.main(connection, *arguments)
 
 
 def _names_topics(query: bytes) -> bool:

@@ -1,17 +1,18 @@
-"""Many recordings in one command. None that fails stops the rest."""
+"""Renders many recordings in one command. One that fails does not stop the rest."""
 
 import contextlib
-import multiprocessing
+import functools
 import queue
 import time
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from brainsong.cli.console import log, progress
 from brainsong.cli.jobs import Order, Outcome, render_quietly
 from brainsong.core.errors import BrainsongError
 from brainsong.core.memory import settle
+from brainsong.core.processes import JobFailed, JobProcess
 from brainsong.engine.digests import named_files
 from brainsong.offline.cohort import Cohort, build_of, digest_of
 from brainsong.offline.placing import check_writable, sweep
@@ -35,12 +36,13 @@ def render_many(jobs: Sequence[Order], runner: Runner, cohort: Cohort | None = N
             for job, outcome in run:
                 for line in outcome.lines:
                     log.info("%s: %s", job.file, line)
-                failed += [job.file] * bool(outcome.row.get("error"))
+                if outcome.row.get("error"):
+                    failed.append(job.file)
                 advance(1)
                 if cohort:
                     cohort.put(job.absolute().file, keys[job.file], outcome.row)
                     if time.monotonic() > saved + _SAVE_S:
-                        with contextlib.suppress(BrainsongError):  # The last try will say why.
+                        with contextlib.suppress(BrainsongError):  # The final save reports it.
                             cohort.save()
                         saved = time.monotonic()
         sweep(path for job in jobs for _, path in job.written)
@@ -49,43 +51,56 @@ def render_many(jobs: Sequence[Order], runner: Runner, cohort: Cohort | None = N
             cohort.save()
             log.info("Wrote %s.", cohort.path)
     if failed:
-        others = " The others are written." * (len(failed) < len(jobs))
-        share = f"{len(failed)} of {len(jobs)}"
-        named = ", ".join(failed[:_MOST_NAMED]) + " and more" * (len(failed) > _MOST_NAMED)
-        raise BrainsongError(f"{share} files failed, as told above: {named}.{others}")
+        raise BrainsongError(_summary_of_failures(failed, len(jobs)))
 
 
 def in_processes(count: int, jobs: Sequence[Order]) -> Outcomes:
-    """Each process has one night at a time, so that a crash costs no other."""
-    idle: queue.SimpleQueue[ProcessPoolExecutor] = queue.SimpleQueue()
+    """Renders in `count` processes. Each has one night at a time, so a crash costs no other."""
+    processes = [JobProcess() for _ in range(min(count, len(jobs)))]
+    idle: queue.SimpleQueue[JobProcess] = queue.SimpleQueue()
+    for process in processes:
+        idle.put(process)
 
-    def start() -> ProcessPoolExecutor:
-        return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), settle)
-
-    def apart(job: Order) -> tuple[Order, Outcome]:
+    def render(job: Order) -> tuple[Order, Outcome]:
         process = idle.get()
         try:
-            return job, process.submit(render_quietly, job).result()
-        except Exception as error:
-            process.shutdown(wait=False)
-            process = start()
-            return job, Outcome.failure(f"An internal error: {error!r}.")
+            return job, process.call(_render_in_process, job)
+        except JobFailed as error:
+            return job, Outcome.failure(str(error))
         finally:
             idle.put(process)
 
-    for _ in range(count := min(count, len(jobs))):
-        idle.put(start())
-    try:
-        with ThreadPoolExecutor(count) as pool:
-            yield from pool.map(apart, jobs)
-    finally:
-        while not idle.empty():
-            idle.get().shutdown()
+    with ThreadPoolExecutor(len(processes)) as pool:
+        try:
+            yield from pool.map(render, jobs)
+        finally:  # Before the pool waits for its threads, so that Ctrl-C ends the nights under way.
+            for process in processes:
+                process.close()
+
+
+def _render_in_process(job: Order) -> Outcome:
+    _settle_once()
+    return render_quietly(job)
+
+
+@functools.cache
+def _settle_once() -> None:
+    """A second time would keep the garbage of the nights before for ever."""
+    settle()
+
+
+def _summary_of_failures(failed: Sequence[str], total: int) -> str:
+    names = ", ".join(failed[:_MOST_NAMED])
+    if len(failed) > _MOST_NAMED:
+        names += " and more"
+    summary = f"{len(failed)} of {total} files failed, as told above: {names}."
+    return f"{summary} The others are written." if len(failed) < total else summary
 
 
 def _run(jobs: Sequence[Order], runner: Runner) -> Outcomes:
+    """Checks every output first, so that a bad one is reported now and not after hours."""
     ready = []
-    for job in jobs:  # At once, and not when its turn comes after hours.
+    for job in jobs:
         try:
             check_writable([path for _, path in job.written])
             ready.append(job)
@@ -100,14 +115,15 @@ def _is_done(job: Order, key: str, cohort: Cohort) -> bool:
 
 
 def _key(job: Order, build: str) -> str:
-    """It changes with anything that could change the night's results."""
+    """A digest of everything that could change the night's results."""
     job = job.absolute()
     read = [Path(job.file), *named_files(dict(job.settings)).values()]
     read += [v for key, v in job.settings if isinstance(v, Path) and key != "detections"]
-    return digest_of(build, job.settings.model_dump(), job.outputs, job.speed, *map(_state, read))
+    return digest_of(build, job.settings.model_dump(), job.outputs, job.speed, *map(_stamps, read))
 
 
-def _state(path: Path) -> object:
+def _stamps(path: Path) -> object:
+    """The size and time of a file, or of each file in a folder."""
     try:
         files = sorted(path.iterdir()) if path.is_dir() else [path]
         return [(each.stat().st_size, each.stat().st_mtime_ns) for each in files]

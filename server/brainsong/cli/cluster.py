@@ -19,8 +19,8 @@ _DIED = "Every worker that took it died. It may need more memory than a worker h
 
 
 def on_cluster(address: str, jobs: Sequence[Order]) -> Outcomes:
-    """Dask itself gives the nights of a worker that dies to another."""
-    # Dask hangs on some others, and takes an empty one as a wish for a cluster of its own.
+    """Renders on the scheduler's workers. Dask gives a dead worker's nights to another."""
+    # Dask hangs on some malformed addresses, and starts a cluster of its own for an empty one.
     if not ((found := _ADDRESS.fullmatch(address)) and int(found[1]) < 65536):
         raise BrainsongError(
             f"'{address}' is not a scheduler's address. Give --cluster one like tcp://HOST:8786."
@@ -31,7 +31,7 @@ def on_cluster(address: str, jobs: Sequence[Order]) -> Outcomes:
         raise BrainsongError(
             '--cluster needs Dask. In a clone of brainsong, run: pip install ".[cluster]"'
         ) from None
-    # Its errors are raised too, and are then told without its tracebacks.
+    # Dask raises the errors that it logs, and we report them without tracebacks.
     for name in ("distributed", "distributed.client"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
@@ -46,8 +46,8 @@ def on_cluster(address: str, jobs: Sequence[Order]) -> Outcomes:
         build = build_of(orders[0].settings)
         try:
             builds = client.run(build_of, orders[0].settings, on_error="return")
-            if strangers := [worker for worker, theirs in builds.items() if theirs != build]:
-                raise _refusal(strangers)
+            if mismatched := [worker for worker, theirs in builds.items() if theirs != build]:
+                raise _refusal(mismatched)
             if not builds:
                 log.info("The scheduler has no workers yet. The nights wait for them.")
             futures = client.map(_render, orders, build=build, pure=False)
@@ -60,7 +60,7 @@ def on_cluster(address: str, jobs: Sequence[Order]) -> Outcomes:
 
 
 def _render(job: Order, build: str) -> Outcome | str:
-    """On a worker, which may have joined after the others were checked. A stranger names itself."""
+    """Runs on a worker. One that joined late with another build returns its address instead."""
     from distributed import get_worker
 
     return render_quietly(job) if build_of(job.settings) == build else str(get_worker().address)

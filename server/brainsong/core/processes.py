@@ -20,6 +20,7 @@ import time
 import traceback
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
+from functools import partial
 from typing import IO, Any, Generic, TypeVar
 
 from brainsong.core.cores import unpin
@@ -53,9 +54,8 @@ class Job(Generic[T]):
         self.result: Future[T] = Future()
         self._process = JobProcess(umask=0o077, stderr=subprocess.DEVNULL)
         # A daemon, so that a server that is told to stop does not wait for it.
-        thread = threading.Thread(target=self._run, args=[function, arguments], daemon=True)
-        thread.name = "job"
-        thread.start()
+        work = partial(self._run, function, arguments)
+        threading.Thread(target=work, name="job", daemon=True).start()
 
     @property
     def progress(self) -> float:
@@ -129,7 +129,7 @@ class JobProcess:
         assert child.stdin is not None
         assert child.stdout is not None
         try:
-            send(child.stdin, call)
+            _send(child.stdin, call)
             while True:
                 kind, value = pickle.load(child.stdout)
                 if kind != "progress":
@@ -158,7 +158,7 @@ class JobProcess:
 def report_progress(share: float) -> None:
     """Sets the `progress` of the job whose function calls this. Outside a job it does nothing."""
     if _replies:
-        send(_replies, ("progress", share))
+        _send(_replies, ("progress", share))
 
 
 def start_child(
@@ -178,7 +178,7 @@ def start_child(
     # The child starts no thread until it has read its call, so none of them stays pinned.
     unpin(child.pid)
     with contextlib.suppress(OSError):  # It has died already, which the caller will notice.
-        send(child.stdin, (main, arguments))
+        _send(child.stdin, (main, arguments))
     return child
 
 
@@ -194,7 +194,7 @@ def end_child(child: subprocess.Popen[bytes], patience_s: float) -> int:
         return child.wait()
 
 
-def send(pipe: IO[bytes], message: object) -> None:
+def _send(pipe: IO[bytes], message: object) -> None:
     """Writes a message for `pickle.load` to read at the other end."""
     pipe.write(pickle.dumps(message))
     pipe.flush()
@@ -229,11 +229,11 @@ def _answer_calls(pipe: IO[bytes]) -> None:
     while call := calls.get():
         try:
             function, arguments = pickle.loads(call)
-            send(_replies, ("returned", function(*arguments)))
+            _send(_replies, ("returned", function(*arguments)))
         except BrainsongError as error:
-            send(_replies, ("raised", error))
+            _send(_replies, ("raised", error))
         except Exception:
-            send(_replies, ("crashed", traceback.format_exc()))
+            _send(_replies, ("crashed", traceback.format_exc()))
 
 
 def _read_calls(pipe: IO[bytes], calls: queue.SimpleQueue[bytes | None]) -> None:

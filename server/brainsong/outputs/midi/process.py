@@ -4,40 +4,36 @@ import contextlib
 import json
 import queue
 import subprocess
-import sys
 import threading
 from collections.abc import Callable
 from typing import Any
 
-from brainsong.core.cores import unpin
 from brainsong.core.errors import BrainsongError
+from brainsong.core.processes import end_child, start_child
+from brainsong.outputs.midi import worker
 from brainsong.outputs.midi.port import NoMidi
 
 _EXIT_S = 5.0
 _ANSWER_S = 40.0
-# On Windows, or closing ours would end the worker together with the server.
+# On Windows, closing a shared console would end the worker before it released the notes.
 _OWN_CONSOLE: int = getattr(subprocess, "CREATE_NO_WINDOW", 0)
 _SILENT = ("absent", "The MIDI system does not answer. Restart it, then choose the port again.")
 
 
 class WorkerProcess:
-    """Making one waits for its first answer, which is kept in `greeting`."""
+    """Starts `worker.main` with the arguments, and waits for its first answer, the `greeting`."""
 
     def __init__(self, *arguments: object, on_clock: Callable[..., None] | None = None) -> None:
         self._lock = threading.Lock()
         self._answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._process = subprocess.Popen(
-            # -P keeps files in the user's folder from standing in for modules.
-            [sys.executable, "-P", "-m", "brainsong.outputs.midi.worker", *map(str, arguments)],
-            stdin=subprocess.PIPE,
+        self._process = start_child(
+            worker.main,
+            *map(str, arguments),
             stdout=subprocess.PIPE,
             # ALSA and JACK print a screenful when absent; one message of ours replaces it.
             stderr=subprocess.DEVNULL,
-            encoding="ascii",
-            errors="replace",
             creationflags=_OWN_CONSOLE,
         )
-        unpin(self._process.pid)
         assert self._process.stdin is not None
         self._commands = self._process.stdin
         self._reader = threading.Thread(target=self._read, args=[on_clock], daemon=True)
@@ -53,9 +49,10 @@ class WorkerProcess:
         return self._reader.is_alive()
 
     def tell(self, *command: object) -> None:
-        """Whether it failed is for `alive` to say."""
+        """Sends a command without waiting. A failure raises nothing, and shows in `alive`."""
         with self._lock, contextlib.suppress(OSError, ValueError):
-            print(json.dumps(command), file=self._commands, flush=True)
+            self._commands.write(f"{json.dumps(command)}\n".encode())
+            self._commands.flush()
 
     def ask(self, *command: object) -> None:
         self.tell(*command)
@@ -64,11 +61,7 @@ class WorkerProcess:
     def close(self) -> None:
         with self._lock, contextlib.suppress(OSError):
             self._commands.close()
-        try:
-            self._process.wait(_EXIT_S)
-        except subprocess.TimeoutExpired:
-            self._process.kill()
-            self._process.wait()
+        end_child(self._process, _EXIT_S)
         self._reader.join()
 
     def _answer(self) -> Any:
@@ -83,8 +76,10 @@ class WorkerProcess:
     def _read(self, on_clock: Callable[..., None] | None) -> None:
         assert self._process.stdout is not None
         with self._process.stdout as lines:
-            # JACK's library prints here too.
-            for kind, *fields in (json.loads(line) for line in lines if line.startswith('["')):
+            for line in lines:
+                if not line.startswith(b'["'):  # JACK's library prints here too.
+                    continue
+                kind, *fields = json.loads(line)
                 if kind == "answer":
                     self._answers.put(fields)
                 elif on_clock:
@@ -101,6 +96,6 @@ def list_ports() -> tuple[list[str], list[str]]:
 
 
 def _ask_for_ports() -> tuple[list[str], list[str]]:
-    with contextlib.closing(WorkerProcess()) as worker:
-        outputs, inputs = worker.greeting
+    with contextlib.closing(WorkerProcess()) as process:
+        outputs, inputs = process.greeting
         return outputs, inputs

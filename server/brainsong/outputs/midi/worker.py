@@ -1,7 +1,7 @@
 """The process that owns a MIDI port. `MidiOutput` starts it, and says why it is a process.
 
-Arguments: the port, our own name, and the speed; or none, to list the ports. Each line of its
-input is a command in JSON, and each line of its output a report. It ends with its input.
+Each line of its input is a command in JSON, and each line of its output a report. It ends with its
+input.
 """
 
 import contextlib
@@ -10,7 +10,7 @@ import os
 import signal
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from brainsong.core.ending import before_windows_ends_us
 from brainsong.core.errors import BrainsongError
@@ -18,7 +18,7 @@ from brainsong.outputs.midi.daw_player import DawPlayer
 from brainsong.outputs.midi.port import MidiPort, NoMidi, port_names
 
 _CHECK_S = 1.0
-_PRIORITY = 5  # Under JACK's own.
+_PRIORITY = 5  # Below that of JACK's own threads.
 
 
 class Worker:
@@ -29,13 +29,13 @@ class Worker:
         self._input: tuple[str, MidiPort] | None = None
         self._reported: object = None
 
-    def run(self) -> None:
+    def run(self, commands: Iterable[bytes]) -> None:
         self._player.start()
         before_windows_ends_us(self._player.close)
         _report("answer", "done", self._port.name)
         checked = time.monotonic()
         try:
-            for line in sys.stdin:
+            for line in commands:
                 name, *arguments = json.loads(line)
                 if name == "set_clock":
                     with _answering():
@@ -61,15 +61,16 @@ class Worker:
         self._player.set_clock(kind, bpm, division)
 
     def _close_input(self) -> None:
-        """Before any other port is opened or closed.
+        """Closes the clock's port. Call it before any other port is opened or closed.
 
-        rtmidi holds Python's lock for those, and a synchronous JACK waits on a pulse that needs it.
+        rtmidi holds the GIL for those, while a synchronous JACK waits for a pulse that needs it.
         """
         if self._input:
             self._input[1].close()
             self._input = None
 
     def _check(self) -> bool:
+        """Reports any change of the clock, and returns whether the port is still there."""
         if self._input:
             self._input[1].mend()
         if (state := (*self._player.clock_state(), self._player.tempo)) != self._reported:
@@ -84,28 +85,24 @@ def _report(*fields: object) -> None:
 
 @contextlib.contextmanager
 def _answering() -> Iterator[None]:
+    """Sends an error to the server, as the answer that it is waiting for."""
     try:
         yield
     except BrainsongError as error:
         _report("answer", "absent" if isinstance(error, NoMidi) else "refused", str(error))
 
 
-def main(*arguments: str) -> None:
-    # These reach a whole process group. The server decides when to stop, and closes our input.
-    for number in signal.Signals:
-        if number.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
-            signal.signal(number, signal.SIG_IGN)
-    # Where the user may ask for it, as JACK's users mostly may, a busy machine delays no pulse.
+def main(commands: Iterable[bytes], *arguments: str) -> None:
+    """The arguments are the port, our own name and the speed. With none, it lists the ports."""
+    # It may reach the whole process group, and the server still has notes to release.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    # Real-time priority keeps the clock steady on a busy machine. Most users of JACK may have it.
     if sys.platform == "linux":
         with contextlib.suppress(OSError):
             os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(_PRIORITY))
     with _answering():
         if arguments:
             wanted, own_name, speed = arguments
-            Worker(wanted, own_name, float(speed)).run()
+            Worker(wanted, own_name, float(speed)).run(commands)
         else:
             _report("answer", "done", [port_names(inputs=False), port_names(inputs=True)])
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])
