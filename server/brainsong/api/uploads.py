@@ -50,15 +50,15 @@ def upload_routes(given_dir: Path) -> APIRouter:
     async def upload(
         name: str, request: Request, content_length: Annotated[int, Header(include_in_schema=False)]
     ) -> UploadView:
-        """The body is the file itself. It replaces none: the answer has the name that it got."""
+        """Store the file that is the body. It never replaces one: the answer has its name."""
         with (
             for_field("file"),
             explained("The server cannot store it", "Make room on its disk."),
-            uploads.receiving(data_dir, name, content_length) as file,
+            uploads.new_draft(data_dir, name, content_length) as draft,
         ):
-            await _receive(request, file)
+            await _receive(request, draft.file)
             async with naming:
-                return read_upload(await asyncio.to_thread(uploads.keep, file, data_dir, name))
+                return read_upload(await asyncio.to_thread(uploads.keep, draft, data_dir, name))
 
     @router.get("/{name}")
     def read_upload(path: Found) -> UploadView:
@@ -74,7 +74,7 @@ def upload_routes(given_dir: Path) -> APIRouter:
 
     @router.delete("/{name}", status_code=204)
     def delete_upload(path: Found) -> None:
-        """With its report."""
+        """Delete the file and its report."""
         if work := reports.pop(path, None):
             work.cancel()
         with (
@@ -86,7 +86,7 @@ def upload_routes(given_dir: Path) -> APIRouter:
 
     @router.post("/{name}/report", status_code=202)
     async def begin_upload_report(path: Found, said: WiringRequest) -> UploadView:
-        """Read the upload again for its `progress`, until it is `reported` or has a `problem`."""
+        """Begin the report. Poll the upload until it is `reported` or has a `problem`."""
         running = [each for each, work in reports.items() if work.running]
         if path not in running:
             if len(running) >= _MOST_REPORTS:

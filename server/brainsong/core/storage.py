@@ -1,5 +1,6 @@
-"""The data folder, whose files their owner alone may read."""
+"""Writes files so that a crash leaves them whole, and by default for their owner alone."""
 
+import contextlib
 import errno
 import os
 import stat
@@ -7,7 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import TypeVar
+from typing import BinaryIO, Self, TypeVar
 
 T = TypeVar("T")
 
@@ -18,6 +19,7 @@ _TAIL_BYTES = 1 << 20
 
 
 def make_folder(path: Path) -> None:
+    """Makes it and any missing parents, each for its owner alone."""
     if not path.is_dir():
         if path.parent != path:
             make_folder(path.parent)
@@ -25,7 +27,7 @@ def make_folder(path: Path) -> None:
 
 
 def opener(path: str, flags: int) -> int:
-    """For `open`."""
+    """An `opener` for `open`, which makes a file that only its owner may read."""
     return os.open(path, flags, 0o600)
 
 
@@ -59,23 +61,61 @@ def check_replaceable(path: Path) -> None:
         try:  # This fails if it is locked, or open on the Windows computer that shares it.
             os.close(os.open(path, os.O_WRONLY))
         except OSError as error:
-            if error.errno != errno.EACCES:  # Its folder's mode counts, and not its own.
+            if error.errno != errno.EACCES:  # Renaming depends on the folder's mode alone.
                 raise
 
 
-def write_whole(path: Path, content: bytes) -> None:
-    """A reader finds the old file or the new one, whatever happens meanwhile.
+class Draft:
+    """A file that is written under a temporary `path`, and then takes its real name in one step.
 
-    Only a file that Windows holds for long is written over instead, or a night would stop there.
+    A `private` one is for its owner alone, and overwrites a draft that a crash left. Any other gets
+    the usual mode, and needs a new name, since its folder may be shared. A `with` block discards
+    a draft that it has not placed.
     """
-    partial = path.with_name(f".{path.name}.part")
-    try:
-        with open(partial, "wb", opener=opener) as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
+
+    def __init__(self, path: Path, private: bool = True) -> None:
+        self.path = path
+        self.file: BinaryIO = open(path, "wb", opener=opener) if private else path.open("xb")  # noqa: SIM115
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.discard()
+
+    def write_durably(self, content: bytes) -> None:
+        """Returns once the content is on the disk."""
+        self.file.write(content)
+        self.file.flush()
+        os.fsync(self.file.fileno())
+
+    def place(self, target: Path) -> None:
+        """Closes the draft and renames it to `target`, in place of any file there."""
+        self.file.close()
+        retry_while_held(lambda: self.path.replace(target))
+
+    def discard(self) -> None:
+        """Closes and deletes the draft. It does nothing once the draft is placed."""
+        with contextlib.suppress(OSError):  # On a full disk, closing fails as the writing did.
+            self.file.close()
+        retry_while_held(lambda: self.path.unlink(missing_ok=True))
+
+
+def write_whole(path: Path, content: bytes, like: os.stat_result | None = None) -> None:
+    """Writes a file so that a reader finds the old content or the new, even after a crash.
+
+    It is private, unless it is to have the mode and owner in `like`. A file that Windows holds for
+    long is overwritten in place instead, since a recording must not stop for that.
+    """
+    with Draft(path.with_name(f".{path.name}.part")) as draft:
+        draft.write_durably(content)
+        if like:
+            with contextlib.suppress(OSError):  # Not every disk has modes and owners.
+                draft.path.chmod(stat.S_IMODE(like.st_mode))
+                if sys.platform != "win32":
+                    os.chown(draft.path, like.st_uid, like.st_gid)
         try:
-            retry_while_held(lambda: partial.replace(path))
+            draft.place(path)
         except PermissionError:
             if not (_OPEN_FILES_ARE_HELD and path.is_file()):
                 raise
@@ -83,8 +123,6 @@ def write_whole(path: Path, content: bytes) -> None:
                 file.write(content)
                 file.truncate()
                 os.fsync(file.fileno())
-    finally:
-        retry_while_held(lambda: partial.unlink(missing_ok=True))
 
 
 def cut_lines(path: Path) -> None:
@@ -96,7 +134,7 @@ def cut_lines(path: Path) -> None:
 
 
 def append_line(path: Path, line: str) -> None:
-    """It returns once the line is on the disk."""
+    """Adds a line to a file, and returns once it is on the disk."""
     cut_lines(path)
     with open(path, "ab", opener=opener) as file:
         file.write(f"{line}\n".encode())
@@ -105,7 +143,7 @@ def append_line(path: Path, line: str) -> None:
 
 
 def files_in(folder: Path, pattern: str, endings: Collection[str]) -> list[Path]:
-    """Less any link that leads out of the folder, and any name that could not be sent as JSON."""
+    """The matching files, except links that leave the folder and names that JSON cannot carry."""
     inside = os.path.realpath(folder)
     return [
         path

@@ -1,18 +1,15 @@
 """The copies of files that users have sent to the server."""
 
-import contextlib
 import itertools
 import re
 import secrets
 import shutil
 import time
 import unicodedata
-from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
 
 from brainsong.core.errors import BrainsongError, FieldError, TooLarge
-from brainsong.core.storage import make_folder, opener, retry_while_held
+from brainsong.core.storage import Draft, make_folder
 from brainsong.formats.catalogue import UPLOADS, format_of, recordings_in
 
 MAX_BYTES = 2 * 10**9
@@ -35,9 +32,8 @@ def report_of(upload: Path) -> Path:
     return upload.with_name(f"{upload.name}.html")
 
 
-@contextlib.contextmanager
-def receiving(data_dir: Path, name: str, size: int) -> Iterator[BinaryIO]:
-    """A file to write it into, which is gone afterwards unless `keep` has had it."""
+def new_draft(data_dir: Path, name: str, size: int) -> Draft:
+    """Checks an upload's name and size, and opens a draft to receive it."""
     if Path(name).suffix.lower() not in ENDINGS:
         raise FieldError("file", f"Choose a file that ends in {', '.join(ENDINGS)}. {_ELSEWHERE}")
     if size > MAX_BYTES:
@@ -47,35 +43,31 @@ def receiving(data_dir: Path, name: str, size: int) -> Iterator[BinaryIO]:
             "the server's data folder instead.",
         )
     make_folder(folder := data_dir / UPLOADS)
-    for left in folder.glob(".*.part"):  # By a server that was killed.
+    for left in folder.glob(".*.part"):  # Left by a server that was killed.
         if left.stat().st_mtime < time.time() - _STALE_S:
             left.unlink(missing_ok=True)
     if shutil.disk_usage(folder).free < size + _SPARE_BYTES:
         raise TooLarge(
             "disk_full", "The server's disk is too full. Delete some files or recordings."
         )
-    partial = folder / f".{secrets.token_hex(8)}.part"
-    try:
-        with open(partial, "wb", opener=opener) as file:
-            yield file
-    finally:
-        retry_while_held(lambda: partial.unlink(missing_ok=True))
+    return Draft(folder / f".{secrets.token_hex(8)}.part")
 
 
-def keep(file: BinaryIO, data_dir: Path, name: str) -> Path:
-    """Under a name that is safe on every system, and that no other file on offer has."""
-    file.close()
-    partial, ending = Path(file.name), Path(name).suffix.lower()
+def keep(draft: Draft, data_dir: Path, name: str) -> Path:
+    """Checks a received upload's format, and stores it under a safe name that no recording has."""
+    draft.file.close()
+    ending = Path(name).suffix.lower()
     try:
-        if format_of(partial).name not in _SELF_CONTAINED:
+        if format_of(draft.path).name not in _SELF_CONTAINED:
             raise BrainsongError(f"{name} is not EDF, BDF, XDF or text. {_ELSEWHERE}")
     except BrainsongError as error:
-        raise FieldError("file", str(error).replace(str(partial), name)) from None
+        raise FieldError("file", str(error).replace(str(draft.path), name)) from None
     stem = unicodedata.normalize("NFC", name[: -len(ending)])
     stem = re.sub(r"[^\w ().+-]", "_", stem)[:50].strip(" .") or "file"
     stem = f"_{stem}" if _WINDOWS_DEVICE.match(stem) else stem
     taken = {each.lower() for each in recordings_in(data_dir)}
-    names = (f"{stem}{f'-{number}' * (number > 1)}{ending}" for number in itertools.count(1))
-    path = partial.with_name(next(each for each in names if each.lower() not in taken))
-    retry_while_held(lambda: partial.replace(path))
+    numbered = (f"{stem}-{number}{ending}" for number in itertools.count(2))
+    names = itertools.chain([f"{stem}{ending}"], numbered)
+    path = draft.path.with_name(next(each for each in names if each.lower() not in taken))
+    draft.place(path)
     return path

@@ -4,7 +4,6 @@ import codecs
 import contextlib
 import errno
 import os
-import stat
 import threading
 import tomllib
 from collections.abc import Iterator, Mapping, MutableMapping, Sequence
@@ -29,7 +28,7 @@ _Table = MutableMapping[str, Any]
 
 
 class SettingsFile:
-    """Its methods may block. Their errors go to clients, so they name the file but no folder."""
+    """The file given to --config. Its methods block. Errors go to clients, so name no folder."""
 
     def __init__(self, path: Path) -> None:
         self.name, self._path = path.name, path.absolute()
@@ -49,7 +48,7 @@ class SettingsFile:
         with self._writing, explained(f"Cannot save to {self.name}", advice):
             path = self._path.resolve()  # A link stays a link.
             before, raw = path.stat(), path.read_bytes()
-            # Replacing a file needs no leave of the file itself.
+            # A rename would replace even a read-only file.
             if not (before.st_mode & 0o222 and os.access(path, os.W_OK)):
                 raise PermissionError(errno.EACCES, "it is read-only")
             try:
@@ -58,15 +57,11 @@ class SettingsFile:
                 raise BrainsongError(
                     f"{self.name} is no longer valid TOML: {error}. {advice}"
                 ) from None
-            write_whole(path, content)
-            with contextlib.suppress(OSError):  # Not every disk has modes and owners.
-                path.chmod(stat.S_IMODE(before.st_mode))
-                if hasattr(os, "chown"):
-                    os.chown(path, before.st_uid, before.st_gid)
+            write_whole(path, content, like=before)
 
 
 def _rewritten(raw: bytes, settings: Settings) -> bytes:
-    """In the file's own encoding, and with its own ends of lines."""
+    """The file with the new mapping, in its own encoding and with its own line endings."""
     encoding = encoding_of(raw)
     if encoding == "utf-8-sig" and not raw.startswith(codecs.BOM_UTF8):
         encoding = "utf-8"
@@ -76,8 +71,8 @@ def _rewritten(raw: bytes, settings: Settings) -> bytes:
 
 
 def with_mapping(text: str, settings: Settings) -> str:
-    """Only the entries that differ are touched. A removed one takes its own lines with it."""
-    tomllib.loads(text)
+    """The TOML text with the settings' mapping. Only the entries that differ are rewritten."""
+    tomllib.loads(text)  # Refuses invalid TOML.
     top, *sections = _sections(text)
     values, mapping = tomlkit.parse(top.body), settings.mapping
     names = {plain_key(name): name for name in values}
@@ -104,7 +99,7 @@ class _Section:
 
 
 def _sections(text: str) -> Iterator[_Section]:
-    """Cut here, since tomlkit would move a [[mapping]] past any table between it and the last."""
+    """Splits the text at its headings. Given all of it, tomlkit would regroup the [[mapping]]s."""
     section = _Section("", "")
     for line in text.removesuffix("\n").split("\n") if text else ():
         start = line.lstrip()[:1]
@@ -119,7 +114,7 @@ def _sections(text: str) -> Iterator[_Section]:
 
 
 def _is_whole(text: str) -> bool:
-    """Or else it ends within a list or a string."""
+    """Whether the text is complete TOML, and does not end inside a list or a string."""
     try:
         tomllib.loads(text)
     except tomllib.TOMLDecodeError:
@@ -156,7 +151,7 @@ def _edit_sections(sections: list[_Section], mapping: Sequence[Controller], last
 
 
 def _edit_array(array: Array, mapping: Sequence[Controller]) -> None:
-    """For `mapping = [{…}, {…}]`."""
+    """Edits a mapping that is written as `mapping = [{…}, {…}]`."""
     done = 0
     for place, new in _pairs(list(array), mapping):
         if place is None:
@@ -166,13 +161,14 @@ def _edit_array(array: Array, mapping: Sequence[Controller]) -> None:
             _edit(array[done], new)
         else:
             del array[done]
-        done += new is not None
+        if new is not None:
+            done += 1
 
 
 def _pairs(
     tables: Sequence[_Table], mapping: Sequence[Controller]
 ) -> Iterator[tuple[int | None, Controller | None]]:
-    """In order, each table's place and what it becomes. None means an addition, or a removal."""
+    """Pairs each table's index with its new entry. No index means add, and no entry remove."""
     stored = [_controller(table) for table in tables]
     for _, first, end, new_first, new_end in _differences(stored, mapping):
         # Among those that differ, a comment should stay with its feature.
@@ -197,7 +193,7 @@ def _edit(table: _Table, new: Controller | None) -> None:
     if new is None or new == _controller(table):
         return
     names = {plain_key(name): name for name in table}
-    values = _briefly(new, names)
+    values = _keys_to_write(new, names)
     for key in names.keys() - values.keys():
         del table[names[key]]
     for key, value in values.items():
@@ -205,8 +201,8 @@ def _edit(table: _Table, new: Controller | None) -> None:
             table[name] = value
 
 
-def _briefly(controller: Controller, written: Mapping[str, str]) -> dict[str, Any]:
-    """Its keys, less those that the user has not written and that would say nothing."""
+def _keys_to_write(controller: Controller, written: Mapping[str, str]) -> dict[str, Any]:
+    """Its keys and values, without the defaults that the user has not written out."""
     values = controller.model_dump(mode="json")
     values["range"] = [
         int(end) if end % 1 == 0 and abs(end) < 1e9 else end for end in values["range"]

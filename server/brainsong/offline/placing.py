@@ -1,4 +1,4 @@
-"""Puts finished files in their places. A failure spares the older files, and the finished work."""
+"""Writes the outputs of `render` together. A failure loses no older file and no finished work."""
 
 import contextlib
 import hashlib
@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from brainsong.core.errors import BrainsongError, describe, explained
-from brainsong.core.storage import check_replaceable, retry_while_held
+from brainsong.core.storage import Draft, check_replaceable
 
 
 class Displaced(BrainsongError):
@@ -17,18 +17,16 @@ class Displaced(BrainsongError):
 
 
 def check_writable(paths: Collection[Path]) -> None:
-    """So that no time is spent on a file that could not be kept."""
+    """Refuses, before any work is done, a path that could not be written."""
     for path in paths:
-        with _open_beside(path) as file:
-            pass
-        retry_while_held(Path(file.name).unlink)
+        _draft_for(path).discard()
 
 
 def check_ours(path: Path, flag: str, wrote: Callable[[bytes], bool]) -> None:
     """Refuses a file that has something in it, unless `wrote` knows its first bytes."""
     advice = f"Give {flag} another name, or add --force to replace it."
     with explained(f"Cannot tell whether brainsong wrote {path}", advice):
-        # Unlike `Path.is_file` it never raises, and `check_writable` has the words for a bad name.
+        # Unlike `Path.is_file` it never raises. `check_writable` reports a bad name.
         if not os.path.isfile(path):  # noqa: PTH113
             return
         with path.open("rb") as file:
@@ -41,67 +39,71 @@ def check_ours(path: Path, flag: str, wrote: Callable[[bytes], bool]) -> None:
 
 
 def sweep(paths: Iterable[Path]) -> None:
-    """Removes the unfinished copies of these files that killed processes have left."""
-    tags = {(path.parent, _tag(path)) for path in paths}
-    for folder in {folder for folder, _ in tags}:
+    """Removes the drafts of these files that killed processes have left."""
+    prefixes = {(path.parent, _draft_prefix(path)) for path in paths}
+    for folder in {folder for folder, _ in prefixes}:
         for leftover in folder.glob(".brainsong-*.part"):
-            if (folder, leftover.name.rpartition("-")[0] + "-") in tags:
+            if (folder, leftover.name.rpartition("-")[0] + "-") in prefixes:
                 with contextlib.suppress(OSError):
                     leftover.unlink()
 
 
 @contextlib.contextmanager
 def replacing(paths: Collection[Path]) -> Iterator[dict[Path, BinaryIO]]:
-    """Gives files beside the paths, which take their names once all of them are whole."""
-    files: dict[Path, BinaryIO] = {}
+    """Yields a file to write for each path. They take their names once all of them are whole."""
+    drafts: dict[Path, Draft] = {}
     try:
-        with contextlib.ExitStack() as stack:
-            for path in paths:
-                files[path] = stack.enter_context(_open_beside(path))
-            yield files
+        for path in paths:
+            drafts[path] = _draft_for(path)
+        yield {path: draft.file for path, draft in drafts.items()}
+        for draft in drafts.values():
+            draft.file.close()  # A full disk may show only here.
     except BaseException:
-        for file in files.values():
+        for draft in drafts.values():
             with contextlib.suppress(OSError):
-                retry_while_held(Path(file.name).unlink)
+                draft.discard()
         raise
-    troubles = [told for path, file in files.items() if (told := _place(Path(file.name), path))]
-    if troubles:
-        others = ["The other files are written."] * (len(troubles) < len(files))
-        raise Displaced(" ".join(troubles + others))
+    problems = [problem for path, draft in drafts.items() if (problem := _place(draft, path))]
+    if problems:
+        if len(problems) < len(drafts):
+            problems.append("The other files are written.")
+        raise Displaced(" ".join(problems))
 
 
-def _open_beside(path: Path) -> BinaryIO:
+def _draft_for(path: Path) -> Draft:
     failure = f"Cannot write {path}"
     with explained(failure, "Close any program that has it open, or give another name."):
         check_replaceable(path)
     with explained(failure, "Name a file in a folder that exists and that you may write to."):
-        return path.with_name(f"{_tag(path)}{os.urandom(4).hex()}.part").open("xb")
+        name = f"{_draft_prefix(path)}{os.urandom(4).hex()}.part"
+        return Draft(path.with_name(name), private=False)
 
 
-def _tag(path: Path) -> str:
-    """How the names of a file's unfinished copies begin. Its own name may be too long for that."""
+def _draft_prefix(path: Path) -> str:
+    """How the names of a file's drafts begin. A hash, since its own name may be too long."""
     return f".brainsong-{hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]}-"
 
 
-def _place(made: Path, path: Path) -> str | None:
-    """Gives what to tell the user, if it could not be done."""
+def _place(draft: Draft, path: Path) -> str | None:
+    """Gives the draft its name. If it cannot, it keeps the draft and returns a message."""
     try:
-        retry_while_held(lambda: made.replace(path))
+        draft.place(path)
     except OSError as error:
-        if not os.path.lexists(made):
+        if not os.path.lexists(draft.path):
             return f"Cannot write {path}: its folder was emptied or removed meanwhile."
         return (
             f"Cannot replace {path}: {describe(error)}. The new one is kept as "
-            f"{_set_aside(made, path)}, for you to rename."
+            f"{_set_aside(draft.path, path)}, for you to rename."
         )
     return None
 
 
-def _set_aside(made: Path, path: Path) -> Path:
+def _set_aside(draft: Path, path: Path) -> Path:
+    """Renames a draft to a free name such as night.new.csv, and returns where it now is."""
     endings = itertools.chain([".new"], (f".new-{number}" for number in itertools.count(2)))
     names = (path.with_stem(path.stem + ending) for ending in endings)
     free = next(name for name in names if not os.path.lexists(name))
     try:
-        return made.rename(free)
+        return draft.rename(free)
     except OSError:
-        return made
+        return draft
