@@ -23,7 +23,7 @@ Role = Literal["full", "viewer"]
 
 _TOKEN = re.compile(r"[\w-]{20,200}", re.ASCII)
 _PAGES = (*PAGES, "/docs")
-# A viewer may be the participant, so nothing that shows a sham or another person's night.
+# A viewer may be the participant, and must see neither a sham nor another person's night.
 _VIEWED = re.compile(
     r"/|/(overview|docs|openapi\.json|healthz|metrics|static[^/]*/.*)"
     r"|/api/v1/(access|modes|events\.schema\.json"
@@ -43,7 +43,7 @@ class Tokens(NamedTuple):
 
 
 def load_tokens(data_dir: Path, renew: bool = False) -> Tokens:
-    """They are made at the first use."""
+    """Reads the tokens from the data folder, and makes them if there are none."""
     path = data_dir.expanduser() / "tokens.json"
     with (
         explained(f"Cannot keep the tokens in {path}", "Choose another --data-dir."),
@@ -78,28 +78,28 @@ class Access:
         elif role == "viewer" and not (reads and _VIEWED.fullmatch(path)):
             app = refuse(403, "authorization", "A viewer may only watch. Use the full token.")
         elif token_role and path in _PAGES and "token" in request.query_params:
-            app = _remember(request, getattr(self._tokens, token_role))
+            app = _redirect_with_cookie(request, getattr(self._tokens, token_role))
         await app(scope, receive, send)
 
     def _role_of_token(self, request: HTTPConnection) -> Role | None:
         if not self._tokens:
             return None
-        given = next(_offered(request), "").encode(errors="replace")
+        given = next(_offered_tokens(request), "").encode(errors="replace")
         full, viewer = (hmac.compare_digest(given, token.encode()) for token in self._tokens)
-        return "full" if full else "viewer" if viewer else None
+        if full:
+            return "full"
+        return "viewer" if viewer else None
 
 
 async def _from_own_account(request: HTTPConnection) -> bool:
-    # A proxy that our account runs calls for others.
+    # A proxy may run in our account, but its callers are other people.
     if not request.client or any(name in request.headers for name in _PROXY_HEADERS):
         return False
-    connection: dict[str, bool] = request.state.connection
-    if "own" not in connection:
-        connection["own"] = await is_own_account(request.client, request.scope["server"])
-    return connection["own"]
+    # For each request, since another account may get the same port once the connection has closed.
+    return await is_own_account(request.client, request.scope["server"])
 
 
-def _offered(request: HTTPConnection) -> Iterator[str]:
+def _offered_tokens(request: HTTPConnection) -> Iterator[str]:
     scheme, _, token = request.headers.get("authorization", "").partition(" ")
     if scheme.lower() == "bearer":
         yield token.strip()
@@ -108,14 +108,16 @@ def _offered(request: HTTPConnection) -> Iterator[str]:
 
 
 def _cookie(request: HTTPConnection) -> str:
-    """Cookies know no ports, and two servers may share a machine."""
+    """The cookie's name. It has the port, since a browser shares cookies among a host's ports."""
     return f"brainsong-{request.scope['server'][1]}"
 
 
-def _remember(request: HTTPConnection, token: str) -> Response:
+def _redirect_with_cookie(request: HTTPConnection, token: str) -> Response:
     """Moves the token from the address, where it would be seen and passed on, into a cookie."""
     query = request.url.remove_query_params("token").query
-    page = f".{request.scope['path']}" + f"?{query}" * bool(query)
+    page = f".{request.scope['path']}"
+    if query:
+        page += f"?{query}"
     response = RedirectResponse(page, 303, {"Cache-Control": "no-store"})
     secure = request.url.scheme == "https"
     response.set_cookie(_cookie(request), token, _COOKIE_S, secure=secure, httponly=True)

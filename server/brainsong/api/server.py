@@ -3,22 +3,20 @@
 import asyncio
 import contextlib
 import errno
+import logging
 import signal
 import socket
 import ssl
 import sys
 import threading
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from types import FrameType
-from typing import Any
 
 import uvicorn
-from uvicorn.protocols.http.h11_impl import H11Protocol
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from brainsong.api.access import Tokens
 from brainsong.api.app import create_app
-from brainsong.api.batching import BatchingProtocol
 from brainsong.api.limits import MAX_MESSAGE_BYTES
 from brainsong.api.service import Service
 from brainsong.core.ending import before_windows_ends_us
@@ -27,6 +25,7 @@ from brainsong.core.memory import settle
 from brainsong.live.settings import ServeSettings
 
 _TICK_S = 0.3
+_DISCONNECT_S = 1.0
 _OPEN_FILES = 8192
 _SEND_BUFFER_BYTES = 1 << 17
 # Closing the terminal must release the notes too.
@@ -50,13 +49,13 @@ def listen(host: str, port: int) -> socket.socket:
         ) from None
     # Accepted sockets inherit it. Without it, small frames wait up to 40 ms for an acknowledgement.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    # Or the system would hold minutes of stale pictures for a slow client, out of our reach.
+    # A larger buffer would hold minutes of stale events for a slow client, and none can be dropped.
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
     return listener
 
 
 def allow_more_files() -> None:
-    """A recorded session holds about fifteen, and the usual limit is 1,024 or less."""
+    """Raises the limit on open files, often 1,024 or less. A recorded session holds about 15."""
     if sys.platform != "win32":
         import resource
 
@@ -83,14 +82,12 @@ def check_certificate(settings: ServeSettings) -> None:
             ) from None
 
 
-class _HttpProtocol(H11Protocol):
-    """Gives the requests of one connection a `state.connection` to share, which ASGI lacks."""
+class Server:
+    """Serves the API until a signal comes or the first session fails.
 
-    def __init__(self, app_state: dict[str, Any], **others: Any) -> None:
-        super().__init__(app_state=app_state | {"connection": {}}, **others)
+    `on_start` is called once requests are being answered.
+    """
 
-
-class Server(uvicorn.Server):
     def __init__(
         self,
         service: Service,
@@ -98,76 +95,123 @@ class Server(uvicorn.Server):
         admit_own_account: bool,
         settings_file: Path | None,
     ) -> None:
-        self._service, settings = service, service.settings
         self.on_start: Callable[[], None] = lambda: None
-        config = uvicorn.Config(
-            create_app(service, tokens, admit_own_account, settings_file),
-            http=_HttpProtocol,
-            ws=BatchingProtocol,
+        self._service, settings = service, service.settings
+        self._stopping = False
+        self.config = uvicorn.Config(
+            _unbatched(create_app(service, tokens, admit_own_account, settings_file)),
+            http="h11",
+            ws="websockets-sansio",
             ws_per_message_deflate=False,
             ws_max_size=MAX_MESSAGE_BYTES,
             ssl_certfile=settings.tls_cert and settings.tls_cert.expanduser(),
             ssl_keyfile=settings.tls_key and settings.tls_key.expanduser(),
-            # Or any caller on this machine could claim another's address, and its allowance.
+            ssl_context_factory=_without_tickets if settings.tls_cert else None,
+            # With them, any caller on this machine could claim another's address and allowance.
             proxy_headers=False,
-            timeout_graceful_shutdown=2,
             lifespan="off",
             log_config=None,
             access_log=False,
         )
-        config.load()
-        if config.ssl:
-            # A ticket that comes as websockets' blocking client writes can stall its handshake.
-            config.ssl.num_tickets = 0
-        super().__init__(config)
 
-    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+    def run(self, listeners: list[socket.socket]) -> None:
+        """Returns once the notes are released and the recordings are stored."""
+        with _stop_requests(self._stop) as take_signals:
+            asyncio.run(self._serve(listeners, take_signals))
+
+    def _stop(self) -> None:
+        self._stopping = True
+
+    async def _serve(
+        self, listeners: list[socket.socket], take_signals: Callable[[], None]
+    ) -> None:
         settle()
         await self._service.begin()
-        await super().startup(sockets)
-        self.on_start()
-
-    async def main_loop(self) -> None:
-        """uvicorn's own wakes ten times a second, which costs as much as the staging does."""
-        while not (await self.on_tick(0) or self._service.first_error):  # noqa: ASYNC110
-            await asyncio.sleep(_TICK_S)
-
-    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        # Before uvicorn closes the connections, so that clients get the last note-offs.
-        await self._service.close()
-        cut_off = asyncio.get_running_loop().call_later(0.5, self._abort_connections)
-        await super().shutdown(sockets)
-        cut_off.cancel()
-        await self._service.finish()
-
-    def _abort_connections(self) -> None:
-        """A client that has stopped reading would keep its connection, and us, alive."""
-        for connection in list(self.server_state.connections):
-            connection.transport.abort()
-
-    @contextlib.contextmanager
-    def capture_signals(self) -> Generator[None, None, None]:
-        """Unlike uvicorn's, this does not raise the signal again: a stop is a normal exit."""
-
-        def stop(number: int, frame: FrameType | None) -> None:
-            self.should_exit = True
-
-        def stop_and_wait() -> None:
-            self.should_exit = True
-            stopped.wait()
-
-        stopped = threading.Event()
-        before_windows_ends_us(stop_and_wait)
-        # `nohup` ignores SIGHUP, and that must hold.
-        numbers = [
-            number
-            for number in _STOP_SIGNALS
-            if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN
-        ]
-        before = {number: signal.signal(number, stop) for number in numbers}
+        server = uvicorn.Server(self.config)
+        serving = asyncio.create_task(server.serve(listeners))
         try:
-            yield
+            while not (server.started or serving.done()):
+                await asyncio.wait([serving], timeout=0.01)
+            # uvicorn has set handlers of its own, which would close the connections at once.
+            take_signals()
+            self.on_start()
+            while not (self._stopping or self._service.first_error or serving.done()):
+                await asyncio.wait([serving], timeout=_TICK_S)
         finally:
-            stopped.set()
-            for number, handler in before.items():
-                signal.signal(number, handler)
+            # While the connections are open, so that clients get the last note-offs.
+            await self._service.close()
+            server.should_exit = True
+            await asyncio.wait([serving], timeout=_DISCONNECT_S)
+            await self._service.finish()
+            await _cancel_other_tasks()
+        if not serving.cancelled():
+            serving.result()
+
+
+def _unbatched(app: ASGIApp) -> ASGIApp:
+    """Splits a WebSocket message that has `texts` into the single messages of ASGI.
+
+    Events travel in batches as far as this, since each message costs time in every layer.
+    """
+
+    async def unbatched_app(scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_each(message: Message) -> None:
+            if "texts" in message:
+                for text in message["texts"]:
+                    await send({"type": "websocket.send", "text": text})
+            else:
+                await send(message)
+
+        await app(scope, receive, send_each)
+
+    return unbatched_app
+
+
+def _without_tickets(_: uvicorn.Config, default: Callable[[], ssl.SSLContext]) -> ssl.SSLContext:
+    """A session ticket that arrives while websockets' blocking client writes can stall it."""
+    context = default()
+    context.num_tickets = 0
+    return context
+
+
+async def _cancel_other_tasks() -> None:
+    """Ends the requests of clients that have stopped reading, and uvicorn's wait for them."""
+    logging.getLogger("uvicorn.error").disabled = True  # It would log each as a failure.
+    # uvicorn answers a cancelled request with a 500, which such a client does not read either.
+    while tasks := asyncio.all_tasks() - {asyncio.current_task()}:
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks, timeout=0.1)
+
+
+@contextlib.contextmanager
+def _stop_requests(stop: Callable[[], None]) -> Iterator[Callable[[], None]]:
+    """Calls `stop` on a signal, or when Windows is about to end the process.
+
+    It yields a function that sets the signal handlers again.
+    """
+    stopped = threading.Event()
+
+    def stop_and_wait() -> None:
+        stop()
+        stopped.wait()
+
+    # `nohup` ignores SIGHUP, and that must hold.
+    handlers = {
+        number: signal.getsignal(number)
+        for number in _STOP_SIGNALS
+        if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN
+    }
+
+    def take_signals() -> None:
+        for number in handlers:
+            signal.signal(number, lambda *_: stop())
+
+    before_windows_ends_us(stop_and_wait)
+    take_signals()
+    try:
+        yield take_signals
+    finally:
+        stopped.set()
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
