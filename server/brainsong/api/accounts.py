@@ -18,12 +18,12 @@ _NETLINK_SOCK_DIAG, _SOCK_DIAG_BY_FAMILY, _NLM_F_REQUEST, _TCP_LISTEN = 4, 20, 1
 _REQUEST = struct.Struct("=IHH8x BB2xI 4s16s16s4x8s")
 _ANSWER = struct.Struct("=4xH10x xB62xII")
 
-# Apart from the loop's own threads, which the sessions need.
+# A thread of its own, since the sessions need those of the event loop.
 _searcher = ThreadPoolExecutor(1, "accounts")
 
 
 async def is_own_account(client: Address, server: Address) -> bool:
-    """False if the system does not say. It holds for one connection, since ports are reused."""
+    """Whether our account holds the client's end now. False if the system does not say."""
     if sys.platform == "linux":
         # psutil would read every process's files, and may not read a sandboxed browser's.
         with contextlib.suppress(OSError, struct.error):
@@ -54,28 +54,28 @@ if sys.platform == "linux":
 
 
 class _Processes:
-    """Those of our account."""
+    """Searches our account's processes, where the kernel cannot name a socket's owner."""
 
     def __init__(self) -> None:
         self._last_pid = 0
 
     def hold(self, client: Address, server: Address) -> bool:
         """Whether one of them has the client's end of this connection."""
-        ends = _plain(client), _plain(server)
+        ends = _unmapped(client), _unmapped(server)
 
-        def is_it(near: Address | tuple[()], far: Address | tuple[()]) -> bool:
-            return bool(near and far and (_plain(near), _plain(far)) == ends)
+        def matches(near: Address | tuple[()], far: Address | tuple[()]) -> bool:
+            return bool(near and far and (_unmapped(near), _unmapped(far)) == ends)
 
         with contextlib.suppress(psutil.Error, OSError):
             if sys.platform == "win32":
                 table = psutil.net_connections("tcp")
-                pids = [each.pid for each in table if is_it(each.laddr, each.raddr)]
+                pids = [each.pid for each in table if matches(each.laddr, each.raddr)]
                 return any(pid and _is_ours(psutil.Process(pid)) for pid in pids)
             # macOS shows that table only to root. Most calls come from the last caller.
             for pid in sorted(psutil.pids(), key=lambda pid: pid != self._last_pid):
                 with contextlib.suppress(psutil.Error, OSError):
                     if _is_ours(process := psutil.Process(pid)) and any(
-                        is_it(each.laddr, each.raddr) for each in process.net_connections("tcp")
+                        matches(each.laddr, each.raddr) for each in process.net_connections("tcp")
                     ):
                         self._last_pid = pid
                         return True
@@ -91,7 +91,7 @@ def _is_ours(process: psutil.Process) -> bool:
     return bool(process.uids().effective == os.geteuid())
 
 
-def _plain(address: Address) -> tuple[IPv4Address | IPv6Address, int]:
-    """Java, for one, reaches 127.0.0.1 from an IPv6 socket."""
+def _unmapped(address: Address) -> tuple[IPv4Address | IPv6Address, int]:
+    """Unwraps an IPv4 address that is mapped into IPv6, as Java's are."""
     host = ip_address(address[0])
     return getattr(host, "ipv4_mapped", None) or host, address[1]

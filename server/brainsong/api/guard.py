@@ -1,4 +1,4 @@
-"""Keeps other web sites out. Any page that the user has open could else read their EEG."""
+"""Refuses requests from other web sites, so that no page in the user's browser can read EEG."""
 
 import ipaddress
 import socket
@@ -12,6 +12,8 @@ from brainsong.api.refusals import refuse
 
 
 class Guard:
+    """Checks each request's Host, Origin and Sec-Fetch-Site."""
+
     def __init__(self, app: ASGIApp, host: str, origins: Iterable[str]) -> None:
         self._app = app
         self._origins = set(origins)
@@ -36,7 +38,7 @@ class Guard:
         return None
 
     def _is_ours(self, host: str) -> bool:
-        """A stranger can point a name of theirs at this machine, but not an address."""
+        """Whether it is one of our names or an IP address, which DNS rebinding cannot forge."""
         try:
             name = urlsplit(f"//{host}").hostname or ""
             return name in self._names or bool(ipaddress.ip_address(name))

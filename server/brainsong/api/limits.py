@@ -19,7 +19,7 @@ _MOST_ADDRESSES = 4096
 
 
 class Allowance:
-    """`REQUESTS_PER_S` in the long run, and `BURST` at once."""
+    """A token bucket: `REQUESTS_PER_S` in the long run, and `BURST` at once."""
 
     def __init__(self) -> None:
         self._left, self._at = float(BURST), time.monotonic()
@@ -27,12 +27,15 @@ class Allowance:
     def take(self) -> bool:
         before, self._at = self._at, time.monotonic()
         self._left = min(BURST, self._left + (self._at - before) * REQUESTS_PER_S)
-        allowed = self._left >= 1
-        self._left -= allowed
-        return allowed
+        if self._left < 1:
+            return False
+        self._left -= 1
+        return True
 
 
 class RateLimit:
+    """Gives each client address an `Allowance`."""
+
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
         self._allowances: OrderedDict[str, Allowance] = OrderedDict()
@@ -50,7 +53,7 @@ class RateLimit:
 
 
 class BodyLimit:
-    """Reads the body before any route does."""
+    """Reads the body before any route does, and refuses one that is too large or too slow."""
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
@@ -73,10 +76,10 @@ class BodyLimit:
             return await late(scope, receive, send)
         unread: list[Message] = [{"type": "http.request", "body": body}]
 
-        async def again() -> Message:
+        async def receive_again() -> Message:
             return unread.pop() if unread else await receive()
 
         app = self._app
         if size > MAX_MESSAGE_BYTES:
             app = refuse(413, "content-length", f"Send at most {MAX_MESSAGE_BYTES:,} bytes.")
-        await app(scope, again, send)
+        await app(scope, receive_again, send)

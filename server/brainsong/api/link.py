@@ -8,25 +8,26 @@ from collections.abc import Callable
 from typing import Any, Self, cast
 
 _SIZE = struct.Struct("<I")
-# Of one connection's messages, a worker may have so many on their way to a client. The rest wait
-# in its listener, which knows what a slow client may miss.
+# How many messages a worker may have on their way to one client. The rest wait in the worker's
+# listener, which knows which events a slow client may miss.
 WINDOW = 16
 
 
 class Link(asyncio.Protocol):
-    """`hear` is called with the parts of each message, in order."""
+    """One end of the link. `on_message` is called with the parts of each message, in order."""
 
-    def __init__(self, hear: Callable[..., None]) -> None:
+    def __init__(self, on_message: Callable[..., None]) -> None:
         self.lost = asyncio.Event()
-        self._hear, self._unread, self._unsent = hear, bytearray(), list[bytes]()
+        self._on_message = on_message
+        self._unread, self._unsent = bytearray(), list[bytes]()
 
     @classmethod
-    async def over(cls, connection: socket.socket, hear: Callable[..., None]) -> Self:
+    async def over(cls, connection: socket.socket, on_message: Callable[..., None]) -> Self:
         loop = asyncio.get_running_loop()
-        return (await loop.create_connection(lambda: cls(hear), sock=connection))[1]
+        return (await loop.create_connection(lambda: cls(on_message), sock=connection))[1]
 
     def send(self, *message: Any) -> None:
-        """All that is sent in one turn of the loop goes in one write."""
+        """Queues a message. All those of one turn of the event loop go in one write."""
         data = pickle.dumps(message)
         if not self._unsent:
             asyncio.get_running_loop().call_soon(self._flush)
@@ -50,7 +51,7 @@ class Link(asyncio.Protocol):
                 return
             message = pickle.loads(unread[_SIZE.size : end])
             del unread[:end]
-            self._hear(*message)
+            self._on_message(*message)
 
     def _flush(self) -> None:
         unsent, self._unsent = self._unsent, []

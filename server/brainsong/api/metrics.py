@@ -50,7 +50,7 @@ def readings_of(session: Session) -> list[float]:
 
 
 class Metrics(Collector):
-    """A session whose worker is away has only its first reading."""
+    """The readings by session. One whose worker is restarting has only the first, `streaming`."""
 
     def __init__(self, readings: dict[str, list[float]], restarts: int) -> None:
         self._readings, self._restarts = readings, restarts

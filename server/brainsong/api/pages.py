@@ -33,9 +33,9 @@ class _Files(StaticFiles):
 
 
 def serve_pages(app: FastAPI) -> None:
-    # Windows' registry may call these plain text, which browsers will not run.
+    # Windows' registry may give .js files as plain text, which browsers will not run.
     mimetypes.add_type("text/javascript", ".js")
-    # Found and not imported: the Python client is of no use to the server.
+    # Not imported, since the server has no use for the Python client.
     package = find_spec("brainsong_clients")
     assert package is not None
     files = _Files(directory=Path(package.origin or "").with_name("static"))

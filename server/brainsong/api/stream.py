@@ -43,7 +43,7 @@ async def stream_events(socket: WebSocket, sessions: Sessions, session_id: str) 
 
 
 def _no_such_topic(topic: str) -> str:
-    """A close reason has no room for all of them."""
+    """Suggests the nearest topics, since a close reason has no room for all of them."""
     nearest = ", ".join(difflib.get_close_matches(topic, TOPICS - {"hello", "dropped"}, 3, 0))
     return f"No topic '{topic}'. Try {nearest}, or see /api/v1/events.schema.json."
 

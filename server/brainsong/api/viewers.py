@@ -10,7 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 _FILE = "file:recording"
 _SESSIONS = re.compile(r"/api/v1/sessions(/[^/]+)?")
 _NAMING_EVENTS = tuple(f'{{"type":"{name}"' for name in ("hello", "status", "settings"))
-# Whole messages are replaced, since a reader's may name the file's folder or its companions.
+# Whole messages are replaced, since they may name the file's folder or the files beside it.
 _MESSAGES = {
     "waiting": "Starting.",
     "streaming": "Playing a recording.",
@@ -22,7 +22,7 @@ _MESSAGES = {
 
 
 class HideFileNames:
-    """It comes before the workers, so that it covers their answers and the pool's alike."""
+    """Rewrites what a viewer is sent. It runs in the server, so it covers the workers too."""
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
@@ -64,7 +64,8 @@ def _sessions_through(send: Send) -> Send:
 
     async def send_hidden(message: Message) -> None:
         if message["type"] == "http.response.start" and message["status"] == 200:
-            return start.update(message)  # It waits for the new length.
+            start.update(message)  # Held back until the body's new length is known.
+            return
         if start:
             answer = json.loads(message["body"])
             for session in answer if isinstance(answer, list) else [answer]:
@@ -79,7 +80,7 @@ def _sessions_through(send: Send) -> Send:
 
 
 def _hide_source(fields: dict[str, Any]) -> bool:
-    """Gives whether it is a file."""
+    """Replaces the name of a file in `source`, and returns whether there was one."""
     if is_file := str(fields.get("source")).startswith("file:"):
         fields["source"] = _FILE
     return is_file

@@ -1,4 +1,4 @@
-"""Windows ends a process with no signal when its console closes, or at sign-out or shutdown."""
+"""Notice of a closed console, a sign-out or a shutdown on Windows, which sends no signal."""
 
 import ctypes
 import sys
@@ -6,13 +6,13 @@ import threading
 from collections.abc import Callable
 from ctypes import wintypes
 
-_CTRL_CLOSE_EVENT = 2  # Those after it are sign-out and shutdown, as a service is told of them.
+_CTRL_CLOSE_EVENT = 2  # The higher numbers tell a service of sign-out and shutdown.
 _WM_CLOSE, _WM_ENDSESSION = 0x10, 0x16
 _GWLP_WNDPROC = -4
 
 
 def before_windows_ends_us(finish: Callable[[], object]) -> None:
-    """`finish` is called on another thread. The process ends when it returns, or after 5 s."""
+    """Has another thread call `finish` first. Windows waits until it returns, or for 5 s."""
     if sys.platform == "win32":
         ready = threading.Event()
         threading.Thread(target=_listen, args=[finish, ready], name="ending", daemon=True).start()
@@ -23,13 +23,13 @@ if sys.platform == "win32":
     _MESSAGE = wintypes.HWND, wintypes.UINT, wintypes.WPARAM, wintypes.LPARAM
 
     def _listen(finish: Callable[[], object], ready: threading.Event) -> None:
-        """It never returns, which also keeps its callbacks alive for Windows to call."""
+        """Handles Windows' notices. It never returns, which keeps its callbacks alive."""
         kernel, user = ctypes.WinDLL("kernel32"), ctypes.WinDLL("user32")
         user.CreateWindowExW.restype = wintypes.HWND
         user.DefWindowProcW.argtypes, user.DefWindowProcW.restype = _MESSAGE, wintypes.LPARAM
 
         def on_console(event: int) -> bool:
-            if ending := event >= _CTRL_CLOSE_EVENT:  # Python makes signals of the other two.
+            if ending := event >= _CTRL_CLOSE_EVENT:  # Ctrl-C and Ctrl-Break come as signals.
                 finish()
             return ending
 

@@ -1,4 +1,4 @@
-"""Two costs of managing memory that a command can avoid. A `Pipeline` leaves both to its host."""
+"""Process-wide tuning of memory. The commands apply it, and a `Pipeline` never does."""
 
 import gc
 
@@ -8,11 +8,11 @@ _LARGEST_REUSED_BYTES = 24 << 20
 
 
 def settle() -> None:
-    """Call this once the modules are loaded, or each full collection walks all of them."""
+    """Makes garbage collection rarer, and exempts what exists now. Call it after the imports."""
     gc.freeze()
     gc.set_threshold(10_000)
 
 
 def reuse_large_arrays() -> None:
-    """glibc takes a large array from the system afresh, page by page, until it has freed one."""
+    """Frees one large array, after which glibc reuses such memory instead of mapping it anew."""
     np.empty(_LARGEST_REUSED_BYTES, np.uint8)
