@@ -86,3 +86,11 @@ server.run([listen("127.0.0.1", 0)])
 """
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (result.stdout, result.stderr.splitlines()[-1]) == ("", "LookupError: as raised")
+
+
+@pytest.mark.slow
+def test_a_worker_inherits_its_link_and_serves_a_session():
+    with Server("--workers", 1) as server, server.client() as client:
+        client.until_note()
+        assert server.stop() == 0
+        assert "Traceback" not in server.output

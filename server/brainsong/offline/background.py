@@ -57,4 +57,4 @@ def _render(path: Path, wiring: Wiring, outputs: tuple[Path, ...]) -> list[str]:
         report_progress(round(min(0.99, samples_done / max(1, rendering.samples)), 3))
 
     rendering.run(advance)
-    return rendering.overview.hello().state.hypnogram
+    return list(rendering.overview.hello().state.hypnogram)
