@@ -89,7 +89,7 @@ server.run([listen("127.0.0.1", 0)])
 
 
 @pytest.mark.slow
-def test_a_worker_inherits_its_link_and_serves_a_session():
+def test_a_worker_gets_its_link_and_serves_a_session():
     with Server("--workers", 1) as server, server.client() as client:
         client.until_note()
         assert server.stop() == 0

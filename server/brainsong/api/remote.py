@@ -5,6 +5,7 @@ import contextlib
 import itertools
 import json
 import logging
+import pickle
 import socket
 import subprocess
 import sys
@@ -18,7 +19,7 @@ from brainsong.api import worker
 from brainsong.api.link import WINDOW, Link
 from brainsong.api.refusals import RESTARTING, refuse_for_now
 from brainsong.core.errors import Busy
-from brainsong.core.processes import end_child, start_child
+from brainsong.core.processes import end_child, start_child, write_to_child
 from brainsong.events import Midi, to_json
 from brainsong.live.settings import ServeSettings
 from brainsong.music import midi
@@ -163,18 +164,21 @@ class Remote:
 
 
 def _start(connection: socket.socket, *arguments: object) -> subprocess.Popen[bytes]:
-    """Starts a worker that inherits the socket."""
-    handle = connection.fileno()
+    """Starts a worker, and gives it a copy of the socket."""
+    if sys.platform == "win32":  # A socket is not inherited there, but shared with one process.
+        process = start_child(_run_worker, *arguments)
+        write_to_child(process, connection.share(process.pid))
+    else:
+        process = start_child(_run_worker, *arguments, pass_fds=[connection.fileno()])
+        write_to_child(process, connection.fileno())
+    return process
+
+
+def _run_worker(pipe: IO[bytes], *arguments: Any) -> None:
     if sys.platform == "win32":
-        connection.set_inheritable(True)
-        inherited = subprocess.STARTUPINFO(lpAttributeList={"handle_list": [handle]})
-        return start_child(_run_worker, handle, *arguments, startupinfo=inherited)
-    return start_child(_run_worker, handle, *arguments, pass_fds=[handle])
-
-
-def _run_worker(pipe: IO[bytes], handle: int, *arguments: Any) -> None:
-    connection = socket.socket(fileno=handle)
-    connection.set_inheritable(False)
+        connection = socket.fromshare(pickle.load(pipe))
+    else:
+        connection = socket.socket(fileno=pickle.load(pipe))
     worker.main(connection, *arguments)
 
 

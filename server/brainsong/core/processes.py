@@ -173,13 +173,22 @@ def start_child(
     # -P keeps files in the working folder from standing in for modules. The last word is for `ps`.
     program = f"from {__name__} import _child_main; _child_main()"
     line = [sys.executable, "-P", "-c", program, main.__module__]
+    if sys.platform == "win32" and sys.prefix != sys.base_prefix:
+        # A venv's python.exe only launches the real one, whose pid we need. As in multiprocessing.
+        line[0] = vars(sys)["_base_executable"]
+        options["env"] = os.environ | {"__PYVENV_LAUNCHER__": sys.executable}
     child = subprocess.Popen(line, stdin=subprocess.PIPE, **options)
-    assert child.stdin is not None
     # The child starts no thread until it has read its call, so none of them stays pinned.
     unpin(child.pid)
-    with contextlib.suppress(OSError):  # It has died already, which the caller will notice.
-        _send(child.stdin, (main, arguments))
+    write_to_child(child, (main, arguments))
     return child
+
+
+def write_to_child(child: subprocess.Popen[bytes], message: object) -> None:
+    """Sends a message for the child to read from its pipe with `pickle.load`."""
+    assert child.stdin is not None
+    with contextlib.suppress(OSError):  # It has died already, which the caller will notice.
+        _send(child.stdin, message)
 
 
 def end_child(child: subprocess.Popen[bytes], patience_s: float) -> int:
