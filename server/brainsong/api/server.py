@@ -97,7 +97,7 @@ class Server:
     ) -> None:
         self.on_start: Callable[[], None] = lambda: None
         self._service, settings = service, service.settings
-        self._stopping = False
+        self._stopping = asyncio.Event()
         self.config = uvicorn.Config(
             _unbatched(create_app(service, tokens, admit_own_account, settings_file)),
             http="h11",
@@ -116,11 +116,15 @@ class Server:
 
     def run(self, listeners: list[socket.socket]) -> None:
         """Returns once the notes are released and the recordings are stored."""
-        with _stop_requests(self._stop) as take_signals:
-            asyncio.run(self._serve(listeners, take_signals))
+        with asyncio.Runner() as runner:
+            loop = runner.get_loop()
 
-    def _stop(self) -> None:
-        self._stopping = True
+            def stop() -> None:
+                with contextlib.suppress(RuntimeError):  # The loop has ended.
+                    loop.call_soon_threadsafe(self._stopping.set)
+
+            with _stop_requests(stop) as take_signals:
+                runner.run(self._serve(listeners, take_signals))
 
     async def _serve(
         self, listeners: list[socket.socket], take_signals: Callable[[], None]
@@ -135,8 +139,9 @@ class Server:
             # uvicorn has set handlers of its own, which would close the connections at once.
             take_signals()
             self.on_start()
-            while not (self._stopping or self._service.first_error or serving.done()):
-                await asyncio.wait([serving], timeout=_TICK_S)
+            while not (self._stopping.is_set() or self._service.first_error or serving.done()):
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(self._stopping.wait(), _TICK_S)
         finally:
             # While the connections are open, so that clients get the last note-offs.
             await self._service.close()
