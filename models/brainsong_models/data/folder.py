@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from brainsong.core.errors import BrainsongError, describe, first_cause
+from brainsong.core.storage import Draft
 
 log = logging.getLogger("brainsong.data")
 
@@ -20,22 +21,17 @@ class Folder:
     def add(self, name: str, make: Callable[[], bytes]) -> None:
         """Nothing is fetched for a file that is there, so the downloads may be deleted."""
         path = self.root / name
-        partial = path.with_name(f".{path.name}.{os.getpid()}.part")
+        draft_name = f".{path.name}.{os.urandom(4).hex()}.part"
         try:
             if not os.path.lexists(path):
                 path.parent.mkdir(parents=True, exist_ok=True)
                 content = make()
-                try:
-                    with partial.open("wb") as file:
-                        file.write(content)
-                        file.flush()
-                        os.fsync(file.fileno())
+                with Draft(path.with_name(draft_name), private=False) as draft:
+                    draft.write_durably(content)
                     if not os.path.lexists(path):  # Making it may have taken hours.
-                        partial.rename(path)
+                        draft.place(path)
                         log.info("Wrote %s.", name)
                         return
-                finally:
-                    partial.unlink(missing_ok=True)
         except OSError as error:
             raise BrainsongError(
                 f"Cannot make {path}: {describe(error)}. Free some space, or name a folder that "

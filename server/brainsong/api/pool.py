@@ -234,7 +234,7 @@ class Pool(Service):
                 return
             deaths, self.restarts = deaths + 1, self.restarts + 1
             said = "Worker %d has died (exit code %s). Its %d session(s) are started again."
-            log.error(said, slot.number, remote.process.exitcode, self._count(slot))
+            log.error(said, slot.number, remote.process.returncode, self._count(slot))
             try:
                 again = await self._start(slot, deaths)
             except BrainsongError as error:

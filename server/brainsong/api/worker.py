@@ -139,10 +139,6 @@ def main(
     store: SessionStore,
     config: Path | None,
 ) -> None:
-    # A terminal's signals reach the whole group of processes, and the server decides when to stop.
-    for each in signal.Signals:
-        if each.name in ("SIGINT", "SIGHUP", "SIGBREAK"):
-            signal.signal(each, signal.SIG_IGN)
     worker, stopped = _Worker(settings, store, config), threading.Event()
 
     def stop(*_: object) -> None:
