@@ -25,7 +25,8 @@ from tests.harness.server import WINDOWS, Server
 def test_the_events_of_a_client_that_does_not_read_stay_in_its_bounded_queue():
     async def flood():
         bus = Bus(Overview("test", True, Settings()))
-        service = Service(ServeSettings(), SimpleNamespace(id="default", bus=bus))
+        service = Service(ServeSettings(), None)
+        service.sessions["default"] = SimpleNamespace(id="default", bus=bus)
         server = uvicorn.Server(api_server.Server(service, None, True, None).config)
         listener = api_server.listen("127.0.0.1", 0)
         serving = asyncio.create_task(server.serve([listener]))
@@ -80,7 +81,7 @@ class Failing(Service):
     async def begin(self):
         raise LookupError("as raised")
 
-server = Server(Failing(ServeSettings()), None, True, None)
+server = Server(Failing(ServeSettings(), None), None, True, None)
 server.on_start = lambda: print("served")
 server.run([listen("127.0.0.1", 0)])
 """

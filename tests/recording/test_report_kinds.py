@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from brainsong.core.errors import Conflict
 from brainsong.events import Tone, to_json
 from brainsong.formats.catalogue import FileRecording
 from brainsong.formats.native.manifest import read_manifest
@@ -68,5 +69,5 @@ def test_each_feedback_run_and_the_tones_of_a_recording_are_reported(tmp_path, s
         print(to_json(Tone(30, 28, "C", "C", {}, confusion), 0), file=events)
     assert "7 of 10 windows rightly, which is 70%" in report("tones")
     (folder / "events.jsonl").unlink()
-    with pytest.raises(SystemExit, match="Cannot make it: no such file"):
+    with pytest.raises(Conflict, match="Cannot make it: no such file"):
         report("tones")

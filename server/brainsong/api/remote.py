@@ -49,7 +49,9 @@ class Remote:
         ours, theirs = socket.socketpair()
         with theirs:
             try:
-                self.process = await asyncio.to_thread(_start, theirs, number, settings, store, config)
+                self.process = await asyncio.to_thread(
+                    _start, theirs, number, settings, store, config
+                )
             except BaseException:
                 ours.close()
                 raise

@@ -129,5 +129,5 @@ def own_store(data_dir: Path, port: int) -> Iterator[SessionStore]:
 
 def _port_of(store: SessionStore) -> str | None:
     with contextlib.suppress(OSError, ValueError):
-        return (store.folder / "port").read_text("ascii")
+        return (store.folder / "port").read_text(encoding="ascii")
     return None
