@@ -1,6 +1,7 @@
 # make run    set up, then serve the demo in mode nocturne (ARGS="lsl --midi off" serves something else)
-# make test   set up, then run the tests and report their coverage (ARGS="-k lsl" picks some)
-# make quick  the same without the slow tests and the coverage
+# make test   set up, then run the tests (ARGS="-k lsl" picks some)
+# make quick  the same without the slow tests
+# make coverage  all the tests, and the lines that they miss; it takes longer than `make test`
 # make test-windows  the tests that the Windows build of Python can run under Wine
 # make lint   ruff, mypy and the layers of imports; Biome and tsc for the dashboard, which need Node
 # make lint-scripts  the GitHub workflow, the shell scripts and the compose files; needs micromamba
@@ -15,31 +16,34 @@ CHECKERS := $(abspath $(VENV))/checkers/bin
 # The release that trained the shipped models.
 TORCH := torch==2.13.0
 # More than there are cores, since many tests mostly wait.
-WORKERS ?= 5
+WORKERS ?= 4
 # The tools are installed uncompiled, as most of their files are never read. The rest is compiled
 # at its first import, and that must be kept.
 unexport PYTHONDONTWRITEBYTECODE
 # The workers fill the cores already, and pools of threads would only spin.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: run test quick test-windows lint lint-scripts data bench bench-quick tools bytecode system-packages
+.PHONY: run test quick coverage test-windows lint lint-scripts data bench bench-quick tools bytecode system-packages
 
 run: $(VENV)/.run
 	$(BIN)/brainsong serve $(if $(filter --mode% --config%,$(ARGS)),,--mode nocturne) $(ARGS)
 
-# The floor of the coverage holds only for a whole run in which nothing was skipped.
 test: $(VENV)/.dev system-packages clients/node_modules
+	$(ONE_THREAD) $(BIN)/pytest -n $(WORKERS) $(ARGS)
+
+quick: $(VENV)/.dev
+	$(ONE_THREAD) $(BIN)/pytest -n 3 -m "not slow" $(ARGS)
+
+# The floor holds only for a whole run in which nothing was skipped.
+coverage: $(VENV)/.dev system-packages clients/node_modules
 	@$(BIN)/coverage erase
 	$(ONE_THREAD) $(BIN)/coverage run -m pytest -n $(WORKERS) --junitxml=build/tests.xml $(ARGS)
 	@$(BIN)/coverage combine --quiet
-	@if $(if $(strip $(ARGS)),false,grep -q ' skipped="0"' build/tests.xml); then \
+	@if $(if $(strip $(ARGS)),false,! grep -q 'type="pytest.skip"\|"collection skipped"' build/tests.xml); then \
 		$(BIN)/coverage report; \
 	else \
 		echo "Coverage of the tests that ran: $$($(BIN)/coverage report --format=total --fail-under=0)%"; \
 	fi
-
-quick: $(VENV)/.dev
-	$(ONE_THREAD) $(BIN)/pytest -n 3 -m "not slow" $(ARGS)
 
 # It is not part of .ci/run, since it installs Wine.
 test-windows:

@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import os
 import shutil
 import uuid
@@ -42,6 +43,10 @@ def pytest_collection():
         return (yield)
 
 
+def pytest_collection_finish():
+    gc.freeze()  # Or every search for garbage would go through all that has been imported.
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """One worker runs all of a group. The longest go first, so that the workers end together."""
@@ -72,7 +77,8 @@ def pytest_runtest_call(item):
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield
-    if report.skipped and os.environ.get("CI"):
+    # An expected failure is reported as skipped too, though it has run.
+    if report.skipped and not hasattr(report, "wasxfail") and os.environ.get("CI"):
         report.outcome = "failed"
         report.longrepr = f"CI may skip nothing. {report.longrepr[-1]}"
     return report
@@ -131,7 +137,8 @@ def cycle_music(cycle, _shared):
     """Gives the events of the whole cycle with some settings, which are computed once a run."""
 
     def events(**chosen):
-        return once(_shared, repr(Settings(**chosen)), lambda: performed(cycle, **chosen))
+        key = Settings(**chosen).model_dump_json()
+        return once(_shared, key, lambda: performed(cycle, **chosen))
 
     return events
 

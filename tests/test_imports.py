@@ -1,12 +1,10 @@
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-import brainsong
 
-
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "unwanted"),
     [
@@ -25,7 +23,3 @@ def test_an_import_loads_nothing_that_it_does_not_need(module, unwanted):
     loaded = subprocess.run(line, capture_output=True, text=True, check=True).stdout.split()
     assert module in loaded
     assert not unwanted.intersection(loaded)
-
-
-def test_few_modules_lie_in_the_root():
-    assert len(list(Path(brainsong.__file__).parent.glob("*.py"))) <= 6

@@ -54,7 +54,7 @@ jobs:
           node-version: 22
       - run: make lint
       # With CI set a skip is a failure, and the real EEG that some tests need is not here.
-      - run: env -u CI make test
+      - run: env -u CI make coverage
 
   docker:
     name: ${{ matrix.compose }} on ${{ matrix.os }}

@@ -7,6 +7,7 @@ import shutil
 import ssl
 import stat
 import subprocess
+import time
 
 import httpx
 import pytest
@@ -189,6 +190,14 @@ def test_one_sessions_failure_leaves_the_others_and_shows_in_the_metrics(write_e
     assert values["gaps_total", "default"] == values["dropped_events_total", "default"] == 0
 
 
+def remove_added_sessions(server):
+    """Or dozens of them would go on playing the demo, at more cost than all the requests."""
+    listed = server.ask("GET", "sessions")
+    if listed.is_success:  # The other caller may have used up the allowance.
+        for name in {session["id"] for session in listed.json()} - {"default"}:
+            server.ask("DELETE", f"sessions/{name}")
+
+
 @pytest.mark.unmeasured
 @pytest.mark.slowest
 @pytest.mark.parametrize(
@@ -215,6 +224,12 @@ def test_schemathesis_finds_no_server_error(tmp_path, which, phases):
         # On a busy machine a report takes longer than the 10 s that it would wait.
         line += ["--request-timeout", "120", "--suppress-health-check", "too_slow"]
         environment = os.environ | {"NO_PROXY": "127.0.0.1"}
-        result = subprocess.run(line, cwd=tmp_path, env=environment, capture_output=True, text=True)
-        assert result.returncode == 0, result.stdout
+        with (
+            (tmp_path / "said").open("w") as said,
+            subprocess.Popen(line, cwd=tmp_path, env=environment, stdout=said) as process,
+        ):
+            while process.poll() is None:
+                time.sleep(1)
+                remove_added_sessions(server)
+        assert process.returncode == 0, (tmp_path / "said").read_text()
         assert "Traceback" not in server.output

@@ -1,5 +1,6 @@
 import asyncio
 import json
+import re
 import socket
 import struct
 from types import SimpleNamespace
@@ -126,18 +127,28 @@ def test_every_event_fits_the_published_schema(server):
         assert not validator.is_valid(event | {"t": "soon"})
 
 
+def dropped_events(server):
+    metrics = httpx.get(f"{server.url}/metrics", trust_env=False).text
+    return float(re.search(r"^brainsong_dropped_events_total\S* (\S+)", metrics, re.MULTILINE)[1])
+
+
 @pytest.mark.unmeasured
-@pytest.mark.slowest
+@pytest.mark.slow
 def test_stalled_and_vanished_clients_hold_up_neither_others_nor_the_exit():
     with Server("--speed", 1000) as server, server.bare_client(stalled=True):
         with server.bare_client(stalled=True) as vanishing:
             vanishing.recv(100)
             vanishing.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
         with server.client("stage") as client:
-            # About 8 MB of events, which is more than the stalled client's socket can hold.
-            client.until("stage", timeout_s=450, t=7000)
+            # Events are dropped for the stalled client once its socket can hold no more.
+            t = client.until("stage")["t"]
+            while not dropped_events(server):
+                assert t < 7000
+                t = client.until("stage", t=t + 100)["t"]
+            now_s = server.ask("GET", "sessions/default").json()["t"]
+            last_s = client.past("stage", now_s + 200)["t"]
         times = [event["t"] for event in client.of("stage")]
-        assert times == list(range(int(times[0]), 7001, 5))
+        assert times == list(range(int(times[0]), int(last_s) + 1, 5))
         assert server.stop() == 0
         assert "Traceback" not in server.output
 

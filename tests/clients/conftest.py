@@ -32,7 +32,11 @@ def pytest_generate_tests(metafunc):
 
 @pytest.fixture
 def visit(browser):
-    """Opens pages, and in the end demands a clean console and no request to another host."""
+    """Opens pages, and in the end demands a clean console and no request to another host.
+
+    In Chromium the plots move only with `reduced_motion="no-preference"`, since drawing them takes
+    much of a core. In Firefox they always move.
+    """
     pages, problems = [], []
 
     def open_page(url, script="", expected=(), **options):
@@ -47,11 +51,13 @@ def visit(browser):
             if not (request.is_navigation_request() or request.url.startswith((own, "data:"))):
                 note(request.url)
 
+        if browser.browser_type.name == "chromium":
+            options.setdefault("reduced_motion", "reduce")
         page = browser.new_page(**options)
         page.on("console", lambda message: note(message.text))
         page.on("pageerror", lambda error: note(str(error)))
         page.on("request", check)
-        page.set_default_timeout(90_000)  # Six workers share two cores.
+        page.set_default_timeout(90_000)  # Several workers may share a core.
         page.add_init_script(script)
         page.goto(url)
         pages.append(page)

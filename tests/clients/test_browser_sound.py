@@ -48,11 +48,15 @@ def server():
 
 
 @pytest.fixture
-def render(server, visit):
-    page = visit(f"{server.url}/overview")
+def blank(server, visit):
+    """A page of the server that runs no script of its own."""
+    return visit(f"{server.url}/static/icon.svg", expected=["404"])
 
+
+@pytest.fixture
+def render(blank):
     def stereo(messages, seconds):
-        raw = base64.b64decode(page.evaluate(RENDER, [messages, seconds]))
+        raw = base64.b64decode(blank.evaluate(RENDER, [messages, seconds]))
         return np.frombuffer(raw, "<f4").reshape(2, -1)
 
     return stereo
@@ -169,7 +173,7 @@ def test_the_limiter_holds_a_crash_of_notes(render):
     assert 0.5 < abs(render(crash, 2)).max() < 0.9
 
 
-def test_the_networks_jitter_and_its_stalls_are_not_heard(server, visit):
+def test_the_networks_jitter_and_its_stalls_are_not_heard(blank):
     random = np.random.default_rng(0)
     times = np.arange(0, 240, 0.25)
     arrivals = 7 + times + random.uniform(0, 0.1, len(times))
@@ -186,7 +190,7 @@ def test_the_networks_jitter_and_its_stalls_are_not_heard(server, visit):
         });
         return heard;
     }"""
-    heard = np.array(visit(server.url).evaluate(play, [list(times), list(arrivals)]))
+    heard = np.array(blank.evaluate(play, [list(times), list(arrivals)]))
     assert np.diff(heard[:800]) == pytest.approx(0.25, abs=0.001)
     assert np.diff(np.sort(heard)).min() > 0.2
     assert heard[-1] - arrivals[-1] < 0.4

@@ -48,7 +48,7 @@ def minutes_shown(page):
 
 @pytest.mark.unmeasured
 def test_everything_is_drawn(server, visit):
-    page = visit(server.url)
+    page = visit(server.url, reduced_motion="no-preference")
     for name, least in {"traces": 1000, "scalogram": 20_000, "bands": 2000, "roll": 300}.items():
         wait_for(lambda: coloured(page.locator(f"#{name}")) > least, name)  # noqa: B023
     assert coloured(page.locator("#hypnogram")) > 100
@@ -190,6 +190,7 @@ def test_it_restores_the_hypnogram_after_a_drop_and_survives_a_restart(visit, wr
         link.up = True
         expect(page.locator("#status")).to_contain_text("has ended")
         assert minutes_shown(page) == 6
+        page.emulate_media(reduced_motion="no-preference")  # For the meter of the sound.
         page.goto(server.url)
         page.get_by_text("Listen").click()
         with page.expect_download() as download:

@@ -16,6 +16,10 @@ LAPTOP, PHONE = {"width": 1366, "height": 768}, {"width": 390, "height": 844}
 _FLAGS = [
     "--disable-background-networking",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    # Each window would load two hidden pages for its address bar, at more cost than our own page.
+    # This replaces Playwright's list, of which the last three features bear on our pages.
+    "--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,"
+    "AvoidUnnecessaryBeforeUnloadCheckSync,HttpsUpgrades,PaintHolding",
 ]
 # With no sound card, Firefox would keep all sound suspended.
 _PREFERENCES = {"network.dns.disabled": True, "media.cubeb.force_mock_context": True}

@@ -1,9 +1,11 @@
 """Starts our commands by forking a Python that has imported their modules, which takes seconds.
 
-A fork runs the installed script, has its own pid, signals and files, and exits as any Python does.
-But the forks of one parent share its hash seed, its random state and all that it has imported.
+A fork runs the installed script, and has its own pid, signals and files. But the forks of one
+parent share its hash seed, its random state and all that it has imported, and they exit without
+unloading their modules.
 """
 
+import atexit
 import contextlib
 import gc
 import importlib
@@ -16,6 +18,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 from coverage import Coverage
@@ -173,7 +176,21 @@ def _run(line, cwd, environment, priority):
     if MEASURE not in environment and (coverage := Coverage.current()):
         coverage.stop()
     sys.argv = line
-    runpy.run_path(line[0], run_name="__main__")
+    try:
+        runpy.run_path(line[0], run_name="__main__")
+    except SystemExit as ending:
+        if isinstance(ending.code, int | None):
+            _exit(ending.code or 0)
+        raise
+
+
+def _exit(status):
+    """Python's own exit without the unloading of modules, which costs more than most commands."""
+    threading._shutdown()
+    atexit._run_exitfuncs()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(status)
 
 
 if __name__ == "__main__":

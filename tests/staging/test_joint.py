@@ -6,22 +6,39 @@ import pytest
 from brainsong import Block, BrainsongError, Pipeline, Settings, StreamInfo
 from brainsong.staging.agreement import Agreement, stage_codes
 from tests.harness.data import load, read_stages
+from tests.harness.effort import unmeasured
+from tests.harness.models import move_home
 from tests.harness.server import Server, refusal
 from tests.harness.staging import codes, every_way, finals
+from tests.harness.targets import missed
 
 ONE = StreamInfo(("Fpz",), 100)
 
 
-@pytest.mark.unmeasured
-def test_the_joint_stager_agrees_better_with_the_scorer_and_best_in_hindsight(data, robustsleepnet):
+@pytest.fixture(scope="module")
+def kappa(data, installed_robustsleepnet):
+    """Against the scorer of the real cycle, for each way of staging it."""
     path = data / "sleep/dynamo_cycle.edf"
     scored = stage_codes(read_stages(path.with_suffix(".hypnogram.csv")))
-    ways = every_way(*load(path))
-    kappa = {way: Agreement.between(scored, codes(each)).kappa for way, each in ways.items()}
+    with pytest.MonkeyPatch.context() as patch, unmeasured():
+        move_home(patch, installed_robustsleepnet.home)
+        ways = every_way(*load(path))
+    return {way: Agreement.between(scored, codes(each)).kappa for way, each in ways.items()}
+
+
+def test_the_joint_stager_agrees_better_with_the_scorer_and_best_in_hindsight(kappa):
     assert kappa["standard"] < kappa["joint"] <= kappa["joint in hindsight"]
-    # Alone, hindsight is an epoch worse on this night, which the benchmark reports as a miss.
-    assert kappa["standard in hindsight"] > kappa["standard"] - 0.015
-    assert kappa["joint"] > 0.82
+    assert kappa["joint"] >= 0.84
+    assert kappa["joint in hindsight"] >= 0.85
+
+
+@missed("the live κ of 0.809", "0.797")
+def test_the_standard_stager_does_no_worse_in_hindsight(kappa):
+    assert kappa["standard in hindsight"] >= kappa["standard"]
+
+
+def test_that_miss_is_no_larger_than_stated(kappa):
+    assert round(kappa["standard in hindsight"], 3) >= 0.797
 
 
 @pytest.mark.parametrize("gain", [1e-4, -2.5])

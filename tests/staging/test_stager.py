@@ -4,6 +4,7 @@ from scipy import signal
 
 from brainsong.core.stages import STAGES
 from tests.harness.data import against_scorer, final_stages, staged
+from tests.harness.targets import missed
 
 
 def test_stages_come_every_5_s_and_are_final_every_30(simulated):
@@ -21,14 +22,29 @@ def test_stages_come_every_5_s_and_are_final_every_30(simulated):
         assert event.reason is None
 
 
-# Not targets: each lies just under its figure in docs/benchmarks.md, to catch a broken live path.
+@pytest.fixture
+def kappa(data, night_events):
+    """Gives a real night's agreement with its scorer."""
+    return lambda name: (
+        against_scorer(data / f"sleep/{name}.edf", final_stages(night_events(name))).kappa
+    )
+
+
 @pytest.mark.slowest
 @pytest.mark.parametrize(
-    ("name", "floor"), [("dynamo_cycle", 0.78), ("sc4001_onset", 0.76), ("ucddb022_night", 0.7)]
+    "name",
+    [
+        "dynamo_cycle",
+        "sc4001_onset",
+        pytest.param("ucddb022_night", marks=missed("κ 0.8", "0.788")),
+    ],
 )
-def test_unseen_recordings_agree_with_their_scorers(data, night_events, name, floor):
-    path = data / f"sleep/{name}.edf"
-    assert against_scorer(path, final_stages(night_events(name))).kappa > floor
+def test_unseen_recordings_agree_with_their_scorers(kappa, name):
+    assert kappa(name) >= 0.8
+
+
+def test_that_miss_is_no_larger_than_stated(kappa):
+    assert round(kappa("ucddb022_night"), 3) >= 0.788
 
 
 @pytest.fixture(scope="module")

@@ -15,6 +15,7 @@ from tests.harness.staging import (
     looped,
     unseen_wearers,
 )
+from tests.harness.targets import missed
 
 pytestmark = pytest.mark.unmeasured
 
@@ -25,17 +26,22 @@ def test_waking_people_whom_it_never_saw_are_awake(data, robustsleepnet, name):
     ways = [every_way(*wearer) for wearer in unseen_wearers(name)]
     for way in ways[0]:
         stages = np.hstack([codes(each[way]) for each in ways])
-        assert len(stages) >= 25
+        assert len(stages) >= 30
         assert np.mean(stages > 0) <= 0.05, way
         assert np.mean(stages > 1) <= 0.02, way
         assert np.mean(stages < 0) <= 0.1, way
 
 
-@pytest.mark.parametrize("name", ["epoc", "lab"])
-def test_they_are_still_awake_after_two_hours(data, name):
+@pytest.mark.parametrize(
+    ("name", "person"),
+    [("epoc", 0), ("lab", 0), pytest.param("lab", 1, marks=missed("92% awake", "37%"))],
+)
+def test_they_are_still_awake_after_two_hours(data, name, person):
     assert data / "awake" / name
-    info, samples = unseen_wearers(name)[0]
-    assert np.mean(np.equal(final_stages(finals(info, looped(info, samples, 120))), "W")) >= 0.92
+    info, samples = unseen_wearers(name)[person]
+    stages = stage_codes(final_stages(finals(info, looped(info, samples, 120))))
+    assert np.mean(stages == 0) >= 0.92
+    assert np.mean(stages > 1) <= 0.03
 
 
 @pytest.mark.parametrize("file", ["eegmmidb_S001R01_open.edf", "eegmmidb_S001R02_closed.edf"])
@@ -52,14 +58,17 @@ def kappa(scored, stages):
     return Agreement.between(scored, stage_codes(stages)).kappa
 
 
-@pytest.mark.parametrize(("name", "loss"), [("EPOC", 0.05), ("Muse", 0.05), ("1 Hz sensor", 0.07)])
-def test_sleep_is_still_sleep_through_a_simulated_headset(cycle, scored, night_events, name, loss):
+@pytest.mark.parametrize(
+    "name",
+    ["EPOC", "Muse", "1 Hz sensor", pytest.param("Cap", marks=missed("a loss of 0.03", "0.061"))],
+)
+def test_sleep_is_still_sleep_through_a_simulated_headset(cycle, scored, night_events, name):
     plain = kappa(scored, final_stages(night_events("dynamo_cycle")))
-    assert kappa(scored, final_stages(finals(*DEVICES[name].record(cycle, 100)))) > plain - loss
+    assert kappa(scored, final_stages(finals(*DEVICES[name].record(cycle, 100)))) >= plain - 0.03
 
 
 @pytest.mark.parametrize("name", WAKING_SETS)
-def test_sleep_that_follows_a_real_wearers_wake_is_found_at_once(data, cycle, name):
+def test_sleep_that_follows_a_real_wearers_wake_is_found_within_a_minute(data, cycle, name):
     assert data / "awake" / name
     spliced = falling_asleep(name, unseen_wearers(name)[0], cycle[9000:39_000], 100, minutes=20)
     assert set(final_stages(finals(*spliced))[42:]) <= {"N1", "N2", "N3", "REM"}

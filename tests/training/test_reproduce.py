@@ -14,6 +14,12 @@ def outline(page):
     return re.findall(r"^(?:#.*|\|---.*)$", page, re.MULTILINE)
 
 
+def rows_with(pattern, page):
+    """The cells of each row of a table that the pattern is found in."""
+    lines = (line for line in page.splitlines() if line.startswith("| "))
+    return [line[2:-2].split(" | ") for line in lines if re.search(pattern, line)]
+
+
 @pytest.mark.slow
 def test_the_measured_notes_are_those_that_render_plays(write_edf, simulated):
     path = write_edf({"Fpz": simulated[:12_000]})
@@ -28,10 +34,13 @@ def test_the_worst_cases_are_found():
 
 @pytest.mark.slowest
 @pytest.mark.timeout(2400)
-def test_the_command_writes_every_table_of_the_page(data, cycle, write_edf, tmp_path, monkeypatch):
-    (tmp_path / "sleep").mkdir()
-    (tmp_path / "music/guitar").mkdir(parents=True)
-    for name in ("headsets", "sleep/sleep_edf_features.npz", "music/guitar/adelita.mid"):
+def test_the_command_gives_the_published_figures(data, cycle, write_edf, tmp_path, monkeypatch):
+    """The nights are cut short, so only the figures that do not rest on them are compared."""
+    for folder in ("sleep", "music/guitar", "headsets/auditory"):
+        (tmp_path / folder).mkdir(parents=True)
+    runs = [f"headsets/auditory/muse_{kind}_{n}.csv" for kind in ("ssaep", "oddball") for n in "12"]
+    whole = "headsets/eyes", "headsets/openbci_gui", "sleep/sleep_edf_features.npz"
+    for name in (*runs, *whole, "music/guitar/adelita.mid"):
         (tmp_path / name).symlink_to(data / name.replace("guitar/", "guitar/TarregaF/"))
     with np.load(data / "sleep/ucddb_epochs.npz") as file:
         few = {name: file[name][::30] for name in ("x", "y", "subject")}
@@ -51,7 +60,13 @@ def test_the_command_writes_every_table_of_the_page(data, cycle, write_edf, tmp_
     result = command("reproduce", *options, program="brainsong-train", timeout=2300)
     assert result.returncode == 0, result.stderr
     page = (tmp_path / "page.md").read_text(encoding="utf-8")
-    assert outline(page) == outline((ROOT / "docs/papers.md").read_text(encoding="utf-8"))
+    published = (ROOT / "docs/papers.md").read_text(encoding="utf-8")
+    assert outline(page) == outline(published)
+    for pattern in (r"Sleep-EDF \| 13 \| By person", r"eegmmidb_", r"\d dB, "):
+        assert rows_with(pattern, page) == rows_with(pattern, published) != []
+    # The columns after the accuracy depend on the number of shuffles.
+    ours, theirs = (rows_with("Simulated, ", each) for each in (page, published))
+    assert [row[:5] for row in ours] == [row[:5] for row in theirs] != []
     for table in re.findall(r"(?:^\|.*\n)+", page, re.MULTILINE):
         assert len({row.count("|") for row in table.splitlines()}) == 1, table
     assert "nan" not in page.split()
