@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, settings
 from brainsong import Settings
 from brainsong.sources.demo import SimulatedNight
 from brainsong.staging import store
-from tests.harness.data import DATA, judged, load, performed
+from tests.harness.data import DATA, judged, load, performed, read_stages
 from tests.harness.effort import giving_way, once, unmeasured
 from tests.harness.forks import forking
 from tests.harness.lsl import keep_on_loopback
@@ -53,7 +53,8 @@ def pytest_collection_modifyitems(items):
     groups, ranks = {}, {}
     for item in items:
         slowest = item.get_closest_marker("slowest")
-        if slowest or _SLOW.intersection(item.fixturenames):
+        computes = slowest or item.get_closest_marker("unmeasured")
+        if computes or _SLOW.intersection(item.fixturenames):
             item.add_marker("slow")
         if "jack" in item.fixturenames:  # They must take turns anyway.
             group, rank = "jack", 0
@@ -130,6 +131,13 @@ def data():
 def cycle(data):
     """83 minutes of real sleep with all five stages, at 100 Hz."""
     return load(data / "sleep/dynamo_cycle.edf")[1][0]
+
+
+@pytest.fixture(scope="session")
+def short_cycle(data, cycle):
+    """Every third epoch of the cycle: the samples, and the scorer's stages."""
+    stages = read_stages(data / "sleep/dynamo_cycle.hypnogram.csv")
+    return cycle.reshape(-1, 3000)[::3].ravel(), stages[::3]
 
 
 @pytest.fixture(scope="session")

@@ -9,6 +9,7 @@ from websockets.sync.client import connect
 from tests.harness.server import Client, Server
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [[], ["--workers", 1]], ids=str)
 def test_a_viewer_never_sees_the_name_of_a_file(write_edf, simulated, tmp_path, workers):
     (folder := tmp_path / "Dupont").mkdir()

@@ -41,6 +41,7 @@ def test_the_three_files_tell_one_story(night, tmp_path):
     assert [message.key for message in score if message.type == "key_signature"] == ["Eb"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "option", [("--channel", "O1"), ("--key", "F"), ("--seed", 1), ("--mains", 60), ("--rate", 125)]
 )
@@ -181,6 +182,7 @@ def test_when_no_epoch_is_scored_the_reason_is_that_of_the_epochs(write_edf, sim
     assert "flat" in told
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flag", "name", "content"),
     [

@@ -106,6 +106,7 @@ def test_the_async_client_outlives_a_restart_or_ends_with_the_server():
     asyncio.run(listen())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line", [[sys.executable, EXAMPLES / "print_stages.py"], [BIN / "brainsong", "watch"]]
 )
@@ -116,6 +117,7 @@ def test_stages_are_printed(server, line):
     assert set(stages[1:]) <= {"W", "N1", "N2", "N3", "REM"}
 
 
+@pytest.mark.slow
 def test_watch_draws_in_a_terminal_and_ends_quietly(server):
     Client(server.url).mark("[red]text\x9b")
     ours, theirs = pty.openpty()

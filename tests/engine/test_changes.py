@@ -18,6 +18,7 @@ def four(simulated):
     return simulated[:36_000].reshape(4, -1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "refused",
     [

@@ -81,6 +81,7 @@ def test_a_hypnogram_is_refused_as_holding_no_eeg(data):
         FileRecording(data / "headsets/edf/edfio_SC4001EC-Hypnogram.edf")
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(
     st.lists(st.tuples(st.integers(0, 760), st.text("0123456789-+.e \0", max_size=8)), max_size=4),

@@ -406,6 +406,7 @@ def test_it_began_when_its_first_stamp_says(opened, form, began):
     assert start_of(opened(table(stamps, EEG[0, :40], above=[names]), rate=250)) == began
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     st.sampled_from([text for text, _ in KINDS.values()]),

@@ -144,6 +144,7 @@ def check(recording, labels, rate_hz):
     np.testing.assert_allclose(load(recording)[1], EEG[: len(labels)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("saved", SAVED)
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_however_it_was_saved_it_gives_the_same(opened, layout, saved):
@@ -163,6 +164,7 @@ def test_stamps_rounded_to_the_second_still_give_the_rate(opened):
     check(opened(table(stamps(256).round(), EEG[0], above=["time,Cz"])), ["Cz"], 256)
 
 
+@pytest.mark.slow
 def test_the_rows_are_the_same_however_the_file_is_cut_into_batches(opened, monkeypatch):
     monkeypatch.setattr(lines, "_READ", 257)
     for text, labels, rate_hz in LAYOUTS.values():
@@ -293,6 +295,7 @@ def test_what_cannot_be_used_is_refused_with_the_reason(opened, content, message
         load(opened(content))
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(
     st.sampled_from([HEX, *(text for text, _, _ in LAYOUTS.values())]),

@@ -90,6 +90,7 @@ def test_a_file_cut_short_gives_its_whole_chunks(opened, caplog):
     assert "cut short" in caplog.text
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(
     st.lists(

@@ -45,8 +45,13 @@ def check_well_formed(events):
 
 @pytest.mark.slowest
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_a_real_sleep_cycle_can_be_left_playing(cycle_music, variant):
-    events = cycle_music(**VARIANTS[variant].model_dump())
+def test_a_real_sleep_cycle_can_be_left_playing(cycle_music, short_cycle, variant):
+    chosen = VARIANTS[variant].model_dump()
+    if variant in ("`performance`, tanbur", "`performance`, beats"):  # No other test shares these.
+        samples, stages = short_cycle
+        events, epochs = performed(samples, **chosen), len(stages)
+    else:
+        events, epochs = cycle_music(**chosen), 167
     check_well_formed(events)
     played = notes_of(midi(events))
     assert played[0, ONSET] <= 4
@@ -57,7 +62,7 @@ def test_a_real_sleep_cycle_can_be_left_playing(cycle_music, variant):
     assert played[:, VELOCITY].max() <= 96
     # The next test states nocturne's one miss.
     assert np.sum(played[:, VELOCITY] < 20) <= (1 if "nocturne" in variant else 0)
-    for clip in by_epoch(played, 167):
+    for clip in by_epoch(played, epochs):
         assert len(set(clip[:, PITCH])) >= 3
         assert clip[:, VELOCITY].std() > 1.5
 

@@ -61,6 +61,7 @@ def test_a_controller_moves_every_50_ms_and_as_smoothly_as_asked():
     assert abs(np.diff(slow[:, 1])).max() <= 4
 
 
+@pytest.mark.slow
 def test_depth_follows_the_stages(simulated):
     depth = moves(run(simulated, controllers=True), 27)
     awake, deep = np.interp([55, 235], *depth.T)

@@ -18,15 +18,17 @@ def write_sheet(path, stages):
 
 
 @pytest.mark.slow
-def test_clips_are_blind_shuffled_and_of_the_scorers_epochs(write_edf, cycle, data, tmp_path):
-    hypnogram, night = data / "sleep/dynamo_cycle.hypnogram.csv", write_edf({"Cz": cycle})
+def test_clips_are_blind_shuffled_and_of_the_scorers_epochs(write_edf, short_cycle, tmp_path):
+    samples, scored = short_cycle
+    hypnogram, night = tmp_path / "scored.csv", write_edf({"Cz": samples})
+    hypnogram.write_text("\n".join(["stage", *scored]))
     options = ["--hypnogram", hypnogram, "--per-stage", 3, "-o", tmp_path / "test"]
     command("listen", "clips", night, *options).check_returncode()
     public = tmp_path / "test/for-listeners"
     key = list(csv.DictReader((tmp_path / "test/key.csv").read_text().splitlines()))
-    scored = {r["onset_s"]: r["stage"] for r in csv.DictReader(hypnogram.read_text().splitlines())}
+    by_onset = {str(30 * epoch): stage for epoch, stage in enumerate(scored)}
     stages = [row["stage"] for row in key]
-    assert stages == [scored[row["onset_s"]] for row in key] != sorted(stages)
+    assert stages == [by_onset[row["onset_s"]] for row in key] != sorted(stages)
     assert [stages.count(stage) for stage in ("N2", "N3", "REM")] == [3, 3, 3]
     assert (public / "sheet.csv").read_text().split() == [
         "clip,stage",

@@ -45,6 +45,7 @@ def test_the_list_alone_has_a_row_for_each_final_event(night, tmp_path):
     assert f"spindles {counts['spindle']}, slow waves {counts['slow_wave']}," in result.stderr
 
 
+@pytest.mark.slow
 def test_each_file_gets_a_list_with_the_stages_of_its_hypnogram(
     night, write_edf, simulated, tmp_path
 ):
@@ -60,6 +61,7 @@ def test_each_file_gets_a_list_with_the_stages_of_its_hypnogram(
         assert len(set(epochs)) > 1
 
 
+@pytest.mark.slow
 def test_the_events_have_detections_when_asked_and_not_for_a_report(night, tmp_path):
     said = command("render", night, "-o", tmp_path / "plain.jsonl").stderr
     command("render", night, "-o", tmp_path / "report.jsonl", "-o", tmp_path / "a.html")
@@ -70,6 +72,7 @@ def test_the_events_have_detections_when_asked_and_not_for_a_report(night, tmp_p
     assert len(asked) == 2 * len(rows_of(tmp_path / "a.csv")) > 0
 
 
+@pytest.mark.slow
 def test_the_reports_densities_are_per_minute_of_usable_signal(write_edf, simulated, tmp_path):
     samples = simulated[9000:24_000].copy()
     samples[5700:6000] = samples[12_000:] = 0

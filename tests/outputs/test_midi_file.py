@@ -29,6 +29,7 @@ def written(midi_type, *items, **settings):
     return mido.MidiFile(file=io.BytesIO(file.getvalue()), charset="utf-8")
 
 
+@pytest.mark.slow
 def test_type_1_has_the_same_music_on_a_named_track_for_each_voice(write_edf, simulated, tmp_path):
     night = write_edf({"Cz": simulated[6000:18_000]})
     options = ["--mode", "ensemble", "--key", "Db", "--scale", "minor", "--controllers"]

@@ -67,6 +67,7 @@ def test_an_edf_replaces_only_an_earlier_one_of_ours(simulated, tmp_path):
             planned(output, **settings)
 
 
+@pytest.mark.slow
 def test_the_report_tells_of_a_late_scoring_and_of_its_doubts(simulated, tmp_path, caplog):
     night = FileRecording(write_night(tmp_path / "a.edf", simulated[:12_000]))
     (tmp_path / "b.txt").write_text("23:56:10;0\n23:56:40;1\n23:57:10;2\n", "utf-8")

@@ -105,6 +105,7 @@ def test_audification_raises_the_eeg_by_its_speed(write_edf, tmp_path, options, 
     assert np.abs(samples[[0, 9999, 15_000, 20_000, -1]]).max() < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="it limits a file's size as Linux does")
 def test_a_sound_file_that_cannot_grow_gives_one_line_and_leaves_nothing(tmp_path):
     import resource

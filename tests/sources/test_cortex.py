@@ -174,6 +174,7 @@ def test_a_refusal_that_is_not_understood_gets_a_new_token(cortex, source_of, cl
     assert (cortex.calls.count("authorize"), cortex.debited) == (2, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("online", [True, False])
 def test_a_lasting_refusal_costs_few_tokens_and_no_session(cortex, source_of, clock, online):
     cortex.quota, source = 2, source_of()

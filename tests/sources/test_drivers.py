@@ -84,6 +84,7 @@ def test_every_eeg_board_of_the_installed_brainflow_is_accounted_for():
     assert options <= vars(BrainFlowInputParams()).keys()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("board", COUNTS)
 def test_each_rule_gives_exactly_what_was_lost_even_as_it_comes_round(played, board):
     volts = "ant_neuro" in board

@@ -46,6 +46,7 @@ def pulled(streams, count):
     return markers
 
 
+@pytest.mark.slow
 def test_markers_are_recorded_on_the_eegs_clock_from_a_late_and_restarted_stream(
     stream_name, simulated, tmp_path
 ):

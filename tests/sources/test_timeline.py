@@ -45,6 +45,7 @@ def gaps_s(clock, stamps, arrivals, counter, kept=N):
     return gaps
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("counter", ["none", "a byte"])
 @pytest.mark.parametrize("step_s", STEPS_S)
 def test_setting_the_clock_makes_no_gap(clock, counter, step_s):

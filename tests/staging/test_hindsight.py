@@ -41,6 +41,7 @@ def test_an_epoch_has_its_stage_from_its_start(night, tmp_path):
     assert all(each["stage"] == final[min(each["epoch"], 23)] for each in events)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seconds", "gain", "expected"), [(10, 1, 0), (30, 1, 1), (60, 0, 2)])
 def test_a_short_or_dead_recording_is_no_trouble(simulated, write_edf, seconds, gain, expected):
     path = write_edf({"Fz": gain * simulated[: 100 * seconds]})

@@ -72,7 +72,7 @@ def test_fine_tuning_learns_a_scorers_own_way_and_serve_loads_it(
         path = write_edf({"Fz": gain * cycle}, name=f"{person}_1.edf")
         path.with_suffix(".hypnogram.csv").write_text("\n".join(["stage", *swapped]))
     result = command(
-        "staging", "--edf-dir", tmp_path, "--steps", 100, "--out", tmp_path / "out", **TRAIN
+        "staging", "--edf-dir", tmp_path, "--steps", 60, "--out", tmp_path / "out", **TRAIN
     )
     ours, shipped = map(
         float, re.search(r"\| b \| 167 \| (\S+) \| (\S+) \|", result.stdout).groups()

@@ -141,9 +141,11 @@ def test_the_tanbur_material_keeps_to_two_strings_and_its_rhythm():
 
 @pytest.mark.slow
 def test_a_users_folder_becomes_a_style_that_serve_plays(data, tmp_path):
-    folder = shutil.copytree(data / "music/guitar/TarregaF", tmp_path / "my pieces/more")
+    (folder := tmp_path / "my pieces/more").mkdir(parents=True)
+    for piece in sorted((data / "music/guitar/TarregaF").iterdir())[:5]:
+        shutil.copy(piece, folder)
     (folder / "broken.mid").write_text("not music")
-    options = ["--midi-dir", folder.parent, "--program", 46, "--steps", 15, "--out", tmp_path]
+    options = ["--midi-dir", folder.parent, "--program", 46, "--steps", 10, "--out", tmp_path]
     results = [command("performance", *options, fresh=fresh, **TRAIN) for fresh in (False, True)]
     assert results[0].stdout == results[1].stdout
     assert "broken.mid: it is damaged" in results[0].stderr

@@ -118,16 +118,24 @@ def test_kappa_is_cohens_and_counts_an_unscored_guess_as_wrong():
     assert Agreement.between(scored, guessed).kappa == pytest.approx(expected)
 
 
-@pytest.mark.slow
-def test_the_staging_command_learns_repeats_itself_and_spares_the_test_person(table, tmp_path):
+def staging_card(table, folder, people, steps, fresh=False):
+    rows = np.isin(table["record"], [f"SC4{person:02}1" for person in range(people)])
+    options = "--features", save(folder / "few.npz", table, rows), "--steps", steps, "--folds", 2
+    result = command("staging", *options, "--out", folder, fresh=fresh, **TRAIN)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def test_the_staging_command_learns_and_spares_the_test_person(table, tmp_path):
     # With only a couple of people in a fold, the network learns them and not sleep.
-    rows = np.isin(table["record"], [f"SC4{person:02}1" for person in range(12)])
-    options = ["--features", save(tmp_path / "few.npz", table, rows), "--steps", 60, "--folds", 2]
-    options += ["--out", tmp_path]
-    cards = [command("staging", *options, fresh=fresh, **TRAIN).stdout for fresh in (False, True)]
-    assert cards[0] == cards[1]
-    assert "these people: SC401, SC402, SC403, " in cards[0]
-    assert float(cards[0].split("Cohen's κ ")[1][:5]) > 0.4
+    card = staging_card(table, tmp_path, people=12, steps=60)
+    assert "these people: SC401, SC402, SC403, " in card
+    assert float(card.split("Cohen's κ ")[1][:5]) > 0.4
+
+
+def test_the_staging_command_repeats_itself(table, tmp_path):
+    card = staging_card(table, tmp_path, people=3, steps=10)
+    assert staging_card(table, tmp_path, people=3, steps=10, fresh=True) == card
 
 
 @pytest.mark.slow

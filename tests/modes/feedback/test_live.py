@@ -26,6 +26,7 @@ def short(tmp_path):
     return "--mode", "feedback", "--protocol", tmp_path / "short.toml"
 
 
+@pytest.mark.slow
 def test_a_served_run_leaves_the_summary_that_render_gives(short, write_edf, simulated, tmp_path):
     night = write_edf({"O1": simulated[:4000]})
     outputs = ["-o", tmp_path / "a.blocks.csv", "-o", tmp_path / "a.blocks.svg"]

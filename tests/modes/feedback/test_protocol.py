@@ -8,6 +8,7 @@ from tests.harness.feedback import protocol, trained
 REWARD = '[[reward]]\nband = "alpha"\n'
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SHIPPED_PROTOCOLS)
 def test_each_shipped_protocol_rewards_some_of_the_time_on_one_unknown_channel(name, simulated):
     pipeline, _ = trained(
