@@ -170,6 +170,7 @@ def test_each_limit_has_a_clear_refusal():
         wait_for(lambda: caller.get("/healthz").is_success, "the allowance")
 
 
+@pytest.mark.slow
 def test_one_sessions_failure_leaves_the_others_and_shows_in_the_metrics(write_edf, simulated):
     with Server() as server, server.client() as client:
         night = write_edf({"Fz": simulated}).rename(server.data_dir / "night.edf")

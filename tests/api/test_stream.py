@@ -85,6 +85,7 @@ def test_a_wrong_request_is_closed_with_the_reason(server, topics, session, reas
         client.until("hello")
 
 
+@pytest.mark.slow
 def test_a_client_that_comes_back_gets_the_stages_and_markers_that_it_missed(server):
     with server.client("stage,marker") as steady:
         last = steady.until("stage")

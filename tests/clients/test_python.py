@@ -70,6 +70,7 @@ def test_a_server_that_was_never_there_is_an_error_and_not_a_wait():
         assert "Cannot reach" in refusal("watch", address)
 
 
+@pytest.mark.slow
 def test_no_stage_is_lost_or_doubled_when_the_network_drops(server):
     with Link(server.port) as link, server.client("stage") as steady:
         times, back = [], 0

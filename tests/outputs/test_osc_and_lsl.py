@@ -13,6 +13,7 @@ from brainsong.outputs.osc import OscOutput
 from tests.harness.server import Server, wait_for
 
 
+@pytest.mark.slow
 def test_osc_carries_the_stages_the_bands_and_the_notes():
     with socket.socket(type=socket.SOCK_DGRAM) as patch:
         patch.bind(("127.0.0.1", 0))
@@ -90,6 +91,7 @@ def test_lsl_stamps_a_detection_at_its_onset(stream_name):
     }
 
 
+@pytest.mark.slow
 def test_lsl_streams_carry_stages_features_and_markers_on_lsls_clock():
     def inlet(name):
         (found,) = pylsl.resolve_byprop("name", f"brainsong-default-{name}", timeout=30)

@@ -54,6 +54,7 @@ def fed(cortex, source, samples):
     return blocks
 
 
+@pytest.mark.slow
 def test_the_whole_handshake_with_each_wait_for_the_user(cortex, source_of, simulated):
     cortex.approved, cortex.headsets, cortex.skip = False, {}, {100, 101, 102}
     source = source_of()

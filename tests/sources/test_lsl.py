@@ -60,6 +60,7 @@ def test_an_irregular_stream_is_refused(stream_name):
         LslSource(stream_name).open()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("next_stamp", "gap_s"), [(100.01, 0), (102.01, 2)])
 def test_after_a_silence_the_stamps_tell_a_gap_from_a_delay(stream_name, next_stamp, gap_s):
     outlet, source = make_outlet(stream_name), LslSource(stream_name)

@@ -86,6 +86,7 @@ def test_markers_are_recorded_on_the_eegs_clock_from_a_late_and_restarted_stream
     assert unnumbered(rendered) == unnumbered(client.of("marker"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("choice", "host", "taken"),
     [
@@ -106,6 +107,7 @@ def test_which_streams_are_taken(listen, choice, host, taken):
     assert {name for name, each in outlets.items() if each.have_consumers()} == {*taken, "control"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "sent", "labels"),
     [
@@ -123,6 +125,7 @@ def test_what_counts_as_a_marker(listen, options, sent, labels):
     assert [label for label, _ in pulled(streams, len(labels))] == labels
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dated", ["eeg", "markers", "both"])
 def test_stamps_on_a_senders_own_clock_do_not_misplace_a_marker(listen, dated):
     outlet, began, date = marker_outlet("cues"), pylsl.local_clock(), time.time()

@@ -38,6 +38,7 @@ def listened_to(outlets):
     return [kind for kind, outlet in outlets.items() if outlet.have_consumers()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [None, "Muse"])
 def test_a_muse_is_found_again_and_never_another_persons(name):
     mine, source = muse(MINE), LslSource(name)
@@ -108,6 +109,7 @@ def test_two_muses_that_stream_are_listed_with_the_way_to_choose():
         LslSource().open()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("before", "after"), [("", ""), (str(A), str(B))])
 def test_a_sender_without_a_lasting_id_is_found_again(stream_name, before, after):
     _outlet, source = make_outlet(stream_name, source_id=before), LslSource()
