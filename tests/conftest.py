@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import os
 import shutil
 import uuid
@@ -11,7 +12,7 @@ from hypothesis import HealthCheck, settings
 from brainsong import Settings
 from brainsong.sources.demo import SimulatedNight
 from brainsong.staging import store
-from tests.harness.data import DATA, judged, load, performed
+from tests.harness.data import DATA, judged, load, performed, read_stages
 from tests.harness.effort import giving_way, once, unmeasured
 from tests.harness.forks import forking
 from tests.harness.lsl import keep_on_loopback
@@ -42,13 +43,18 @@ def pytest_collection():
         return (yield)
 
 
+def pytest_collection_finish():
+    gc.freeze()  # Or every search for garbage would go through all that has been imported.
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """One worker runs all of a group. The longest go first, so that the workers end together."""
     groups, ranks = {}, {}
     for item in items:
         slowest = item.get_closest_marker("slowest")
-        if slowest or _SLOW.intersection(item.fixturenames):
+        computes = slowest or item.get_closest_marker("unmeasured")
+        if computes or _SLOW.intersection(item.fixturenames):
             item.add_marker("slow")
         if "jack" in item.fixturenames:  # They must take turns anyway.
             group, rank = "jack", 0
@@ -72,7 +78,8 @@ def pytest_runtest_call(item):
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield
-    if report.skipped and os.environ.get("CI"):
+    # An expected failure is reported as skipped too, though it has run.
+    if report.skipped and not hasattr(report, "wasxfail") and os.environ.get("CI"):
         report.outcome = "failed"
         report.longrepr = f"CI may skip nothing. {report.longrepr[-1]}"
     return report
@@ -127,11 +134,19 @@ def cycle(data):
 
 
 @pytest.fixture(scope="session")
+def short_cycle(data, cycle):
+    """Every third epoch of the cycle: the samples, and the scorer's stages."""
+    stages = read_stages(data / "sleep/dynamo_cycle.hypnogram.csv")
+    return cycle.reshape(-1, 3000)[::3].ravel(), stages[::3]
+
+
+@pytest.fixture(scope="session")
 def cycle_music(cycle, _shared):
     """Gives the events of the whole cycle with some settings, which are computed once a run."""
 
     def events(**chosen):
-        return once(_shared, repr(Settings(**chosen)), lambda: performed(cycle, **chosen))
+        key = Settings(**chosen).model_dump_json()
+        return once(_shared, key, lambda: performed(cycle, **chosen))
 
     return events
 

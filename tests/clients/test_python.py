@@ -74,6 +74,7 @@ def test_a_server_that_was_never_there_is_an_error_and_not_a_wait():
         assert "Cannot reach" in refusal("watch", address)
 
 
+@pytest.mark.slow
 def test_no_stage_is_lost_or_doubled_when_the_network_drops(server):
     with Link(server.port) as link, server.client("stage") as steady:
         times, back = [], 0
@@ -110,6 +111,7 @@ def test_the_async_client_outlives_a_restart_or_ends_with_the_server():
     asyncio.run(listen())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line", [[sys.executable, EXAMPLES / "print_stages.py"], [BIN / "brainsong", "watch"]]
 )
@@ -120,6 +122,7 @@ def test_stages_are_printed(server, line):
     assert set(stages[1:]) <= {"W", "N1", "N2", "N3", "REM"}
 
 
+@pytest.mark.slow
 def test_watch_draws_in_a_terminal_and_ends_quietly(server):
     Client(server.url).mark("[red]text\x9b")
     ours, theirs = pty.openpty()
