@@ -81,6 +81,7 @@ def until_osc(listener, name, matches=lambda values: True):
         "staging.stager:Stager.score",
     ],
 )
+@pytest.mark.slow
 def test_a_part_of_the_pipeline_that_raises_costs_no_eeg(tmp_path, eeg, monkeypatch, part):
     owner, method = part.rsplit(".", 1)
     broken = fail(monkeypatch, pkgutil.resolve_name(f"brainsong.{owner}"), method)

@@ -11,8 +11,10 @@ from tests.harness.server import Server, command, rendered_events, unnumbered, w
 
 
 @pytest.mark.unmeasured
-def test_a_night_over_lsl_gives_renders_stages_and_notes(data, receiver, stream_name, tmp_path):
-    night = data / "sleep/dynamo_cycle.edf"
+def test_a_night_over_lsl_gives_renders_stages_and_notes(
+    short_cycle, write_edf, receiver, stream_name, tmp_path
+):
+    night = write_edf({"EEG Fpz": short_cycle[0]})
     synth = receiver()
     # Another library reads the file, so that a fault of ours cannot cancel itself out.
     signal = edfio.read_edf(night).signals[0]
@@ -31,7 +33,7 @@ def test_a_night_over_lsl_gives_renders_stages_and_notes(data, receiver, stream_
     for topic in ("stage", "midi"):
         expected = [event for event in rendered if event["type"] == topic]
         assert unnumbered(client.of(topic)) == unnumbered(expected)
-    assert sum(event["final"] for event in client.of("stage")) == 167
+    assert sum(event["final"] for event in client.of("stage")) == 56
     assert [message for message in synth.messages if message[0] != 0xB0] == client.midi()
 
 

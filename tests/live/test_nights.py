@@ -38,6 +38,7 @@ def reports(monkeypatch):
     return asked
 
 
+@pytest.mark.slow
 def test_a_real_server_closes_the_night_with_its_report_and_begins_the_next(simulated, stream_name):
     def wear(seconds):
         outlet = make_outlet(stream_name)

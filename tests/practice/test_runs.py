@@ -12,6 +12,8 @@ from brainsong.practice.people import People
 from brainsong_clients import Client, Refused
 from tests.harness.server import Server, rendered_events, unnumbered, wait_for
 
+pytestmark = pytest.mark.slow
+
 NAME = '=Zoë "<b>Quill</b>"'
 LONG = {"baseline_s": 5, "blocks": 1, "block_s": 7200, "reward": [{"band": "theta"}]}
 

@@ -150,6 +150,7 @@ def test_a_nap_keeps_its_first_half():
     assert night.alarm_from == EVENING + timedelta(minutes=10)
 
 
+@pytest.mark.slow
 def test_the_port_and_the_listeners_get_the_fade_and_a_replay_gives_the_night(
     tmp_path, eeg, monkeypatch
 ):

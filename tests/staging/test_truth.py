@@ -1,5 +1,7 @@
 """Awake is awake and asleep is asleep. The benchmarks measure the same on more of the data."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -32,16 +34,25 @@ def test_waking_people_whom_it_never_saw_are_awake(data, robustsleepnet, name):
         assert np.mean(stages < 0) <= 0.1, way
 
 
-@pytest.mark.parametrize(
-    ("name", "person"),
-    [("epoc", 0), ("lab", 0), pytest.param("lab", 1, marks=missed("92% awake", "37%"))],
-)
+@cache
+def two_hours_awake(name, person):
+    info, samples = unseen_wearers(name)[person]
+    return stage_codes(final_stages(finals(info, looped(info, samples, 120))))
+
+
+@pytest.mark.parametrize(("name", "person"), [("epoc", 0), ("lab", 0), ("lab", 1)])
 def test_they_are_still_awake_after_two_hours(data, name, person):
     assert data / "awake" / name
-    info, samples = unseen_wearers(name)[person]
-    stages = stage_codes(final_stages(finals(info, looped(info, samples, 120))))
-    assert np.mean(stages == 0) >= 0.92
-    assert np.mean(stages > 1) <= 0.03
+    assert np.mean(two_hours_awake(name, person) == 0) >= 0.92
+
+
+@pytest.mark.parametrize(
+    ("name", "person"),
+    [("epoc", 0), ("lab", 0), pytest.param("lab", 1, marks=missed("3% past N1", "7.9%"))],
+)
+def test_they_are_seldom_past_n1_in_two_hours(data, name, person):
+    assert data / "awake" / name
+    assert np.mean(two_hours_awake(name, person) > 1) <= 0.03
 
 
 @pytest.mark.parametrize("file", ["eegmmidb_S001R01_open.edf", "eegmmidb_S001R02_closed.edf"])

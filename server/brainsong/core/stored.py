@@ -42,4 +42,5 @@ def write_stored(
     path: Path, content: BaseModel, format_number: int, exclude: Set[str] = frozenset()
 ) -> None:
     values = {"format": format_number} | content.model_dump(mode="json", exclude=set(exclude))
-    write_whole(path, json.dumps(values, ensure_ascii=False, indent=1).encode())
+    text = json.dumps(values, ensure_ascii=False, indent=1)
+    write_whole(path, text.encode(errors="backslashreplace"))  # A file's name may not be UTF-8.

@@ -179,8 +179,8 @@ class Stager:
                     listener(Scored(epoch, kept, weights, signs, own, opinion))
             both = joined(own, opinion.probabilities[-1], opinion.weight) if opinion else own
             stages[tick] = staged(t, both, epoch, final, [each.label for each in counted])
-            if final and stages[tick].stage in ("N2", "N3"):
-                self._signs.deeper_epochs += 1
+            if final:
+                self._signs.count(stages[tick].stage)
         return stages
 
     def _combines(self, montage: Montage) -> bool:

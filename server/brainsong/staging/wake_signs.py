@@ -39,15 +39,22 @@ _EPOCHS_TO_HAVE_SLEPT = 6
 
 class WakeSigns:
     def __init__(self) -> None:
-        self.deeper_epochs = 0  # Those of N2 and N3 so far.
+        self._deeper_epochs = 0  # Those of N2 and N3 so far.
         self._alpha_before = 0.0
+
+    def count(self, stage: str) -> None:
+        """Notes a final stage. Stray epochs of N2 between those of wake never add up to sleep."""
+        if stage in ("N2", "N3"):
+            self._deeper_epochs += 1
+        elif stage == "W" and self._deeper_epochs < _EPOCHS_TO_HAVE_SLEPT:
+            self._deeper_epochs = 0
 
     def read(self, windows: Mapping[Channel, Floats], labels: Sequence[str], final: bool) -> Floats:
         """How plainly they speak against each stage, from 0 to 1. One electrode shows none."""
         if len(windows) < 2:
             return np.zeros(len(STAGES))
         single = {each.row: window for each, window in windows.items() if len(each.rows) == 1}
-        slept = self.deeper_epochs >= _EPOCHS_TO_HAVE_SLEPT
+        slept = self._deeper_epochs >= _EPOCHS_TO_HAVE_SLEPT
         excess = now = float(np.mean(list(_posterior_alpha(windows, single, labels)) or [0.0]))
         if not slept and now > _ALPHA_EXCESS[0]:
             excess = max(now, (now + self._alpha_before) / 2)  # It waxes and wanes.
