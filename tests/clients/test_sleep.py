@@ -175,7 +175,7 @@ def test_without_its_server_the_page_rings_and_snoozes_and_tells_the_next_server
         press(page, "Lights off")
         expect(page.locator("#alarm-set")).to_contain_text("Alarm between")
         assert abs(Client(server.url).bedtime().plan.alarm_by - due) < timedelta(seconds=5)
-        wait_for(lambda: list(tmp_path.glob("bedtime/*.json")), "the night's file")
+        wait_for(lambda: list(tmp_path.glob("nights/*.json")), "the night's file")
         server.process.kill()
     expect(page.locator("#night-trouble")).to_contain_text("This page rings by itself")
     wait_for(lambda: page.evaluate("peak() < 1e-4"), "silence")

@@ -40,6 +40,7 @@ class Bedroom:
         self.headset.send(wave[None].repeat(len(info.labels), axis=0))
         assert self.live.session.run.analysed(60)
         wait_for(lambda: self.live.of("recorder"), "the recorder")
+        self.live.do("view")  # Its last stage is then on the disk.
 
     def wait(self, seconds):
         self.headset.away = True

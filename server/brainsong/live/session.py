@@ -187,17 +187,17 @@ class Session:
                 await self._begin_run(settings)
             elif changed:
                 await self._change_run(settings)
-        shown = settings.shown()
-        told = (f"{n} to {shown[n]}" if n in shown.keys() - {"mapping"} else n for n in changed)
-        if changed:
-            self.log.info("Changed %s.", ", ".join(sorted(told)))
+        self._log_changes(settings, changed)
 
     async def begin_run(
         self, changes: Mapping[str, Any], on_recording: OnRecording | None = None
     ) -> None:
         """Connect afresh, with a new time axis. `on_recording` is for its `Recorder`."""
         async with self._turn():
-            await self._begin_run(self._with(changes), on_recording)
+            settings = self._with(changes)
+            changed = settings.differences(self.settings)
+            await self._begin_run(settings, on_recording)
+        self._log_changes(settings, changed)
 
     async def lend(self, own: dict[str, Any] | None) -> None:
         """Lend it to a person's run, or with None not. A restart stops it, and restores `own`."""
@@ -269,6 +269,12 @@ class Session:
         await self.disk.flush()
         if (stored := dispatcher.stored) and stored is not before:
             await asyncio.to_thread(stored.wait, _STORE_S)
+
+    def _log_changes(self, settings: ServeSettings, changed: set[str]) -> None:
+        shown = settings.shown()
+        told = (f"{n} to {shown[n]}" if n in shown.keys() - {"mapping"} else n for n in changed)
+        if changed:
+            self.log.info("Changed %s.", ", ".join(sorted(told)))
 
     def _save(self) -> None:
         if not self._closed:
