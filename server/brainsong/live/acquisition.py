@@ -82,6 +82,11 @@ class Acquisition:
         except Exception:
             self._log.exception("The source could not be closed.")
 
+    def discard(self) -> None:
+        """Close the source and the run of one that never began."""
+        self.disconnect()
+        self.run.close()
+
     def acquire(self) -> None:
         """Go on until stopped or the source ends. Raises what waiting cannot mend."""
         try:

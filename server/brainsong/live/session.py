@@ -2,46 +2,35 @@
 
 import asyncio
 import contextlib
-import itertools
 import logging
 import threading
-from collections.abc import AsyncIterator, Callable, Mapping, MutableMapping, Set
+from collections.abc import AsyncIterator, Mapping, MutableMapping, Set
 from concurrent.futures import Future
-from functools import partial
-from pathlib import Path
 from typing import Any
 
 import scipy.signal  # noqa: F401 (loaded now, so that the first samples do not wait for it)
 
-from brainsong.core.errors import BrainsongError, NotFound, for_field
+from brainsong.core.errors import BrainsongError, NotFound
 from brainsong.core.views import DEFAULT_SESSION, SessionView
 from brainsong.dsp.bands import scales
 from brainsong.engine.overview import Overview
 from brainsong.events import Event, SourceState, Status
-from brainsong.formats.native.manifest import recordings_root
 from brainsong.live.acquisition import Acquisition, MissingSource
 from brainsong.live.bus import Bus, Outlet
 from brainsong.live.capacity import LATE_S, measured_load
 from brainsong.live.disk import DiskQueue
-from brainsong.live.dispatcher import Dispatcher
+from brainsong.live.opening import OnRecording, RunOpener
 from brainsong.live.outputs import Outputs
 from brainsong.live.run import Run
 from brainsong.live.settings import OF_THE_SOURCE, RUN_SETTINGS, ServeSettings
 from brainsong.live.store import SessionFile, SessionStore
-from brainsong.live.summaries import Summaries
 from brainsong.modes.catalogue import MODES
-from brainsong.recording.recorder import Recorder
-from brainsong.recording.writer import Destination
-from brainsong.sources.base import Source
-from brainsong.sources.catalogue import kind_of, make_source, shown_source
-from brainsong.staging.models import load_stager
+from brainsong.sources.catalogue import kind_of, shown_source
 
 _STOP_S = 5.0
 _STORE_S = 3.0
 _DRAIN_S = 1.0
 _RETRY_S = 5.0
-
-OnRecording = Callable[[str], None]
 
 
 class _Log(logging.LoggerAdapter[logging.Logger]):
@@ -70,7 +59,6 @@ class Session:
         self.log = _Log(logging.getLogger(__name__), {"id": session_id})
         # Set if the command line's source fails before it has streamed. The server then stops.
         self.first_error: Exception | None = None
-        self.on_night_closed: Callable[[list[Path]], None] = lambda folders: None
         source_restored = not restored.isdisjoint(OF_THE_SOURCE)
         task_restored = "mode" in restored and MODES[settings.mode].task  # It may refuse a stream.
         as_stated = not (source_restored or task_restored)
@@ -79,21 +67,21 @@ class Session:
         self._thread: threading.Thread | None = None
         self._retrying: asyncio.Task[None] | None = None
         self._changing, self._outlet = asyncio.Lock(), Outlet()
-        self._recorders, self._latest_recorder = itertools.count(), 0
         self._outputs = Outputs(self.id, self._clock, self._outlet, self.log)
         self.playback = self._outputs.playback
+        self.opener = RunOpener(store.destination(self.id), self.playback, self._outlet, self.log)
         # Loaded now, so that nothing waits for them when a source appears or the mode changes.
         for mode in MODES.values():
             mode.preload(settings)
         scales()
-        self._acquisition = self._new_run(settings, may_be_missing=source_restored)
+        self._acquisition = self.opener.open(settings, may_be_missing=source_restored)
         try:
             if missing := self._outputs.open(settings, restored):
                 self.run.settings = settings.model_copy(update=missing)
                 usual = usual.model_copy(update=missing)
         except BaseException:
             self._outputs.close()
-            _discard(self._acquisition)
+            self._acquisition.discard()
             raise
         self.playback.settings, self.bus = self.settings, Bus(self._new_overview())
         self.bus.observers.append(self._observe)
@@ -169,7 +157,7 @@ class Session:
             stuck = self._running and self._acquisition.stopping.is_set()
             missing = isinstance(self._acquisition.source, MissingSource)
             if self.state in ("ended", "error") or stuck or missing:
-                await self._switch_to(await asyncio.to_thread(self._new_run, self.settings))
+                await self._switch_to(await asyncio.to_thread(self.opener.open, self.settings))
             elif not self._running:
                 self._start_thread()
 
@@ -300,7 +288,8 @@ class Session:
 
         def prepare() -> Acquisition:
             with contextlib.ExitStack() as undo:
-                undo.callback(_discard, new := self._new_run(settings, on_recording))
+                new = self.opener.open(settings, on_recording)
+                undo.callback(new.discard)
                 with self._outputs.changing(self.settings, settings):
                     undo.pop_all()
             return new
@@ -317,45 +306,6 @@ class Session:
             raise
         await self._switch_to(acquisition)
 
-    def _new_run(
-        self,
-        settings: ServeSettings,
-        on_recording: OnRecording | None = None,
-        may_be_missing: bool = False,
-    ) -> Acquisition:
-        MODES[settings.mode].check(settings)
-        load_stager(settings.stager)
-        try:
-            with for_field("source"):
-                return self._connect(make_source(settings.source, settings), settings, on_recording)
-        except BrainsongError as error:
-            if not may_be_missing:
-                raise
-            return self._connect(MissingSource(error), settings, on_recording)
-
-    def _connect(
-        self, source: Source, settings: ServeSettings, on_recording: OnRecording | None
-    ) -> Acquisition:
-        summaries = Summaries(settings.data_dir, self.id, self.log)
-        dispatcher = Dispatcher(settings.speed, self.playback, self._outlet, summaries, self.log)
-        run = Run(
-            settings,
-            source.reconnects,
-            dispatcher,
-            partial(self._new_recorder, source.reconnects),
-            lambda folders: self.on_night_closed(folders),
-            self.log,
-            on_recording,
-        )
-        acquisition = Acquisition(source, run, self.log)
-        try:
-            if not source.may_appear_later:
-                acquisition.connect()
-        except BaseException:
-            _discard(acquisition)
-            raise
-        return acquisition
-
     async def _wait_for_source(self) -> None:
         while True:
             await asyncio.sleep(_RETRY_S)
@@ -363,18 +313,6 @@ class Session:
                 return
             with contextlib.suppress(BrainsongError):
                 await asyncio.shield(self.start())
-
-    def _new_recorder(self, live: bool, on_recording: OnRecording | None) -> Recorder:
-        number = next(self._recorders)
-
-        def report(event: Event) -> None:
-            # An earlier one may still be closing, and must not seem to end a later recording.
-            if number >= self._latest_recorder:
-                self._latest_recorder = number
-                self._outlet.report(event)
-
-        root, waiting = recordings_root(self.store.data_dir), self.store.waiting_markers(self.id)
-        return Recorder(Destination(root, self.id, waiting), report, self.log, live, on_recording)
 
     def _new_overview(self) -> Overview:
         name, source = shown_source(self.settings.source), self._acquisition.source
@@ -417,8 +355,3 @@ class Session:
 async def _analysed(job: Future[Any]) -> None:
     """Wait for the analysis to do a job, unless it hangs."""
     await asyncio.wait([asyncio.wrap_future(job)], timeout=_STOP_S)
-
-
-def _discard(acquisition: Acquisition) -> None:
-    acquisition.disconnect()
-    acquisition.run.close()

@@ -15,8 +15,10 @@ from pydantic import BaseModel
 
 from brainsong.core.storage import make_folder, retry_while_held, write_whole
 from brainsong.core.stored import Unreadable, read_stored, write_stored
+from brainsong.formats.native.manifest import recordings_root
 from brainsong.live.disk import DiskQueue
 from brainsong.live.settings import CHANGEABLE, ServeSettings
+from brainsong.recording.writer import Destination
 
 log = logging.getLogger(__name__)
 
@@ -58,9 +60,9 @@ class SessionStore:
                     log.warning("%s %s. Its session begins afresh.", aside, error.fault)
         return found
 
-    def waiting_markers(self, session_id: str) -> Path:
-        """The file for markers that are set before the session has a recording."""
-        return self.folder / f"{session_id}.markers.jsonl"
+    def destination(self, session_id: str) -> Destination:
+        waiting_markers = self.folder / f"{session_id}.markers.jsonl"
+        return Destination(recordings_root(self.data_dir), session_id, waiting_markers)
 
     def save(self, session_id: str, saved: SavedSession) -> None:
         make_folder(self.folder)
