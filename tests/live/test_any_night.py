@@ -319,6 +319,17 @@ class AnyNight(RuleBasedStateMachine):
         self.recording = self.bed.session.settings.record is not False
         self.other = self._bedtime("other").plan or True if "other" in sessions else None
 
+    @precondition(lambda self: self.recording and not self.may_have_lost)
+    @rule(killed=st.booleans(), before_s=st.sampled_from([7, 40, 70]))
+    def sleep_through_a_restart(self, killed, before_s):
+        """By chance alone, these steps would seldom come in turn."""
+        if self._bedtime().phase == "up":
+            self.lights_off(alarm=False)
+        self.stream(before_s, lossy=False)
+        self.start_again(killed)
+        self.stream(40, lossy=False)
+        self.lights_on(700)
+
     @invariant()
     def the_morning_the_report_and_nights_agree(self):
         self._stored()
