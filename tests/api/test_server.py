@@ -95,3 +95,17 @@ def test_a_worker_gets_its_link_and_serves_a_session():
         client.until_note()
         assert server.stop() == 0
         assert "Traceback" not in server.output
+
+
+def test_a_request_that_the_stop_cuts_short_is_told_so():
+    with Server() as server, socket.create_connection(("127.0.0.1", server.port), 60) as caller:
+        caller.sendall(
+            b"PATCH /api/v1/sessions/default HTTP/1.1\r\nHost: 127.0.0.1\r\n"
+            b"Content-Length: 2\r\nExpect: 100-continue\r\n\r\n"
+        )
+        assert caller.recv(1000).startswith(b"HTTP/1.1 100")  # It now waits for the body.
+        assert server.stop() == 0
+        answer = caller.makefile("rb").read()
+        assert answer.startswith(b"HTTP/1.1 503")
+        assert b'"code": "stopping"' in answer
+        assert "Traceback" not in server.output

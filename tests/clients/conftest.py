@@ -47,8 +47,9 @@ def visit(browser):
                 problems.append(text)
 
         def check(request):
-            own = "/".join(page.url.split("/")[:3])
-            if not (request.is_navigation_request() or request.url.startswith((own, "data:"))):
+            # Firefox may ask for a page's files before it tells of the page's address.
+            own = ("/".join(each.split("/")[:3]) for each in (url, page.url))
+            if not (request.is_navigation_request() or request.url.startswith((*own, "data:"))):
                 note(request.url)
 
         if browser.browser_type.name == "chromium":

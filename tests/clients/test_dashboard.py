@@ -18,7 +18,7 @@ from tests.harness.lsl import make_outlet, send
 from tests.harness.proxy import Link
 from tests.harness.server import Server, wait_for
 
-OFFLINE = ("WebSocket connection to", "net::ERR_")
+OFFLINE = ("WebSocket connection to", "net::ERR_", "status of 503")
 STAGE = re.compile("^(W|N1|N2|N3|REM)$")
 
 

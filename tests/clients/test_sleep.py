@@ -20,7 +20,7 @@ from tests.harness.lsl import make_outlet
 from tests.harness.nights import stages_of, store
 from tests.harness.server import Server, wait_for
 
-OFFLINE = "net::ERR_", "WebSocket connection"
+OFFLINE = "net::ERR_", "WebSocket connection", "status of 503"
 LEFT = ("was interrupted",)  # Firefox may say so of the socket of a page that is left.
 LATER = "const real = Date.now; window.aheadMs = 0; Date.now = () => real() + aheadMs;"
 

@@ -58,11 +58,15 @@ export async function api(method, path, body) {
   throw Object.assign(new Error(forThePage(refusal?.detail[0].msg ?? "The server failed. Its log says why.")), { loc: refusal?.detail[0].loc });
 }
 
+let attempts = 0;
+
 /** Runs what the user asked for, and shows why if it fails. */
 export async function attempt(action) {
+  const turn = ++attempts;
   try {
     await action();
-    setText($("#problem"), "");
+    // A slow success must not wipe out the refusal of a later request.
+    if (turn === attempts) setText($("#problem"), "");
   } catch (error) {
     setText($("#problem"), error.message);
   }

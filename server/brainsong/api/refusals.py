@@ -27,7 +27,14 @@ RESTARTING = {"type": "websocket.close", "code": 1012, "reason": "It is restarti
 
 _STATUSES = {NotFound: 404, Conflict: 409, TooLarge: 413, Busy: 429, Refusal: 422}
 # The codes of those that come before a request reaches its route.
-_CODES = {401: "needs_token", 403: "forbidden", 409: "restarting", 413: "too_large", 429: "busy"}
+_CODES = {
+    401: "needs_token",
+    403: "forbidden",
+    409: "restarting",
+    413: "too_large",
+    429: "busy",
+    503: "stopping",
+}
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}}
 
 

@@ -18,6 +18,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from brainsong.api.access import Tokens
 from brainsong.api.app import create_app
 from brainsong.api.limits import MAX_MESSAGE_BYTES
+from brainsong.api.refusals import refuse
 from brainsong.api.service import Service
 from brainsong.core.ending import before_windows_ends_us
 from brainsong.core.errors import BrainsongError, describe
@@ -98,8 +99,9 @@ class Server:
         self.on_start: Callable[[], None] = lambda: None
         self._service, settings = service, service.settings
         self._stopping = asyncio.Event()
+        app = create_app(service, tokens, admit_own_account, settings_file)
         self.config = uvicorn.Config(
-            _unbatched(create_app(service, tokens, admit_own_account, settings_file)),
+            _unbatched(_refusing_when_cancelled(app)),
             http="h11",
             ws="websockets-sansio",
             ws_per_message_deflate=False,
@@ -172,6 +174,22 @@ def _unbatched(app: ASGIApp) -> ASGIApp:
     return unbatched_app
 
 
+def _refusing_when_cancelled(app: ASGIApp) -> ASGIApp:
+    """A request that the server's stop cuts short is told so. uvicorn would call it a failure."""
+
+    async def refusing_app(scope: Scope, receive: Receive, send: Send) -> None:
+        try:
+            await app(scope, receive, send)
+        except asyncio.CancelledError:
+            if scope["type"] == "http":
+                with contextlib.suppress(RuntimeError):  # Its answer has begun already.
+                    stopping = refuse(503, "server", "The server is stopping. Start it again.")
+                    await stopping(scope, receive, send)
+            raise
+
+    return refusing_app
+
+
 def _without_tickets(_: uvicorn.Config, default: Callable[[], ssl.SSLContext]) -> ssl.SSLContext:
     """A session ticket that arrives while websockets' blocking client writes can stall it."""
     context = default()
@@ -182,7 +200,7 @@ def _without_tickets(_: uvicorn.Config, default: Callable[[], ssl.SSLContext]) -
 async def _cancel_other_tasks() -> None:
     """Ends the requests of clients that have stopped reading, and uvicorn's wait for them."""
     logging.getLogger("uvicorn.error").disabled = True  # It would log each as a failure.
-    # uvicorn answers a cancelled request with a 500, which such a client does not read either.
+    # A cancelled request gets a refusal, which such a client does not read either.
     while tasks := asyncio.all_tasks() - {asyncio.current_task()}:
         for task in tasks:
             task.cancel()
