@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from brainsong import BrainsongError
-from brainsong.formats.edf_header import is_edf
+from brainsong.formats.edf.header import is_edf
 from tests.harness.files import read, samples_or_a_message, spoilt
 
 RAMP = np.linspace(-100, 100, 1000)

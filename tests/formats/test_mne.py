@@ -14,8 +14,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from brainsong import BrainsongError
-from brainsong.formats import matlab, mne_others, mne_recording, scratch
+from brainsong.formats import scratch
 from brainsong.formats.catalogue import recordings_in
+from brainsong.formats.mne import matlab
+from brainsong.formats.mne import others as mne_others
+from brainsong.formats.mne import recording as mne_recording
 from tests.harness.files import (
     eeglab_fields,
     read,

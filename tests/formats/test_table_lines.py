@@ -11,9 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from brainsong import BrainsongError
-from brainsong.formats import lines, table_head
+from brainsong.formats import text as texts
 from brainsong.formats.catalogue import start_of
 from brainsong.formats.summary import summarise
+from brainsong.formats.table import head
 from tests.harness.data import load
 from tests.harness.tables import SAVED, open_table, table
 
@@ -28,8 +29,8 @@ PLAIN = table(*EEG[:4]).splitlines()
 @pytest.fixture
 def opened(tmp_path, caplog, monkeypatch):
     """With a short head and small batches, so that short files reach beyond both."""
-    monkeypatch.setattr(table_head, "_HEAD_LINES", 150)
-    monkeypatch.setattr(lines, "_READ", 4096)
+    monkeypatch.setattr(head, "_HEAD_LINES", 150)
+    monkeypatch.setattr(texts, "_PIECE_BYTES", 4096)
     caplog.set_level(logging.INFO)
     return partial(open_table, tmp_path)
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from brainsong import BrainsongError
-from brainsong.formats.table_rate import stated_rates
+from brainsong.formats.table.rate import stated_rates
 from tests.harness.data import load
 from tests.harness.tables import open_table, table
 

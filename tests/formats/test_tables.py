@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from brainsong import BrainsongError
-from brainsong.formats import lines
+from brainsong.formats import text as texts
 from brainsong.formats.catalogue import FileRecording
 from brainsong.formats.summary import summarise
 from tests.harness.data import load
@@ -166,7 +166,7 @@ def test_stamps_rounded_to_the_second_still_give_the_rate(opened):
 
 @pytest.mark.slow
 def test_the_rows_are_the_same_however_the_file_is_cut_into_batches(opened, monkeypatch):
-    monkeypatch.setattr(lines, "_READ", 257)
+    monkeypatch.setattr(texts, "_PIECE_BYTES", 257)
     for text, labels, rate_hz in LAYOUTS.values():
         check(opened(text), labels, rate_hz)
 

@@ -11,7 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from brainsong import BrainsongError
-from brainsong.formats import xdf, xdf_streams
+from brainsong.formats.xdf import reader as xdf
+from brainsong.formats.xdf import streams as xdf_streams
 from tests.harness.files import (
     BOUNDARY,
     read,

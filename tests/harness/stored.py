@@ -7,8 +7,8 @@ import numpy as np
 from brainsong import Block, Pipeline, StreamInfo
 from brainsong.engine.settings import Settings
 from brainsong.events import Stage
-from brainsong.formats.annotations import read_annotations
-from brainsong.formats.edf_header import read_header
+from brainsong.formats.edf.annotations import read_annotations
+from brainsong.formats.edf.header import read_header
 from brainsong.formats.native.manifest import read_manifest
 from brainsong.formats.native.reader import StoredRecording
 from brainsong.recording.replay import replay, settings_for

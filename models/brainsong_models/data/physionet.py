@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from brainsong.core.errors import BrainsongError
 from brainsong.core.stages import EPOCH_S
-from brainsong.formats.edf_header import Signal, read_header
+from brainsong.formats.edf.header import Signal, read_header
 from brainsong_models.data.folder import Folder
 
 

@@ -11,21 +11,21 @@ from brainsong.core.storage import files_in
 from brainsong.core.stream import Block
 from brainsong.core.wiring import Wiring
 from brainsong.formats.base import Format, Recording
-from brainsong.formats.mne_others import FOLDERS
+from brainsong.formats.mne.others import FOLDERS
 from brainsong.formats.native.reader import StoredRecording, folder_of, folders_in
 
 FORMATS = Table(
     Format,
     "brainsong.formats",
     "brainsong.formats.native.reader:NATIVE",
-    "brainsong.formats.xdf:XDF",
-    "brainsong.formats.edf:EDF",
-    "brainsong.formats.brainvision:BRAINVISION",
-    "brainsong.formats.fif:FIF",
-    "brainsong.formats.eeglab:EEGLAB",
-    "brainsong.formats.mne_others:OTHERS",
-    "brainsong.formats.sd_card:SD_CARD",
-    "brainsong.formats.table:TABLE",
+    "brainsong.formats.xdf.reader:XDF",
+    "brainsong.formats.edf.reader:EDF",
+    "brainsong.formats.mne.brainvision:BRAINVISION",
+    "brainsong.formats.mne.fif:FIF",
+    "brainsong.formats.mne.eeglab:EEGLAB",
+    "brainsong.formats.mne.others:OTHERS",
+    "brainsong.formats.table.sd_card:SD_CARD",
+    "brainsong.formats.table.reader:TABLE",
 )
 FORMAT_SETTINGS = tuple({name: None for kind in FORMATS.values() for name in kind.options})
 UPLOADS = "uploads"  # Within the data folder.

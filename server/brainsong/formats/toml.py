@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from brainsong.core.errors import BrainsongError, describe
-from brainsong.formats.text import read_text
+from brainsong.formats.text import CODE_PAGES, decode, encoding_of, read_small
 
 # Text copied from a web page or a word processor has these, and they cannot be seen.
 _SPACES = dict.fromkeys([0xA0, 0x1680, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " ")
@@ -22,8 +22,7 @@ _VERBATIM = re.compile(
 def read_toml(path: Path, flag: str) -> dict[str, Any]:
     """Its keys in lower case, with `_` for `-`. `flag` is the option that named the file."""
     try:
-        text, guessed = read_text(path)
-        table = parse_toml(text)
+        table = parse_toml(decode(raw := read_small(path)))
     except OSError as error:
         raise BrainsongError(f"Cannot read {path}: {describe(error)}. Check {flag}.") from None
     except (ValueError, RecursionError) as error:
@@ -31,7 +30,7 @@ def read_toml(path: Path, flag: str) -> dict[str, Any]:
             f'{path} is not valid TOML: {error}. Write each setting as name = "value".'
         ) from None
     # In a comment, a letter from an unknown code page does no harm.
-    if guessed and not str(table).isascii():
+    if encoding_of(raw) in CODE_PAGES and not str(table).isascii():
         raise BrainsongError(
             f"{path} is not UTF-8 text, so its accents are unsure. Save it as UTF-8."
         )

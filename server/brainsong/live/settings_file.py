@@ -1,6 +1,5 @@
 """Writes a mapping into the user's settings file, and leaves the rest as it was written."""
 
-import codecs
 import contextlib
 import errno
 import os
@@ -20,7 +19,7 @@ from tomlkit.items import Array
 from brainsong.core.errors import BrainsongError, explained
 from brainsong.core.storage import write_whole
 from brainsong.engine.settings import Settings
-from brainsong.formats.text import encoding_of
+from brainsong.formats.text import decode, encoding_of
 from brainsong.formats.toml import parse_toml, plain_key, plain_spaces
 from brainsong.music.mapping import Controller
 
@@ -37,8 +36,7 @@ class SettingsFile:
     def holds(self, settings: Settings) -> bool:
         """Whether a server started with it would have this mapping, on or off as it is now."""
         with contextlib.suppress(OSError, ValueError):
-            raw = self._path.read_bytes()
-            stored = _plain(parse_toml(raw.decode(encoding_of(raw))))
+            stored = _plain(parse_toml(decode(self._path.read_bytes())))
             then = Settings(**{n: stored[n] for n in ("mapping", "controllers") if n in stored})
             return (then.mapping, then.controllers) == (settings.mapping, settings.controllers)
         return False
@@ -62,12 +60,9 @@ class SettingsFile:
 
 def _rewritten(raw: bytes, settings: Settings) -> bytes:
     """The file with the new mapping, in its own encoding and with its own line endings."""
-    encoding = encoding_of(raw)
-    if encoding == "utf-8-sig" and not raw.startswith(codecs.BOM_UTF8):
-        encoding = "utf-8"
-    text = raw.decode(encoding, "surrogateescape")
+    text = decode(raw)
     new = with_mapping(plain_spaces(text.replace("\r\n", "\n")), settings)
-    return new.replace("\n", "\r\n" if "\r\n" in text else "\n").encode(encoding, "surrogateescape")
+    return new.replace("\n", "\r\n" if "\r\n" in text else "\n").encode(encoding_of(raw))
 
 
 def with_mapping(text: str, settings: Settings) -> str:

@@ -10,9 +10,9 @@ import numpy as np
 
 from brainsong.core.arrays import Ints
 from brainsong.core.errors import BrainsongError
-from brainsong.core.stages import STAGES
-from brainsong.formats.hypnogram.words import read_stage
-from brainsong.formats.text import read_table
+from brainsong.core.stages import STAGES, UNSCORED
+from brainsong.formats.hypnogram.words import stage_of
+from brainsong.formats.sheet.small import read_table
 from brainsong.outputs.report import words
 from brainsong.staging.agreement import Agreement, stage_codes
 
@@ -54,7 +54,12 @@ def _read_sheet(path: Path) -> dict[int, str]:
                 f"{path}, line {row.line}: '{row.cells['clip'][:20]}' is "
                 f"{'listed twice' if number else 'not a clip'}. Keep one row for each clip."
             )
-        stages[int(number[1])] = read_stage(path, row)
+        if (stage := stage_of(row.cells["stage"])) is None:
+            raise BrainsongError(
+                f"{path}, line {row.line}: '{row.cells['stage'][:20]}' is not a stage. Write "
+                f"{', '.join(STAGES)} or {UNSCORED}."
+            )
+        stages[int(number[1])] = stage
     if not stages:
         raise BrainsongError(f"{path} has no rows. Keep one for each clip.")
     return stages

@@ -15,7 +15,7 @@ import numpy as np
 from brainsong.core.arrays import any_lost
 from brainsong.core.storage import opener, write_whole
 from brainsong.core.stream import OtherChannel, StreamInfo
-from brainsong.formats.annotations import Annotation
+from brainsong.formats.edf.annotations import Annotation
 from brainsong.formats.native import bdf, exact
 from brainsong.formats.native.manifest import Manifest, Part
 

@@ -12,8 +12,8 @@ from pathlib import Path
 from brainsong.core.errors import BrainsongError
 from brainsong.core.storage import append_line, make_folder
 from brainsong.events import Marker, to_json
-from brainsong.formats.annotations import Annotation, read_annotations
-from brainsong.formats.edf_header import read_header
+from brainsong.formats.edf.annotations import Annotation, read_annotations
+from brainsong.formats.edf.header import read_header
 from brainsong.formats.markers import plain_label
 from brainsong.formats.native import bdf
 from brainsong.formats.native.manifest import (

@@ -11,7 +11,7 @@ from filelock import Timeout
 from brainsong.core.errors import BrainsongError, describe
 from brainsong.core.storage import cut_lines, write_whole
 from brainsong.events import Midi
-from brainsong.formats.edf_header import read_header
+from brainsong.formats.edf.header import read_header
 from brainsong.formats.native import bdf, exact
 from brainsong.formats.native.manifest import (
     EVENTS,

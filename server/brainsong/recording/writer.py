@@ -20,7 +20,7 @@ from brainsong.core.version import __version__
 from brainsong.engine.overview import Overview, streaming_status
 from brainsong.engine.settings import Settings
 from brainsong.events import Event, Marker, to_json
-from brainsong.formats.annotations import Annotation
+from brainsong.formats.edf.annotations import Annotation
 from brainsong.formats.native.manifest import EVENTS, INPUTS, MANIFEST, Manifest, lock_of
 from brainsong.recording.eeg import EegWriter
 from brainsong.recording.markers import logged_markers, take_waiting

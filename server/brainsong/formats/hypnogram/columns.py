@@ -10,8 +10,9 @@ from brainsong.formats.hypnogram.codes import is_code, key_of
 from brainsong.formats.hypnogram.headings import Heading, Role, heading_of
 from brainsong.formats.hypnogram.scoring import NoStages
 from brainsong.formats.hypnogram.sheet import Line, Sheet
-from brainsong.formats.hypnogram.times import clock_in, number_in, seconds_in
+from brainsong.formats.hypnogram.times import number_in, seconds_in
 from brainsong.formats.hypnogram.words import is_scored
+from brainsong.formats.sheet.clock import clock_in
 
 _SAMPLED = 2000
 _MOST_CODES = 12

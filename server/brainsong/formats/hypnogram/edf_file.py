@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from brainsong.core.errors import BrainsongError
-from brainsong.formats.annotations import read_annotations
-from brainsong.formats.edf_header import read_header
+from brainsong.formats.edf.annotations import read_annotations
+from brainsong.formats.edf.header import read_header
 from brainsong.formats.hypnogram.codes import is_code
 from brainsong.formats.hypnogram.scoring import Entry, Scoring, Start
 

@@ -10,14 +10,8 @@ from brainsong.core.errors import BrainsongError
 from brainsong.formats.hypnogram.columns import Columns
 from brainsong.formats.hypnogram.scoring import DAY_S, Entry, Scoring, Start
 from brainsong.formats.hypnogram.sheet import Line
-from brainsong.formats.hypnogram.times import (
-    Clock,
-    clock_in,
-    length_in,
-    seconds_in,
-    start_at,
-    timeline,
-)
+from brainsong.formats.hypnogram.times import length_in, seconds_in, start_at, timeline
+from brainsong.formats.sheet.clock import Clock, clock_in
 
 _LUNAS_EPOCH = re.compile(r"e:(\d{1,6})(?::(\d{1,3}))?")
 _OPEN = ("", ".", "...", "-", "n/a", "na", "nan")

@@ -12,7 +12,7 @@ from brainsong.core.errors import BrainsongError, explained
 from brainsong.core.stages import EPOCH_S, STAGES, UNSCORED
 from brainsong.formats.base import Recording
 from brainsong.formats.catalogue import start_of, stored_in
-from brainsong.formats.edf_header import is_edf
+from brainsong.formats.edf.header import is_edf
 from brainsong.formats.hypnogram.alignment import Fit, offset_of, rough_offset_s
 from brainsong.formats.hypnogram.edf_file import read_edf
 from brainsong.formats.hypnogram.scoring import MAX_S, NoStages, Scoring
@@ -98,7 +98,7 @@ def _read(path: Path, settings: ScorerSettings, length_s: float | None) -> Scori
         for magic, advice in _OTHERS.items():
             if start.startswith(magic):
                 raise NoStages(f"{path} is {advice}.")
-        text = read_text(path)[0].lstrip("\ufeff")
+        text = read_text(path)
     if text.lstrip().startswith("<"):
         return read_xml(path, text)
     return read_table(path, text.replace("\xa0", " "), settings, length_s)

@@ -10,9 +10,10 @@ from typing import NamedTuple
 from brainsong.core.errors import BrainsongError
 from brainsong.formats.hypnogram.codes import key_of
 from brainsong.formats.hypnogram.headings import heading_of
-from brainsong.formats.hypnogram.times import clock_in, number_in
+from brainsong.formats.hypnogram.times import number_in
 from brainsong.formats.hypnogram.words import is_scored, stage_of
-from brainsong.formats.text import SHEET_ERROR
+from brainsong.formats.sheet.clock import clock_in
+from brainsong.formats.sheet.dialect import SHEET_ERROR
 
 MAX_LINES = 500_000
 MAX_COLUMNS = 200

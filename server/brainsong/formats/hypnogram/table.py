@@ -13,8 +13,9 @@ from brainsong.formats.hypnogram.onsets import length_of, timed_entries
 from brainsong.formats.hypnogram.scoring import MAX_S, Entry, Scoring
 from brainsong.formats.hypnogram.settings import ScorerSettings
 from brainsong.formats.hypnogram.sheet import Line, read_sheet
-from brainsong.formats.hypnogram.times import clock_in, number_in, start_at
+from brainsong.formats.hypnogram.times import number_in, start_at
 from brainsong.formats.hypnogram.words import is_scored
+from brainsong.formats.sheet.clock import clock_in
 from brainsong.formats.text import read_text
 
 _BEFORE, _BETWEEN = r"(?im)^[\W_]{0,5}", r'[\s"]{0,5}[:=,;\s][\s",;]{0,5}'
@@ -64,7 +65,7 @@ def _read_description(scoring: Scoring) -> None:
     """Visbrain explains a list of numbers in a second file."""
     path = scoring.path.with_name(f"{scoring.path.stem}_description.txt")
     with explained(f"Cannot read {path}", "It says what the scorer's numbers mean."):
-        text = read_text(path)[0] if path.is_file() else ""
+        text = read_text(path) if path.is_file() else ""
     scoring.codes |= legend_in(re.sub(r"[ \t]+", " ", text))
     if found := re.search(r"(?m)^time\s+(\d{1,3}(?:\.\d+)?)\s*$", text):
         scoring.epoch_s = float(found[1]) or None

@@ -3,11 +3,8 @@
 import re
 import unicodedata
 from functools import lru_cache
-from pathlib import Path
 
-from brainsong.core.errors import BrainsongError
 from brainsong.core.stages import STAGES, UNSCORED
-from brainsong.formats.text import Row
 
 # Light sleep is left out, since it is N1 and N2 together.
 _SPELLINGS = {
@@ -58,12 +55,3 @@ def is_scored(text: str) -> bool:
 def claims_stage(text: str) -> bool:
     """Whether it calls itself a stage, as `Sleep stage 5` does."""
     return bool(re.fullmatch(rf"(sleep\W?)?({_STAGE})\W*\w{{1,4}}", folded(text[:_MAX_LETTERS])))
-
-
-def read_stage(path: Path, row: Row) -> str:
-    if (stage := stage_of(row.cells["stage"])) is None:
-        raise BrainsongError(
-            f"{path}, line {row.line}: '{row.cells['stage'][:20]}' is not a stage. Write "
-            f"{', '.join(STAGES)} or {UNSCORED}."
-        )
-    return stage

@@ -7,8 +7,9 @@ from brainsong.core.errors import BrainsongError
 from brainsong.formats.base import damaged
 from brainsong.formats.hypnogram.codes import NO_STAGE, USUAL
 from brainsong.formats.hypnogram.scoring import Entry, NoStages, Scoring
-from brainsong.formats.hypnogram.times import clock_in, number_in, start_at
+from brainsong.formats.hypnogram.times import number_in, start_at
 from brainsong.formats.hypnogram.words import is_scored
+from brainsong.formats.sheet.clock import clock_in
 
 MAX_TAGS = 1_000_000
 

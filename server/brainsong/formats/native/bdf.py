@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brainsong.core.arrays import Floats
-from brainsong.formats.annotations import Annotation
-from brainsong.formats.edf_header import Header
+from brainsong.formats.edf.annotations import Annotation
+from brainsong.formats.edf.header import Header
 from brainsong.formats.native.manifest import Part
 
 GAP, PADDING = "BAD_gap", "BAD_padding"  # MNE passes over what begins with BAD.

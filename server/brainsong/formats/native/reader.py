@@ -16,9 +16,9 @@ from brainsong.core.errors import BrainsongError
 from brainsong.core.kinds import kinds_of
 from brainsong.core.stream import Block, Others, StreamInfo
 from brainsong.core.wiring import Scale, Wiring
-from brainsong.formats.annotations import read_annotations
 from brainsong.formats.base import Format, Recording, damaged
-from brainsong.formats.edf_header import Header, read_header
+from brainsong.formats.edf.annotations import read_annotations
+from brainsong.formats.edf.header import Header, read_header
 from brainsong.formats.native import bdf, exact
 from brainsong.formats.native.manifest import INPUTS, MANIFEST, Part, read_manifest, recordings_root
 from brainsong.formats.stamps import MAX_GAP_S

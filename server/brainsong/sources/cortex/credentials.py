@@ -24,7 +24,7 @@ def load_credentials(path: Path | None) -> Credentials:
     found = {name: os.environ.get(f"EMOTIV_{name.upper()}", "").strip() for name in names}
     if path:
         with explained(f"Cannot read {path}", "Check --cortex-credentials."):
-            text = read_text(path.expanduser())[0]
+            text = read_text(path.expanduser())
         found = {name.lower(): value for name, value in _LINE.findall(text)}
     if missing := [name for name in names[:2] if not found.get(name)]:
         where = f"{path} has no line" if path else "The environment has no"

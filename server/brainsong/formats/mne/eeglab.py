@@ -18,10 +18,10 @@ from brainsong.core.errors import BrainsongError
 from brainsong.core.kinds import may_be_eeg
 from brainsong.core.wiring import Wiring
 from brainsong.formats.base import Format, damaged
-from brainsong.formats.companions import beside, samples_beside
-from brainsong.formats.matlab import Fields, read_fields, records
-from brainsong.formats.mne_calls import calling_mne, load_mne
-from brainsong.formats.mne_recording import MneRecording, Note, Opened
+from brainsong.formats.mne.calls import calling_mne, load_mne
+from brainsong.formats.mne.companions import beside, samples_beside
+from brainsong.formats.mne.matlab import Fields, read_fields, records
+from brainsong.formats.mne.recording import MneRecording, Note, Opened
 from brainsong.formats.scratch import Scratch
 
 log = logging.getLogger(__name__)

@@ -6,8 +6,8 @@ from typing import Any
 
 from brainsong.core.errors import BrainsongError
 from brainsong.formats.base import damaged
-from brainsong.formats.matlab_elements import HEADER_BYTES, fields_in
-from brainsong.formats.mne_calls import calling_mne, need_extra
+from brainsong.formats.mne.calls import calling_mne, need_extra
+from brainsong.formats.mne.matlab_elements import HEADER_BYTES, fields_in
 
 Fields = dict[str, Any]
 Sink = Callable[[Iterator[bytes]], object]

@@ -13,9 +13,9 @@ from brainsong.core.arrays import Floats
 from brainsong.core.continuity import counter_pattern
 from brainsong.core.errors import BrainsongError
 from brainsong.core.kinds import is_counter, is_eeg_name
-from brainsong.formats.dialect import find_table, is_clock, is_comment, is_no_value, is_word
-from brainsong.formats.table_names import TIME_UNITS, find_names
-from brainsong.formats.table_text import TableText
+from brainsong.formats.sheet.dialect import find_table, is_clock, is_comment, is_no_value, is_word
+from brainsong.formats.table.names import TIME_UNITS, find_names
+from brainsong.formats.table.source import TableText
 
 _HEAD_LINES, _HEAD_CELLS = 1000, 100_000
 _MAX_COLUMNS = 5000

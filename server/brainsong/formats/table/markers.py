@@ -7,10 +7,10 @@ import numpy as np
 
 from brainsong.core.arrays import Floats
 from brainsong.core.stream import Mark
-from brainsong.formats.layouts import Layout
 from brainsong.formats.markers import DatedEvents, MarkerChannel, marker_row
-from brainsong.formats.table_head import Head
-from brainsong.formats.table_shape import is_marker
+from brainsong.formats.table.head import Head
+from brainsong.formats.table.layouts import Layout
+from brainsong.formats.table.shape import is_marker
 
 log = logging.getLogger(__name__)
 

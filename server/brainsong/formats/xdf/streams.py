@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from brainsong.core.errors import BrainsongError
-from brainsong.formats import xdf_chunks as xdf
 from brainsong.formats.base import damaged
 from brainsong.formats.lsl_header import LslHeader
+from brainsong.formats.xdf import chunks as xdf
 
 log = logging.getLogger(__name__)
 

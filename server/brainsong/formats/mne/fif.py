@@ -10,9 +10,9 @@ from typing import Any
 from brainsong.core.errors import BrainsongError
 from brainsong.core.wiring import Wiring
 from brainsong.formats.base import Format, damaged
-from brainsong.formats.companions import beside
-from brainsong.formats.mne_calls import calling_mne, load_mne
-from brainsong.formats.mne_recording import MneRecording, Opened, notes_of, wall_clock
+from brainsong.formats.mne.calls import calling_mne, load_mne
+from brainsong.formats.mne.companions import beside
+from brainsong.formats.mne.recording import MneRecording, Opened, notes_of, wall_clock
 from brainsong.formats.scratch import Scratch, begins_with
 
 log = logging.getLogger(__name__)

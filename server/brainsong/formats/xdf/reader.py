@@ -21,9 +21,9 @@ from brainsong.formats.markers import MarkerChannel, marker_row
 from brainsong.formats.other_channels import OtherChannels
 from brainsong.formats.scratch import Scratch, begins_with
 from brainsong.formats.stamps import MAX_GAP_S, GapFinder
-from brainsong.formats.xdf_chunks import LOST, MAGIC, SAMPLES, Chunks, read_samples
-from brainsong.formats.xdf_clock import SenderClock
-from brainsong.formats.xdf_stamps import (
+from brainsong.formats.xdf.chunks import LOST, MAGIC, SAMPLES, Chunks, read_samples
+from brainsong.formats.xdf.clock import SenderClock
+from brainsong.formats.xdf.stamps import (
     LATE_S,
     RETURN_S,
     UNITS_S,
@@ -32,7 +32,7 @@ from brainsong.formats.xdf_stamps import (
     mend_strays,
     timing_of,
 )
-from brainsong.formats.xdf_streams import Contents
+from brainsong.formats.xdf.streams import Contents
 
 log = logging.getLogger(__name__)
 

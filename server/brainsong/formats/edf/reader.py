@@ -25,9 +25,9 @@ from brainsong.core.errors import BrainsongError
 from brainsong.core.kinds import interpolated_row
 from brainsong.core.stream import Block, Mark, Others
 from brainsong.core.wiring import Scale, Wiring
-from brainsong.formats.annotations import read_annotations
 from brainsong.formats.base import MIN_RATE_HZ, Format, damaged, too_slow
-from brainsong.formats.edf_header import Header, Signal, is_edf, read_header, record_onset_s
+from brainsong.formats.edf.annotations import read_annotations
+from brainsong.formats.edf.header import Header, Signal, is_edf, read_header, record_onset_s
 from brainsong.formats.markers import MarkerChannel, marker_row
 from brainsong.formats.other_channels import OtherChannels
 from brainsong.formats.stamps import MAX_GAP_S

@@ -13,12 +13,12 @@ from brainsong.core.continuity import without_interpolated
 from brainsong.core.errors import BrainsongError
 from brainsong.core.kinds import interpolated_row
 from brainsong.core.stream import Mark
-from brainsong.formats.dialect import is_comment, is_word
-from brainsong.formats.layouts import Layout
 from brainsong.formats.markers import plain_label
-from brainsong.formats.table_head import Head
-from brainsong.formats.table_markers import TableMarkers
-from brainsong.formats.table_shape import Shape
+from brainsong.formats.sheet.dialect import is_comment, is_word
+from brainsong.formats.table.head import Head
+from brainsong.formats.table.layouts import Layout
+from brainsong.formats.table.markers import TableMarkers
+from brainsong.formats.table.shape import Shape
 
 log = logging.getLogger(__name__)
 

@@ -9,9 +9,9 @@ from typing import Any
 from brainsong.core.errors import BrainsongError
 from brainsong.core.wiring import Wiring
 from brainsong.formats.base import Format
-from brainsong.formats.companions import beside
-from brainsong.formats.mne_calls import calling_mne, load_mne
-from brainsong.formats.mne_recording import MneRecording, Opened, notes_of, wall_clock
+from brainsong.formats.mne.calls import calling_mne, load_mne
+from brainsong.formats.mne.companions import beside
+from brainsong.formats.mne.recording import MneRecording, Opened, notes_of, wall_clock
 
 FOLDERS = {".mff": "EGI's MFF", ".mefd": "MEF", ".ds": "CTF"}
 _BINARY = {

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import zip_longest
 
 from brainsong.core.kinds import is_eeg_name, microvolts_per
-from brainsong.formats.dialect import Dialect, is_comment, is_value
-from brainsong.formats.table_rate import stated_rates
+from brainsong.formats.sheet.dialect import Dialect, is_comment, is_value
+from brainsong.formats.table.rate import stated_rates
 
 TIME_UNITS = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "ns": 1e-9}
 # OpenViBE's first heading holds the rate of a signal, or the shape of anything else.

@@ -13,10 +13,10 @@ from brainsong.core.errors import BrainsongError
 from brainsong.core.kinds import is_eeg_name, microvolts_per
 from brainsong.core.wiring import Wiring
 from brainsong.formats.drivers import driver_of
-from brainsong.formats.message_log import MUSE_SITES
-from brainsong.formats.table_head import Head, Start
-from brainsong.formats.table_names import OPENVIBE
-from brainsong.formats.table_rate import names_the_rate
+from brainsong.formats.table.head import Head, Start
+from brainsong.formats.table.message_log import MUSE_SITES
+from brainsong.formats.table.names import OPENVIBE
+from brainsong.formats.table.rate import names_the_rate
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Generator
 from pathlib import Path
 
-from brainsong.formats.lines import read_lines
-from brainsong.formats.message_log import find_log
+from brainsong.formats.table.message_log import find_log
+from brainsong.formats.text import read_lines
 
 # What a serial monitor puts before each line, when it is asked to show the time.
 _MONITOR = re.compile(r"^(\d\d:\d\d:\d\d[.:]\d{3} -?>|\[[\d :./-]{8,30}\]) ?")

@@ -12,13 +12,13 @@ from pathlib import Path, PureWindowsPath
 
 from brainsong.core.errors import BrainsongError
 from brainsong.core.wiring import Wiring
-from brainsong.formats import brainvision_header as vhdr
 from brainsong.formats.base import Format
-from brainsong.formats.companions import beside, companion, samples_beside
-from brainsong.formats.mne_calls import calling_mne, load_mne
-from brainsong.formats.mne_recording import MneRecording, Note, Opened
+from brainsong.formats.mne import brainvision_header as vhdr
+from brainsong.formats.mne.calls import calling_mne, load_mne
+from brainsong.formats.mne.companions import beside, companion, samples_beside
+from brainsong.formats.mne.recording import MneRecording, Note, Opened
 from brainsong.formats.scratch import Scratch
-from brainsong.formats.text import encoding_of
+from brainsong.formats.text import decode
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,7 @@ _SAMPLE_ENDINGS = (".eeg", ".dat", ".seg")
 
 
 def _role(start: bytes) -> str | None:
-    found = _FIRST_LINE.search(start.decode(encoding_of(start), "replace"))
+    found = _FIRST_LINE.search(decode(start))
     return found[1].lower() if found else None
 
 

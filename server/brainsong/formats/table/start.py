@@ -4,7 +4,7 @@ import contextlib
 import re
 from datetime import date, datetime, time, timedelta
 
-from brainsong.formats.table_head import Head
+from brainsong.formats.table.head import Head
 
 _DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)(?!\d)")
 _TIME = re.compile(r"(?<![\d:])(\d\d?):(\d\d):(\d\d)(?:[.,:](\d+))?\s*([ap]m|z|[-+]00:?00)?")

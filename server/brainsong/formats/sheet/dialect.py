@@ -10,10 +10,11 @@ from pathlib import Path
 
 from brainsong.core.errors import BrainsongError
 from brainsong.core.kinds import is_eeg_name
-from brainsong.formats.table_rate import stated_rates
-from brainsong.formats.text import SHEET_ERROR
+from brainsong.formats.table.rate import stated_rates
 
 MAX_TITLE_LINES = 200
+# It begins as a comment does, but its row must not be lost without a word.
+SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 DELIMITERS = ("\t", ";", "|", ",", " ")
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,' \xa0\u202f]*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d))?([.,]\d+)?")

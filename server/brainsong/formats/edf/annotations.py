@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
-from brainsong.formats.edf_header import Header
+from brainsong.formats.edf.header import Header
 from brainsong.formats.markers import plain_label
 
 _LIST = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{0,12}(?:\.\d*)?))?\x14([^\0]*)")

@@ -14,14 +14,14 @@ from brainsong.core.kinds import kinds_of
 from brainsong.core.stream import Block
 from brainsong.core.wiring import Scale, Wiring
 from brainsong.formats.base import MIN_RATE_HZ, Format, too_slow
-from brainsong.formats.layouts import Layout, find_layout, name_and_unit
 from brainsong.formats.other_channels import OtherChannels
-from brainsong.formats.rows import Rows
 from brainsong.formats.stamps import GapFinder, measured_rate
-from brainsong.formats.table_head import Head
-from brainsong.formats.table_rate import StatedRate, stated_rates
-from brainsong.formats.table_start import began_at
-from brainsong.formats.table_text import TableText
+from brainsong.formats.table.head import Head
+from brainsong.formats.table.layouts import Layout, find_layout, name_and_unit
+from brainsong.formats.table.rate import StatedRate, stated_rates
+from brainsong.formats.table.rows import Rows
+from brainsong.formats.table.source import TableText
+from brainsong.formats.table.start import began_at
 
 log = logging.getLogger(__name__)
 

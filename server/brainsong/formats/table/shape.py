@@ -3,8 +3,8 @@
 import re
 from collections import Counter
 
-from brainsong.formats.dialect import is_clock, is_no_value, is_value, is_word
-from brainsong.formats.table_head import Head
+from brainsong.formats.sheet.dialect import is_clock, is_no_value, is_value, is_word
+from brainsong.formats.table.head import Head
 
 _CONTROL = re.compile(r"[\0-\x1f\x7f-\x9f]")
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")

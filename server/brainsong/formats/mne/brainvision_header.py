@@ -28,7 +28,7 @@ def read_sections(path: Path) -> Sections:
     """Sections and keys are in lower case."""
     sections: Sections = {}
     entries: dict[str, str] = {}
-    for line in map(str.strip, read_text(path)[0].split("\n")):
+    for line in map(str.strip, read_text(path).split("\n")):
         if line.startswith("[") and line.endswith("]"):
             if (name := " ".join(line[1:-1].lower().split())) == "comment":
                 break

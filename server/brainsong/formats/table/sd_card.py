@@ -13,8 +13,8 @@ from brainsong.core.errors import BrainsongError
 from brainsong.core.stream import Block
 from brainsong.core.wiring import Wiring
 from brainsong.formats.base import Format, damaged
-from brainsong.formats.layouts import numbered
-from brainsong.formats.lines import read_lines
+from brainsong.formats.table.layouts import numbered
+from brainsong.formats.text import read_lines
 
 log = logging.getLogger(__name__)
 

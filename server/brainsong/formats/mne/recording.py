@@ -20,7 +20,7 @@ from brainsong.core.stream import Block, Mark
 from brainsong.core.wiring import Picked, Scale, Wiring
 from brainsong.formats.base import MIN_RATE_HZ, damaged, too_slow
 from brainsong.formats.markers import MarkerChannel, plain_label
-from brainsong.formats.mne_calls import calling_mne
+from brainsong.formats.mne.calls import calling_mne
 from brainsong.formats.other_channels import OtherChannels
 from brainsong.formats.scratch import Scratch
 from brainsong.formats.stamps import MAX_GAP_S

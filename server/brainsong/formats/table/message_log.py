@@ -9,9 +9,9 @@ from pathlib import Path
 
 from brainsong.core.errors import BrainsongError, FieldError
 from brainsong.core.kinds import may_be_eeg
-from brainsong.formats.dialect import DELIMITERS, Dialect, is_value
-from brainsong.formats.lines import read_lines
 from brainsong.formats.markers import plain_label
+from brainsong.formats.sheet.dialect import DELIMITERS, Dialect, is_value
+from brainsong.formats.text import read_lines
 
 # In the order of its packets. Any further values are from auxiliary inputs.
 MUSE_SITES = ("TP9", "AF7", "AF8", "TP10")

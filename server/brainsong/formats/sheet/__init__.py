@@ -1,0 +1,1 @@
+"""Text that is cut into cells: the one reader of tables, for EEG, stages and the rest."""

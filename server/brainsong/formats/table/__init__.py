@@ -1,0 +1,1 @@
+"""EEG in a table of numbers, whichever program wrote it."""
