@@ -10,9 +10,11 @@ from brainsong.core.parts import Table
 from brainsong.core.storage import files_in
 from brainsong.core.stream import Block
 from brainsong.core.wiring import Wiring
+from brainsong.formats import bids
 from brainsong.formats.base import Format, Recording
 from brainsong.formats.mne.others import FOLDERS
 from brainsong.formats.native.reader import StoredRecording, folder_of, folders_in
+from brainsong.formats.unfit import UnfitChannels
 
 FORMATS = Table(
     Format,
@@ -50,17 +52,23 @@ class FileRecording:
         self._reading = partial(explained, f"Cannot read {path}", "Give the path of a recording.")
         with self._reading():
             kind = format_of(path)
-            self._reader = kind.open(path, kind.settings.of(wiring or Wiring()))
-        self.info, self.samples = self._reader.info, self._reader.samples
-        self.stored = self._reader if isinstance(self._reader, StoredRecording) else None
+            self._reader = kind.open(path, kind.settings.of(wiring := wiring or Wiring()))
+            self.stored = self._reader if isinstance(self._reader, StoredRecording) else None
+            marked = {}
+            if not (self.stored or wiring.labels):  # With those, the user has said what each is.
+                marked = dict.fromkeys(getattr(self._reader, "bad", ()), bids.BAD)
+                marked |= bids.unfit_channels(path, self._reader.info.labels)
+        self._unfit = UnfitChannels(self._reader.info, marked, wiring)
+        self.info, self.samples = self._unfit.info, self._reader.samples
         self.began: datetime | None = getattr(self._reader, "began", None)
-        self.others: list[tuple[str, str]] = getattr(self._reader, "others", [])
+        self.others = [*self._unfit.reasons, *getattr(self._reader, "others", [])]
         if all_channels and hasattr(self._reader, "read_all_channels"):
             self._reader.read_all_channels()
 
     def blocks(self) -> Generator[Block, None, None]:
         with self._reading():
-            yield from self._reader.blocks()
+            for block in self._reader.blocks():
+                yield self._unfit.set_aside(block)
 
 
 def stored_in(recording: Recording) -> StoredRecording | None:

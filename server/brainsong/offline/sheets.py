@@ -12,7 +12,7 @@ from brainsong.core.arrays import Ints
 from brainsong.core.errors import BrainsongError
 from brainsong.core.stages import STAGES, UNSCORED
 from brainsong.formats.hypnogram.words import stage_of
-from brainsong.formats.sheet.small import read_table
+from brainsong.formats.sheet.reader import read_columns
 from brainsong.outputs.report import words
 from brainsong.staging.agreement import Agreement, stage_codes
 
@@ -47,16 +47,16 @@ def score_sheets(key_path: Path, sheet_paths: Sequence[Path]) -> list[str]:
 
 def _read_sheet(path: Path) -> dict[int, str]:
     stages = {}
-    for row in read_table(path, ["clip", "stage"]):
-        number = re.fullmatch(r"(?:clip\W?)?([0-9]{1,6})(?:\.wav)?", row.cells["clip"].lower())
+    for line, cells in read_columns(path, ["clip", "stage"]):
+        number = re.fullmatch(r"(?:clip\W?)?([0-9]{1,6})(?:\.wav)?", cells["clip"].lower())
         if not number or int(number[1]) in stages:
             raise BrainsongError(
-                f"{path}, line {row.line}: '{row.cells['clip'][:20]}' is "
+                f"{path}, line {line}: '{cells['clip'][:20]}' is "
                 f"{'listed twice' if number else 'not a clip'}. Keep one row for each clip."
             )
-        if (stage := stage_of(row.cells["stage"])) is None:
+        if (stage := stage_of(cells["stage"])) is None:
             raise BrainsongError(
-                f"{path}, line {row.line}: '{row.cells['stage'][:20]}' is not a stage. Write "
+                f"{path}, line {line}: '{cells['stage'][:20]}' is not a stage. Write "
                 f"{', '.join(STAGES)} or {UNSCORED}."
             )
         stages[int(number[1])] = stage

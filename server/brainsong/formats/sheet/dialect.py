@@ -1,21 +1,19 @@
-"""How a table is written: where it begins, what parts its cells, and its decimal sign."""
+"""How a table is written: what parts its cells, and how it spells numbers and comments."""
 
 import csv
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import pairwise
-from pathlib import Path
-
-from brainsong.core.errors import BrainsongError
-from brainsong.core.kinds import is_eeg_name
-from brainsong.formats.table.rate import stated_rates
+from typing import Self
 
 MAX_TITLE_LINES = 200
-# It begins as a comment does, but its row must not be lost without a word.
-SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_NO_COMMENT = re.compile(rf'{_SHEET_ERROR.pattern}|#+"?[,;\t]"?\w')
 DELIMITERS = ("\t", ";", "|", ",", " ")
+NO_DELIMITER = "\n"  # That of a single column.
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,' \xa0\u202f]*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d))?([.,]\d+)?")
 _NO_VALUE = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "inf", "-inf"}
@@ -25,6 +23,8 @@ _SECOND_CELL = re.compile(
     r"|([a-z]\w*)[,;\t](?= ?[a-z]))(.*)",
     re.IGNORECASE,
 )
+_SPACED_DECIMAL_COMMAS = re.compile(r" *(-?\d+(,\d+)? +)*(-?\d+,\d+ +-?\d+,\d+)( +-?\d+(,\d+)?)* *")
+_CROSSING_A_THOUSAND = re.compile(r"-?9\d\d -?1([.,])0\d\d")
 # Thousands, as a spreadsheet may group them, by the decimal sign.
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([,' \xa0\u202f]\d{3})+(\.\d*)?"),
@@ -36,12 +36,15 @@ _GROUPED = {
 class Dialect:
     delimiter: str
     decimal: str = "."
+    phrases: str = ""  # A pattern for what is one cell, though spaces part the others.
     loose: bool = False  # In a single column, whether any delimiter may bring a second.
+
+    def with_decimal_sign(self, rows: list[list[str]]) -> Self:
+        """The same, with the decimal sign that these rows show."""
+        return replace(self, decimal=_decimal_sign(rows))
 
     def cells(self, line: str) -> list[str]:
         """Without the empty ones at the end, which spreadsheets add and remove."""
-        if self.delimiter == " ":
-            return [cell.strip('"') for cell in line.split()]
         cells = list(map(str.strip, self._split(line.rstrip(self.delimiter))))
         while cells and not cells[-1]:
             cells.pop()
@@ -49,39 +52,48 @@ class Dialect:
 
     def places(self, line: str) -> int:
         """How many cells it has, with the empty ones."""
-        if self.delimiter == " ":
-            return len(line.split())
-        if self.loose or '"' in line:
+        if self.loose or self.delimiter == " " or '"' in line:
             return len(self._split(line))
         return line.count(self.delimiter) + 1
 
+    def leaves_a_quote_open(self, line: str) -> bool:
+        """Whether a cell in quotes goes on in the next line."""
+        return '"' in line and self._split(f"{line}\n")[-1].endswith("\n")
+
     def _split(self, line: str) -> list[str]:
-        if self.loose and (two := _SECOND_CELL.fullmatch(line)):
-            return [cell for cell in two.groups() if cell is not None]
+        if self.delimiter == " ":
+            cells = re.findall(rf"(?i){self.phrases}|\S+", line) if self.phrases else line.split()
+            return [cell.strip('"') for cell in cells]
+        if self.delimiter == NO_DELIMITER:
+            if self.loose and (two := _SECOND_CELL.fullmatch(line)):
+                return [cell for cell in two.groups() if cell is not None]
+            return [line.strip(' "')]
         if '"' not in line:
             return line.split(self.delimiter)
         try:
             return next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
-        except (csv.Error, ValueError):
+        except csv.Error:  # A cell is longer than that module allows.
             return [line]
 
     def number(self, cell: str) -> float:
         """NaN for no value. Raises ValueError for anything else that is no number."""
-        if "_" in cell:  # Only Python allows `_` in a number.
-            raise ValueError(cell)
-        if not cell:
-            return math.nan
-        if self.decimal == "." or "." not in cell:
-            try:
-                return float(cell.replace(self.decimal, "."))
+        if "_" not in cell and (self.decimal == "." or "." not in cell):
+            try:  # Nearly all are plain, and a night has millions.
+                return float(cell.replace(self.decimal, ".") or "nan")
             except ValueError:
                 pass
-        if is_no_value(cell):
-            return math.nan
+        return math.nan if is_no_value(cell) else float(self.plain_number(cell))
+
+    def plain_number(self, cell: str) -> str:
+        """With a decimal point, and no mark between thousands. ValueError if it is no number."""
         cell = cell.replace("−", "-")
         if _GROUPED[self.decimal].fullmatch(cell):
             cell = re.sub(rf"[^-\d{self.decimal}]", "", cell)
-        return float(cell.replace(self.decimal, "."))
+        cell = cell.replace(self.decimal, ".")
+        if "_" in cell:  # Only Python allows that in a number.
+            raise ValueError(cell)
+        float(cell)
+        return cell
 
     def time(self, cell: str) -> float:
         """A number as it stands, or a date or time of day in seconds; else NaN."""
@@ -100,7 +112,9 @@ class Dialect:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' "')[:1] in ("%", "#") and not SHEET_ERROR.match(line.lstrip(' "'))
+    """Visbrain's begin with a star. A cell of `#` is a heading, or too narrow for its value."""
+    start = line.lstrip(' "')
+    return start[:1] in ("#", "%", "*", "`") and not _NO_COMMENT.match(start)
 
 
 def is_clock(cell: str) -> bool:
@@ -112,86 +126,25 @@ def is_value(cell: str) -> bool:
 
 
 def is_no_value(cell: str) -> bool:
-    return cell.lower() in _NO_VALUE or bool(SHEET_ERROR.fullmatch(cell))
+    return cell.lower() in _NO_VALUE or bool(_SHEET_ERROR.fullmatch(cell))
 
 
 def is_word(cell: str) -> bool:
     return not (is_value(cell) or is_no_value(cell))
 
 
-def find_table(path: Path, lines: list[str]) -> tuple[Dialect, int]:
-    """The dialect, and the index of the first row of numbers."""
-    filled = [(i, line) for i, line in enumerate(lines) if line.strip(' ,;\t"|')]
-    filled = [(i, line) for i, line in filled if not is_comment(line)][: MAX_TITLE_LINES + 50]
-    # The last lines of the head are surely data, unless they are the file's very last.
-    dialect, rows = _delimited(path, [line for _, line in filled[-40:]])
-    if dialect.delimiter == "," and _is_one_column(rows, [line for _, line in filled]):
-        dialect, rows = Dialect("\n"), [[",".join(cells)] for cells in rows]
-    dialect = Dialect(dialect.delimiter, _decimal_sign(rows), dialect.delimiter == "\n")
-    return dialect, _first_row(dialect, rows, dict(filled))
-
-
-def _first_row(dialect: Dialect, sample: list[list[str]], lines: dict[int, str]) -> int:
-    """A title may hold a number or two, but it is not as wide as the table, or it names them."""
-    if numbered := sum(is_word(cells[0]) for cells in sample) < len(sample) / 2:
-        sample = [cells for cells in sample if not is_word(cells[0])]
-    fewest = min(sum(map(is_value, cells)) for cells in sample)
-    least = max(min(2, fewest), fewest // 2 + 1)
-    sparse: list[int] = []  # Lines of numbers alone, too few for a row unless columns start late.
-    headed = False
-    for i, below in pairwise([*lines, max(lines)]):
-        is_row = _is_data(cells := dialect.cells(lines[i]), least)
-        if is_row and numbered and is_word(cells[0]):
-            is_row = _is_data(dialect.cells(lines[below]), least) and not stated_rates(lines[i])
-        if is_row:
-            alike = len({dialect.places(lines[each]) for each in [*sparse, i]}) == 1
-            return sparse[0] if len(sparse) > (1 if alike or headed else 8) else i
-        if not any(map(is_word, cells)):
-            sparse.append(i)
-        # After two rows of numbers, a line of words that names no electrode is only a message.
-        elif (names := any(map(is_eeg_name, cells))) or len(sparse) < 2:
-            sparse, headed = [], headed or names
-    return max(lines)
-
-
-def _delimited(path: Path, sample: list[str]) -> tuple[Dialect, list[list[str]]]:
-    """The first delimiter that makes rows of numbers of most lines, or else of many."""
-    found = []
-    for dialect in map(Dialect, (*DELIMITERS, "\n")):
-        rows = []
-        for line in sample:
-            cells = dialect.cells(line)
-            # One value will do beside columns that are still empty.
-            beside = dialect.places(line) > 1 and not any(map(is_word, cells))
-            if _is_data(cells, 1 if beside or dialect.delimiter == "\n" else 2):
-                rows.append(cells)
-        if rows and len(rows) >= min(len(sample) / 2, len(sample) - 8):
-            return dialect, rows
-        found.append((dialect, rows))
-    for dialect, rows in found:
-        if len(rows) >= max(8, len(sample) / 4):
-            return dialect, rows
-    raise BrainsongError(
-        f"{path} is not a recording that brainsong can read: it has no table of numbers that "
-        f"begins within {MAX_TITLE_LINES} lines. Export the raw EEG as EDF, BDF, XDF or CSV."
-    )
-
-
-def _is_data(cells: list[str], least: int) -> bool:
-    values = sum(map(is_value, cells))
-    return values >= least and values > sum(map(is_word, cells))
-
-
-def _is_one_column(rows: list[list[str]], lines: list[str]) -> bool:
-    """`-12,5` is one number if what follows the comma never has a sign, a point or a heading."""
-    if not all(len(cells) == 2 and cells[1].isdecimal() and "." not in cells[0] for cells in rows):
-        return False
-    first = next((i for i, line in enumerate(lines) if re.match(r"\W*\d+,", line)), 0)
-    if re.search(r", \d|,\s*$", lines[first]):
-        return False
-    headed = "," in lines[0] or "," in lines[max(0, first - 1)].strip("-0123456789, ")
-    headed |= any("," in line and is_eeg_name(line.split(",")[0]) for line in lines[:first])
-    return not headed or any(re.match(r"0\d", cells[1]) for cells in rows)
+def find_dialect(
+    lines: list[str], is_row: Callable[[list[str]], bool], phrases: str = ""
+) -> tuple[Dialect, list[list[str]]]:
+    """The first delimiter that makes rows of many of these lines, and those rows."""
+    spaced = sum(bool(_SPACED_DECIMAL_COMMAS.fullmatch(line)) for line in lines) > len(lines) / 2
+    found = {}
+    for delimiter in " " if spaced else (*DELIMITERS, NO_DELIMITER):
+        dialect = Dialect(delimiter, phrases=phrases)
+        parted = (line for line in lines if delimiter == NO_DELIMITER or dialect.places(line) > 1)
+        found[dialect] = list(filter(is_row, map(dialect.cells, parted)))
+    most = max(map(len, found.values()))
+    return next((each, rows) for each, rows in found.items() if len(rows) >= most / 2)
 
 
 def _decimal_sign(rows: list[list[str]]) -> str:
@@ -199,6 +152,11 @@ def _decimal_sign(rows: list[list[str]]) -> str:
     # Those that cannot be read as grouped thousands decide.
     commas = sum("," in cell and not _GROUPED["."].fullmatch(cell) for cell in numbers)
     points = sum("." in cell and not _GROUPED[","].fullmatch(cell) for cell in numbers)
-    if commas == points:
-        commas, points = (sum(sign in cell for cell in numbers) for sign in ",.")
+    if commas != points:
+        return "," if commas > points else "."
+    # Where 1,020 follows 990 in a column, its mark groups thousands.
+    for cells in (pair for one, two in pairwise(rows) for pair in zip(one, two, strict=False)):
+        if crossing := _CROSSING_A_THOUSAND.fullmatch(" ".join(sorted(cells, key=len))):
+            return "." if crossing[1] == "," else ","
+    commas, points = (sum(sign in cell for cell in numbers) for sign in ",.")
     return "," if commas > points else "."

@@ -13,7 +13,8 @@ from brainsong.core.arrays import Floats
 from brainsong.core.continuity import counter_pattern
 from brainsong.core.errors import BrainsongError
 from brainsong.core.kinds import is_counter, is_eeg_name
-from brainsong.formats.sheet.dialect import find_table, is_clock, is_comment, is_no_value, is_word
+from brainsong.formats.sheet.dialect import is_clock, is_comment, is_no_value, is_word
+from brainsong.formats.table.body import find_table
 from brainsong.formats.table.names import TIME_UNITS, find_names
 from brainsong.formats.table.source import TableText
 
@@ -32,12 +33,15 @@ class Start(NamedTuple):
 
 
 class Head:
-    """`values` has NaN for text, and seconds for a date or time of day."""
+    """`values` has NaN for text, and seconds for a date or time of day.
 
-    def __init__(self, text: TableText) -> None:
+    `labels` is how many channels the user has named, or 0.
+    """
+
+    def __init__(self, text: TableText, labels: int) -> None:
         self.path, self.text = text.path, text
         numbers, lines = text.first_lines(_HEAD_LINES, 40 * _HEAD_CELLS)
-        self.dialect, first = find_table(self.path, lines)
+        self.dialect, first = find_table(self.path, lines, labels)
         self.above = [line for line in lines[:first] if self.dialect.cells(line)]
         rows = self._rows_among(lines, first)
         # Of the cells that most rows have.

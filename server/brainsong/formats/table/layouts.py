@@ -10,17 +10,16 @@ import numpy as np
 from brainsong.core.arrays import Floats
 from brainsong.core.continuity import counter_pattern
 from brainsong.core.errors import BrainsongError
-from brainsong.core.kinds import is_eeg_name, microvolts_per
+from brainsong.core.kinds import is_eeg_name
 from brainsong.core.wiring import Wiring
 from brainsong.formats.drivers import driver_of
 from brainsong.formats.table.head import Head, Start
 from brainsong.formats.table.message_log import MUSE_SITES
-from brainsong.formats.table.names import OPENVIBE
+from brainsong.formats.table.names import OPENVIBE, name_and_unit
 from brainsong.formats.table.rate import names_the_rate
 
 log = logging.getLogger(__name__)
 
-_UNIT_IN_NAME = re.compile(r"(.+?)\s*(?:[(\[](\w+)[)\]]|[ _]([uµμm]V))", re.IGNORECASE)
 _MUSE_PACKET = re.compile(r"(acc|gyro|ppg|batt|drlref|[a-z]+_absolute)_\d|blink|jaw_clench")
 # By their channels: the rate over the radio, the counter's pattern, and BrainFlow's columns.
 _OPENBCI = {8: (250, (1, 1), 24), 16: (125, (2, 1), 32), 4: (200, (1, 2), 15)}
@@ -270,10 +269,3 @@ def _is_marker(values: Floats) -> bool:
     values = values[np.isfinite(values)]
     steady = len(values) > 16 and np.mean(np.diff(values) == 0) > 0.9
     return bool(steady and not (values % 1).any() and abs(values).max() < 1000)
-
-
-def name_and_unit(name: str) -> tuple[str, str]:
-    found = _UNIT_IN_NAME.fullmatch(name)
-    if found and microvolts_per(unit := found[2] or found[3]):
-        return found[1], unit
-    return name, ""

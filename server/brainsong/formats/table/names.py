@@ -11,6 +11,7 @@ from brainsong.formats.table.rate import stated_rates
 TIME_UNITS = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "ns": 1e-9}
 # OpenViBE's first heading holds the rate of a signal, or the shape of anything else.
 OPENVIBE = re.compile(r"time ?: ?([\d.,]+ ?hz,|[\dx:]+,end time,)", re.IGNORECASE)
+_UNIT_IN_NAME = re.compile(r"(.+?)\s*(?:[(\[](\w+)[)\]]|[ _]([uµμm]V))", re.IGNORECASE)
 _MOST_UNFILLED = 2000  # Headings, beyond the cells of a usual row.
 _NO_HEADING = re.compile(r"[:=]\s*\w*\d|^\[[A-Z]{3,}\] |^(INFO|WARN\w*|ERROR)\b.*:")
 
@@ -69,3 +70,10 @@ def _joined(cells: list[str]) -> Iterator[str]:
             yield ",".join(held)
             held = []
     yield from held
+
+
+def name_and_unit(name: str) -> tuple[str, str]:
+    found = _UNIT_IN_NAME.fullmatch(name)
+    if found and microvolts_per(unit := found[2] or found[3]):
+        return found[1], unit
+    return name, ""

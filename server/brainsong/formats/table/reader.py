@@ -9,7 +9,7 @@ import numpy as np
 
 from brainsong.core.arrays import Floats
 from brainsong.core.continuity import PacketCounter, split_at_gaps
-from brainsong.core.errors import BrainsongError
+from brainsong.core.errors import FieldError
 from brainsong.core.kinds import kinds_of
 from brainsong.core.stream import Block
 from brainsong.core.wiring import Scale, Wiring
@@ -17,7 +17,8 @@ from brainsong.formats.base import MIN_RATE_HZ, Format, too_slow
 from brainsong.formats.other_channels import OtherChannels
 from brainsong.formats.stamps import GapFinder, measured_rate
 from brainsong.formats.table.head import Head
-from brainsong.formats.table.layouts import Layout, find_layout, name_and_unit
+from brainsong.formats.table.layouts import Layout, find_layout
+from brainsong.formats.table.names import name_and_unit
 from brainsong.formats.table.rate import StatedRate, stated_rates
 from brainsong.formats.table.rows import Rows
 from brainsong.formats.table.source import TableText
@@ -32,7 +33,7 @@ _TRUSTED_S = 20
 
 class TableRecording:
     def __init__(self, path: Path, wiring: Wiring) -> None:
-        head = Head(TableText(path, wiring.stream))
+        head = Head(TableText(path, wiring.stream), len(wiring.labels))
         layout = find_layout(head, wiring)
         names = enumerate(zip(head.names, kinds_of(head.names), strict=True))
         self.others = [each for i, each in names if each[0] and i not in layout.columns]
@@ -143,9 +144,10 @@ class TableRecording:
             doubt = "which disagree" if len(stated) > 1 else "which is too slow for EEG"
             words = " and ".join(f"'{rate.words}'" for rate in stated[:3])
             lack = f"has {words} for its sampling rate, {doubt}"
-        return BrainsongError(
+        return FieldError(
+            "rate",
             f"{path} {lack}, and {cause}. Give it with --rate: Emotiv has 128 or 256 Hz, Muse 256, "
-            "Cyton 250, Cyton with Daisy 125, Ganglion 200."
+            "Cyton 250, Cyton with Daisy 125, Ganglion 200.",
         )
 
 

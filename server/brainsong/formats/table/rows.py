@@ -14,7 +14,7 @@ from brainsong.core.errors import BrainsongError
 from brainsong.core.kinds import interpolated_row
 from brainsong.core.stream import Mark
 from brainsong.formats.markers import plain_label
-from brainsong.formats.sheet.dialect import is_comment, is_word
+from brainsong.formats.sheet.dialect import NO_DELIMITER, is_comment, is_word
 from brainsong.formats.table.head import Head
 from brainsong.formats.table.layouts import Layout
 from brainsong.formats.table.markers import TableMarkers
@@ -147,7 +147,7 @@ class _Reading:
         """None unless every line is plain, which nearly all are."""
         delimiter = self._dialect.delimiter
         lines = plain = list(filter(None, lines))
-        if len(lines) < 2 or delimiter == "\n" or not (places := self._even_places(lines)):
+        if len(lines) < 2 or delimiter == NO_DELIMITER or not (places := self._even_places(lines)):
             return None
         if self._dialect.decimal == ",":
             if delimiter == "," or any("." in line for line in lines):
