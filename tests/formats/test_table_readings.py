@@ -83,6 +83,18 @@ def test_commas_for_both_signs_are_not_read_as_twice_the_channels(samples_of, ti
         samples_of(rows(*EEG, form="{:.2f}"), title)
 
 
+def test_nor_are_they_after_a_time_of_day(samples_of):
+    lines = [f"23:10:{n // 256:02},{row}" for n, row in enumerate(rows(EEG[0], form="{:.2f}"))]
+    with pytest.raises(BrainsongError, match="can be read in two ways"):
+        samples_of(lines, "fs=256\ntime,Cz")
+
+
+def test_a_title_is_no_heading_and_a_heading_must_agree_with_the_digits(samples_of):
+    np.testing.assert_allclose(samples_of(rows(*COUNTS[:2]), "fs=256\nSecond night"), COUNTS[:2])
+    with pytest.raises(BrainsongError, match="can be read in two ways"):
+        samples_of(rows(*COUNTS[:2]), "fs=256\nEEG")
+
+
 def tagged(form, eeg, other, every=2, width=3):
     lines = []
     for n, values in enumerate(EEG.T):

@@ -121,8 +121,12 @@ def is_clock(cell: str) -> bool:
     return bool(_CLOCK.search(cell)) and len(re.findall("[a-z]", cell.lower())) <= 3
 
 
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
 def is_value(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell)) or is_clock(cell) or cell.lower() == "nan"
+    return is_number(cell) or is_clock(cell) or cell.lower() == "nan"
 
 
 def is_no_value(cell: str) -> bool:
@@ -148,7 +152,7 @@ def find_dialect(
 
 
 def _decimal_sign(rows: list[list[str]]) -> str:
-    numbers = [cell for cells in rows for cell in cells if _NUMBER.fullmatch(cell)]
+    numbers = [cell for cells in rows for cell in cells if is_number(cell)]
     # Those that cannot be read as grouped thousands decide.
     commas = sum("," in cell and not _GROUPED["."].fullmatch(cell) for cell in numbers)
     points = sum("." in cell and not _GROUPED[","].fullmatch(cell) for cell in numbers)

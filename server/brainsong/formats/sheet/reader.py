@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from brainsong.core.errors import BrainsongError, explained
+from brainsong.formats.sheet.clock import clock_in
 from brainsong.formats.sheet.dialect import (
     MAX_TITLE_LINES,
     NO_DELIMITER,
     Dialect,
     find_dialect,
     is_comment,
-    is_value,
+    is_number,
 )
 from brainsong.formats.text import read_text
 
@@ -56,7 +57,7 @@ def read_sheet(path: Path, text: str, words: Vocabulary) -> Sheet:
     lines = list(_lines(path, texts, dialect))
     if heading := _heading(lines[:MAX_TITLE_LINES], least, words):
         rows = [row for row in lines if row.number > heading.number and row.cells != heading.cells]
-        if rows and _are_units(rows[0].cells):
+        if rows and _are_units(rows[0].cells, least):
             units = rows.pop(0)
             heading.cells[:] = (f"{cell} {units(at)}" for at, cell in enumerate(heading.cells))
         end = heading.number
@@ -114,7 +115,7 @@ def _dialect_of(texts: list[str], words: Vocabulary) -> tuple[Dialect, int]:
     def is_row(cells: list[str]) -> bool:
         if len(cells) > 1 and words.is_entry(" ".join(cells)):
             return False  # It is one cell, as `Stage 2 sleep` is.
-        return any(words.is_entry(c) or words.is_heading(c) or is_value(c) for c in cells[:20])
+        return any(words.is_entry(c) or words.is_heading(c) or is_number(c) for c in cells[:20])
 
     sample = [each[:500] for each in texts if each.strip() and not is_comment(each)][:_SAMPLED]
     dialect, rows = find_dialect(sample, is_row, words.phrases)
@@ -145,9 +146,9 @@ def _heading(lines: list[Line], least: int, words: Vocabulary) -> Line | None:
     """The line that names the most columns. A title above it may name one by chance."""
     best, most, has_rows = None, 0, False
     for line in lines:
-        if any(words.is_entry(cell) or is_value(cell) for cell in line.cells):
+        if any(words.is_entry(cell) or _is_time(cell) for cell in line.cells):
             has_rows = best is not None
-        elif len(line.cells) >= least and not _are_units(line.cells):
+        elif len(line.cells) >= least and not _are_units(line.cells, least):
             count = sum(map(words.is_heading, line.cells))
             if count > most or (count == most > 0 and not has_rows):
                 best, most, has_rows = line, count, False
@@ -157,9 +158,13 @@ def _heading(lines: list[Line], least: int, words: Vocabulary) -> Line | None:
     return None if late and most < 2 and (least == 1 or late > 1) else best
 
 
-def _are_units(cells: list[str]) -> bool:
-    # A lone dash is an entry that was left open.
-    return len(cells) > 1 and all(map(_UNIT.fullmatch, cells))
+def _are_units(cells: list[str], least: int) -> bool:
+    """In a single column, a dash is an entry that was left open."""
+    return max(least, len(cells)) > 1 and all(map(_UNIT.fullmatch, cells))
+
+
+def _is_time(cell: str) -> bool:
+    return is_number(cell.removesuffix("s").strip()) or clock_in(cell) is not None
 
 
 def _first_row(lines: list[Line], least: int, words: Vocabulary) -> int:
@@ -167,14 +172,14 @@ def _first_row(lines: list[Line], least: int, words: Vocabulary) -> int:
     repeats = Counter(tuple(line.cells) for line in lines)
     for index, line in enumerate(lines):
         cells = [cell for cell in line.cells if cell]
-        values = sum(map(is_value, cells))
+        values = sum(map(_is_time, cells))
         worded = any(words.is_entry(cell) or words.may_be_entry(cell) for cell in cells)
         if least == 1:
             # An unknown word that recurs is an entry. To pass over it would shift all the rest.
             recurs = repeats[tuple(line.cells)] > 1 and any(map(str.isalnum, cells[0]))
             if len(cells) == 1 and (worded or values or recurs):
                 return index
-        elif len(cells) > 1 and (worded or values > 1 or is_value(cells[0])):
+        elif len(cells) > 1 and (worded or values > 1 or _is_time(cells[0])):
             return index
     return len(lines)
 
