@@ -54,6 +54,14 @@ def test_of_emotivpros_many_signals_only_the_sensors_are_eeg(write_edf):
         load(write_edf(dict.fromkeys(others, RAMP)))
 
 
+@pytest.mark.parametrize("label", ["Hypnogram", "HYPNOGRAMM", "Hypno", "Sleep stage", "SleepStage"])
+def test_a_signal_of_stages_is_no_eeg_even_at_its_rate_and_unit(write_edf, label):
+    stages = np.repeat([0.0, 2], 500)
+    assert load(write_edf({label: stages, "C4": RAMP, "Left": RAMP}))[0].labels == ("C4", "Left")
+    with pytest.raises(BrainsongError, match=f"holds no EEG, only: {label}"):
+        load(write_edf({label: stages}))
+
+
 @pytest.mark.parametrize("name", ["a.edf", "a.bdf"])
 def test_emotivs_interpolated_samples_are_lost(write_edf, name):
     sent = interpolated("on")

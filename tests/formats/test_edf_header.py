@@ -55,11 +55,20 @@ MICRO = [
     "\N{GREEK SMALL LETTER MU}\N{FULLWIDTH LATIN CAPITAL LETTER V}".encode("cp932"),
 ]
 MILLI = [b"mV", b"mVolt", b"\xa0mV", "мВ".encode("cp1251"), "\uff4dV".encode("cp932")]
+MICRO += ["微伏".encode("gbk"), "微伏".encode("big5"), "㎶".encode("euc_kr")]
+MILLI += ["毫伏".encode("gbk"), "㎷".encode("euc_kr"), "(мВ)".encode("cp866")]
+MILLI += ["\uff4dv".encode("gbk")]
 
 
 @pytest.mark.parametrize(("unit", "scale"), [*((u, 1) for u in MICRO), *((u, 1e3) for u in MILLI)])
 def test_a_unit_is_understood_in_any_spelling(edited, unit, scale):
     np.testing.assert_allclose(read(edited(edf(), 352, unit)).samples[0] / scale, RAMP, atol=0.01)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_label_keeps_its_accents(edited, encoding):
+    found = read(edited(edf(), 256, "Cz “cœur”".encode(encoding), width=16))
+    assert found.recording.info.labels == ("Cz “cœur”",)
 
 
 @pytest.mark.parametrize("unit", ["µS", "°C", "%", "µA"])

@@ -33,6 +33,7 @@ LABELS = ["Fz", "ECG", "Cz"]
 UV = np.random.default_rng(0).normal(0, 20, (3, 1000)).round(1)
 EEG = UV[[0, 2]]
 START = datetime(2024, 3, 9, 23, 10)
+ACCENTED = "Réveil “cœur” 5 €"
 
 
 @pytest.fixture(autouse=True)
@@ -91,6 +92,17 @@ def test_a_brainvision_header_as_editors_and_exporters_leave_it(vhdr, caplog, ol
     edit(vhdr, old, new, encoding)
     assert len(check(vhdr).markers) == 2
     assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("stated", "encoding"),
+    [("Codepage=UTF-8", "utf-8"), ("Codepage=ANSI", "cp1252"), ("", "utf-8"), ("", "cp1252")],
+)
+def test_a_brainvision_marker_keeps_its_accents_however_late(tmp_path, stated, encoding):
+    markers = [*["Stimulus,S  1,1,1,0"] * 3000, f"Comment,{ACCENTED},901,1,0"]
+    path = write_brainvision(tmp_path / "a.vhdr", UV, LABELS, markers)
+    edit(path.with_suffix(".vmrk"), "[Marker", f"[Common Infos]\n{stated}\n[Marker", encoding)
+    assert check(path).markers[-1] == (900, f"Comment/{ACCENTED}")
 
 
 def test_brainvisions_units_and_coordinates_say_what_is_eeg(tmp_path):
@@ -308,6 +320,18 @@ def test_a_set_of_one_channel_with_one_event_and_no_names(tmp_path):
     np.testing.assert_allclose(found.samples[0], UV[0] * 10, atol=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("stored", "encoding"), [(16, "utf-8"), (2, "cp1252"), (4, "utf-16-le"), (17, "utf-16-le")]
+)
+def test_a_sets_event_keeps_its_accents(tmp_path, stored, encoding):
+    text = ACCENTED.encode(encoding)
+    blank = "x" * len(text)
+    path = write_eeglab(tmp_path / "a.set", FIELDS | {"event": {"type": blank, "latency": 11}})
+    old = struct.pack("<II", 16, len(text)) + blank.encode()
+    path.write_bytes(path.read_bytes().replace(old, struct.pack("<II", stored, len(text)) + text))
+    assert check(path).markers == [(10, ACCENTED)]
+
+
 @pytest.mark.parametrize("compressed", [False, True])
 def test_a_set_that_is_cut_short_or_overwritten_is_refused(tmp_path, compressed):
     path = write_eeglab(tmp_path / "a.set", FIELDS, within=True, compressed=compressed)
@@ -404,8 +428,10 @@ def test_what_mne_loads_whole_has_a_limit(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["a.cnt", "a.gdf", "a.eeg", "a.dat", "a.set", "a.fif", "a.lay"])
-def test_a_table_is_one_whatever_its_name(tmp_path, name):
-    np.savetxt(tmp_path / name, UV.T, "%.1f", ",", header="rate = 250\nFz,ECG,Cz", comments="")
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-32"])
+def test_a_table_is_one_whatever_its_name(tmp_path, name, encoding):
+    with (tmp_path / name).open("w", encoding=encoding) as file:
+        np.savetxt(file, UV.T, "%.1f", ",", header="rate = 250\nFz,ECG,Cz", comments="")
     check(tmp_path / name)
 
 

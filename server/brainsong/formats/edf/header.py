@@ -1,15 +1,19 @@
-"""The header of an EDF or BDF file (Kemp et al. 1992; Kemp and Olivan 2003)."""
+"""The header of an EDF or BDF file, since edfio fails on NUL padding and on decimal commas.
+
+Kemp et al. (1992) and Kemp and Olivan (2003) define it.
+"""
 
 import contextlib
 import math
 import re
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import BinaryIO
 
 from brainsong.formats.base import damaged
+from brainsong.formats.text import decode
 from brainsong.formats.units import plain_unit
 
 _PART_BYTES = 256
@@ -142,7 +146,7 @@ def _rows(file: BinaryIO, count: int) -> list[dict[str, str]]:
             field = file.read(width)
             if len(field) < width:
                 raise ValueError("it ends within its header")
-            row[name] = (name == "unit" and plain_unit(field.split(b"\0")[0])) or _text(field)
+            row[name] = _unit(field) if name == "unit" else _text(field)
     return rows
 
 
@@ -170,14 +174,15 @@ def _calibration(row: dict[str, str]) -> tuple[float, float]:
     return scale, low - digital_low * scale
 
 
+@lru_cache(maxsize=256)
+def _unit(field: bytes) -> str:
+    return plain_unit(decode(field.split(b"\0")[0])) or _text(field)
+
+
+@lru_cache(maxsize=256)  # Most fields are the same for every signal.
 def _text(field: bytes) -> str:
     """The format asks for ASCII and spaces, but files come with `µ` and with NUL padding."""
-    field = field.split(b"\0")[0]
-    try:
-        text = field.decode("utf-8")
-    except UnicodeDecodeError:
-        text = field.decode("latin-1")
-    return "".join(letter for letter in text if letter.isprintable()).strip()
+    return "".join(filter(str.isprintable, decode(field.split(b"\0")[0]))).strip()
 
 
 def _number(text: str, name: str, least: float = -1e12) -> float:

@@ -1,7 +1,6 @@
-"""EDF, EDF+ and BDF, a few records at a time.
+"""EDF and BDF, a few records at a time, since edfio takes 1.3 GiB for 8 hours of 8 channels of BDF.
 
-The usual libraries load a BDF whole or refuse the headers that headset software writes, and a
-night must be served in little memory from whatever wrote it.
+MNE takes less, but both close up the gaps of a discontinuous file.
 """
 
 import contextlib

@@ -16,7 +16,7 @@ _lock = threading.RLock()
 _IN_THE_EXTRA = {"mne", "h5py", "pymatreader", "mffpy", "defusedxml"}
 
 
-def need_extra(path: Path) -> BrainsongError:
+def _need_extra(path: Path) -> BrainsongError:
     return BrainsongError(
         f"Reading {path} needs the mne extra, brainsong[mne]. In a clone of brainsong, run: "
         'pip install ".[mne]"'
@@ -27,7 +27,7 @@ def load_mne(path: Path) -> Any:
     try:
         import mne
     except ImportError:
-        raise need_extra(path) from None
+        raise _need_extra(path) from None
     return mne
 
 
@@ -73,7 +73,7 @@ def _explained(path: Path, title: str, error: Exception) -> BrainsongError:
     if found := re.search(r"the module (\w+)\S* .*is needed", text):
         absent = found[1]
     if absent in _IN_THE_EXTRA:
-        return need_extra(path)
+        return _need_extra(path)
     if absent:
         return BrainsongError(f"Reading {path} needs another package. Run: pip install {absent}")
     if isinstance(error, FileNotFoundError) and error.filename:

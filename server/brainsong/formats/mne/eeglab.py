@@ -1,7 +1,7 @@
-"""EEGLAB's data sets, with the samples within the .set or in a .fdt beside it.
+"""EEGLAB, by way of a small .set, since MNE takes 230 to 840 MiB for 8 hours of 8 channels.
 
-MNE would load the whole .set, which has a time for every sample even if it has no samples. So the
-few fields that matter are picked out, and MNE is given a small .set and a .fdt.
+A .set has a time for every sample, even if the samples are in a .fdt beside it. So the few fields
+that matter are picked out, and MNE is given those and a .fdt.
 """
 
 import contextlib
@@ -20,14 +20,13 @@ from brainsong.core.wiring import Wiring
 from brainsong.formats.base import Format, damaged
 from brainsong.formats.mne.calls import calling_mne, load_mne
 from brainsong.formats.mne.companions import beside, samples_beside
-from brainsong.formats.mne.matlab import Fields, read_fields, records
+from brainsong.formats.mne.matlab import Fields, read_fields
 from brainsong.formats.mne.recording import MneRecording, Note, Opened
 from brainsong.formats.scratch import Scratch
 
 log = logging.getLogger(__name__)
 
 _TITLE = "EEGLAB"
-_WANTED = ("nbchan", "pnts", "trials", "srate", "chanlocs", "event", "etc", "data")
 _MAX_CHANNELS = 10_000
 _SAMPLES = "samples.fdt"
 
@@ -47,7 +46,7 @@ def _open(given: Path, wiring: Wiring) -> MneRecording:
             f"{given} holds only the samples of an EEGLAB set. Give its .set file."
         )
     scratch = Scratch()
-    fields = read_fields(path, "EEG", _WANTED, lambda pieces: scratch.write(_SAMPLES, pieces, path))
+    fields = read_fields(path, lambda pieces: scratch.write(_SAMPLES, pieces, path))
     if not {"srate", "data"} <= fields.keys():
         raise BrainsongError(
             f"{path} is a MATLAB file, and not a single EEGLAB data set. Export it as EDF or CSV."
@@ -56,30 +55,25 @@ def _open(given: Path, wiring: Wiring) -> MneRecording:
         raise BrainsongError(
             f"{path} is cut into {trials:g} epochs. Give the continuous data set that they are of."
         )
-    rate_hz = _number(fields["srate"])
-    if not (0 < rate_hz < math.inf or wiring.rate):
+    stated_hz = _number(fields["srate"])
+    if not (rate_hz := stated_hz if 0 < stated_hz < math.inf else wiring.rate):
         raise BrainsongError(f"{path} states no rate. Give --rate.")
-    rate_hz = rate_hz if 0 < rate_hz < math.inf else wiring.rate or 0
     samples, channels, count = _samples(path, fields, scratch)
     if given != path and given.name.casefold() != samples.resolve().name.casefold():
         log.warning("%s does not keep its samples in %s, which is not read.", path.name, given.name)
-    places = records(fields.get("chanlocs")) or [{}] * channels
+    places = _records(fields.get("chanlocs")) or [{}] * channels
     if len(places) != channels:
         raise damaged(path, f"it has {channels} channels and names {len(places)}")
 
-    small = {"nbchan": channels, "pnts": count, "trials": 1, "srate": rate_hz, "data": str(samples)}
+    small = {"nbchan": channels, "pnts": count, "srate": rate_hz, "data": str(samples)}
     with calling_mne(path, _TITLE):
-        scipy.io.savemat(scratch.path("small.set"), small | _no_places(channels))
+        scipy.io.savemat(scratch.path("small.set"), small | {"chanlocs": []})
         raw = load_mne(path).io.read_raw_eeglab(scratch.path("small.set"))
     opened = Opened(_TITLE, [raw], [], _began(fields), scratch=scratch, units=[""] * channels)
     opened.labels = [_text(place.get("labels")) for place in places]
     opened.kinds = [_kind(_text(place.get("type"))) for place in places]
-    _add_events(opened, records(fields.get("event")), rate_hz)
+    _add_events(opened, _records(fields.get("event")), rate_hz)
     return MneRecording(path, wiring, opened)
-
-
-def _no_places(channels: int) -> Fields:
-    return {"chanlocs": np.array([(f"#{n}",) for n in range(channels)], [("labels", object)])}
 
 
 def _samples(path: Path, fields: Fields, scratch: Scratch) -> tuple[Path, int, int]:
@@ -147,6 +141,16 @@ def _kind(stated: str) -> str:
         return "stim"
     others = ("misc", "bio", "gsr", "eda", "meg", "mag", "grad", "seeg", "ecog", "dbs", "other")
     return "eeg" if may_be_eeg(kind) and kind not in others else kind
+
+
+def _records(struct: Any) -> list[Fields]:
+    """The members of a struct array. pymatreader gives a list for each of its fields instead."""
+    if isinstance(struct, dict):
+        count = max((len(each) for each in struct.values() if isinstance(each, list)), default=0)
+        if count and all(isinstance(v, list) and len(v) == count for v in struct.values()):
+            return [{name: each[n] for name, each in struct.items()} for n in range(count)]
+        return [struct]
+    return [each for each in struct if isinstance(each, dict)] if isinstance(struct, list) else []
 
 
 def _number(value: Any) -> float:

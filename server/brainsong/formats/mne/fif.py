@@ -1,4 +1,4 @@
-"""FIF, MNE's own format: plain, compressed, or split into parts."""
+"""FIF, where MNE would loop on damaged tags, fail on renamed parts or unpack for every block."""
 
 import logging
 import re

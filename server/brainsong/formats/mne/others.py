@@ -1,6 +1,5 @@
 """Whatever else MNE's `read_raw` reads. It goes by the ending of the name, and so must we."""
 
-import codecs
 import re
 from datetime import datetime
 from pathlib import Path
@@ -12,6 +11,7 @@ from brainsong.formats.base import Format
 from brainsong.formats.mne.calls import calling_mne, load_mne
 from brainsong.formats.mne.companions import beside
 from brainsong.formats.mne.recording import MneRecording, Opened, notes_of, wall_clock
+from brainsong.formats.text import decode
 
 FOLDERS = {".mff": "EGI's MFF", ".mefd": "MEF", ".ds": "CTF"}
 _BINARY = {
@@ -46,19 +46,18 @@ _MAX_WHOLE_BYTES = 1 << 28
 
 def _find(path: Path, start: bytes) -> tuple[Path, str] | None:
     """What to open, and its format's title."""
-    ending = path.suffix.lower()
+    ending, text = path.suffix.lower(), decode(start)
     if path.is_dir():
         return (path, FOLDERS[ending]) if ending in FOLDERS else None
     if start.startswith(_BCI2000):
         return path, "BCI2000"
-    if ending in _HEADED and start.removeprefix(codecs.BOM_UTF8).lstrip()[:1] in (b"<", b"["):
+    if ending in _HEADED and text.lstrip().startswith(("<", "[")):
         return path, _HEADED[ending]
     for sign, wanted, title in _PAIRS.get(ending, []):
         if beside(path, path.stem + sign) and (found := beside(path, path.stem + wanted)):
             return found, title
     # A table of text is still one, whatever it is called.
-    wide = start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE))
-    if wide or not re.search(rb"\0\0|[\x01-\x08\x0e-\x19]", start):
+    if not (re.search(r"[\x01-\x08\x0e-\x19]", text) or (b"\0\0" in start and "\ufffd" in text)):
         return None
     if path.parent.suffix.lower() in FOLDERS and ending in (".bin", ".meg4", ".res4"):
         return path.parent, FOLDERS[path.parent.suffix.lower()]

@@ -1,4 +1,7 @@
-"""BDF+ (Kemp and Olivan 2003), a record at a time. Libraries write its count only as they close."""
+"""BDF+, a record at a time, since edfio writes only whole files and a crash would lose the night.
+
+pyedflib writes the count of records only as it closes. Kemp and Olivan (2003) define the format.
+"""
 
 import math
 import re
