@@ -1,7 +1,10 @@
 """The hypnogram as an EDF+ file of annotations (Kemp and Olivan 2003)."""
 
+import re
 from datetime import datetime
 from typing import BinaryIO
+
+import numpy as np
 
 from brainsong.core.stages import EPOCH_S
 from brainsong.events import Event, Stage
@@ -9,9 +12,10 @@ from brainsong.formats.catalogue import start_of
 from brainsong.outputs.base import FileOutput, Writer
 
 _MAKER = "brainsong-stages"
-_MONTHS = "JANFEBMARAPRMAYJUNJULAUGSEPOCTNOVDEC"
 _NO_START = datetime(1985, 1, 1)
-_RECORD_BYTES = 64
+_LAST_YEAR = 2084  # The header has two digits for the year.
+# The header from the records' duration on: as edfio writes it, or as earlier versions did.
+_LAYOUT = re.compile(rb"30 +1 +EDF Annotations +(-32768 +32767 +-32768 |-1 +1 +-32768 +32767 +32 )")
 
 
 class EdfAnnotations(Writer):
@@ -19,19 +23,30 @@ class EdfAnnotations(Writer):
 
     def __init__(self, file: BinaryIO, began: datetime | None) -> None:
         self._file, self._began = file, began or _NO_START
-        self._notes: list[str] = []
+        self._stages: dict[int, str] = {}  # By epoch.
 
     def write(self, event: Event) -> None:
         if isinstance(event, Stage) and event.final:
-            name = "R" if event.stage == "REM" else event.stage
-            self._notes.append(f"+{event.epoch * EPOCH_S}\x15{EPOCH_S}\x14Sleep stage {name}\x14")
+            self._stages[event.epoch] = "R" if event.stage == "REM" else event.stage
 
     def finish(self) -> None:
-        notes = self._notes or [""]  # A file without a record is not EDF.
-        self._file.write(_header(self._began, len(notes)))
-        for index, note in enumerate(notes):
-            record = f"+{index * EPOCH_S}\x14\x14\0{note}"
-            self._file.write(record.encode("ascii").ljust(_RECORD_BYTES, b"\0"))
+        import edfio  # Here, so that the server starts without it.
+
+        day, epochs = self._began.date(), max(self._stages, default=0) + 1
+        is_dated = _NO_START.date() < day and day.year <= _LAST_YEAR
+        edf = edfio.Edf(
+            # With no signal to go by, edfio would write one record that lasts 0 s.
+            [edfio.EdfSignal(np.zeros(epochs * EPOCH_S), sampling_frequency=1)],
+            data_record_duration=EPOCH_S,
+            recording=edfio.Recording(startdate=day if is_dated else None, equipment_code=_MAKER),
+            starttime=self._began.time().replace(microsecond=0),
+            annotations=[
+                edfio.EdfAnnotation(epoch * EPOCH_S, EPOCH_S, f"Sleep stage {name}")
+                for epoch, name in self._stages.items()
+            ],
+        )
+        edf.drop_signals([0])
+        self._file.write(edf.to_bytes())
 
 
 def _wrote(start: bytes) -> bool:
@@ -39,30 +54,7 @@ def _wrote(start: bytes) -> bool:
 
     An editor that saves a scorer's changes may keep the maker's name, but changes the layout.
     """
-    same_layout = start[244:512] == _header(_NO_START, 1)[244:]
-    return same_layout and _MAKER.encode("ascii") in start[88:168].split()
-
-
-def _header(began: datetime, records: int) -> bytes:
-    if not 1985 <= began.year <= 2084:  # The header has two digits for the year.
-        began = datetime.combine(_NO_START, began.time())
-    date = f"{began:%d}-{_MONTHS[3 * began.month - 3 :][:3]}-{began:%Y}"
-    fields: list[tuple[object, int]] = [
-        (0, 8),
-        ("X X X X", 80),
-        (f"Startdate {'X' if began.date() == _NO_START.date() else date} X X {_MAKER}", 80),
-        (f"{began:%d.%m.%y%H.%M.%S}", 16),
-        (512, 8),
-        ("EDF+C", 44),
-        (records, 8),
-        (EPOCH_S, 8),
-        (1, 4),
-        ("EDF Annotations", 16 + 80 + 8),
-        *((limit, 8) for limit in (-1, 1, -32768, 32767)),
-        ("", 80),
-        (_RECORD_BYTES // 2, 8 + 32),
-    ]
-    return "".join(str(value).ljust(width) for value, width in fields).encode("ascii")
+    return bool(_LAYOUT.match(start, 244)) and _MAKER.encode("ascii") in start[88:168].split()
 
 
 EDF_ANNOTATIONS = FileOutput(
