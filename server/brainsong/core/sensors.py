@@ -6,7 +6,8 @@ EYE, AUXILIARY, OTHER = "eye", "auxiliary", "other"
 
 # Whole words, in the order in which they are tried. A * stands for any letters.
 _WORDS = {
-    "marker": "annotation* status stim? trig trigg* event* sync *marker* mark mkr label class",
+    "marker": "annotation* status stim? trig trigg* event* sync *marker* mark mkr label class "
+    "hypno hypnogr* stages? sleepstages? staging",
     "device": "counter interpolate* time timestamp* battery* batt? cq eq *quality index hsi off "
     "imp impedance* k?ohms? contact sqi? rssi",
     "band power": "delta theta alpha sigma beta[lh]? gamma pow pm fft psd",
