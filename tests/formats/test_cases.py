@@ -1,4 +1,4 @@
-"""The awkward files of `cases`, each with the command and the result that its list gives."""
+"""The awkward files of `cases` and `more-cases`, with the commands and results of their lists."""
 
 import json
 import re
@@ -9,23 +9,34 @@ from brainsong.staging.agreement import Agreement, stage_codes
 from tests.harness.data import DATA, read_stages
 from tests.harness.server import command
 
-FOLDER = DATA / "cases"
-LISTED = FOLDER / "expected.json"
-CASES = json.loads(LISTED.read_text(encoding="utf-8"))["cases"] if LISTED.exists() else {"": {}}
+
+def cases_in(folder, pattern=""):
+    listed = DATA / folder / "expected.json"
+    cases = json.loads(listed.read_text("utf-8"))["cases"] if listed.exists() else {"": {}}
+    named = {name: case for name, case in cases.items() if not name or re.match(pattern, name)}
+    return [pytest.param(DATA / folder, case, id=name) for name, case in named.items()]
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_a_case_gives_its_right_result(name, data, tmp_path):
-    case = CASES[name]
+# The other cases there are about signals and music, and not about reading.
+CASES = cases_in("cases") + cases_in("more-cases", "scorer|sub-bids|tagged|report")
+
+
+@pytest.mark.parametrize(("folder", "case"), CASES)
+def test_a_case_gives_its_right_result(folder, case, data, tmp_path, monkeypatch):
+    if "zone" in case:
+        monkeypatch.setenv("TZ", case["zone"])
     arguments = [
-        FOLDER / each if each in case["files"] else each.replace("OUT", str(tmp_path))
+        folder / each if each in case["files"] else each.replace("OUT", str(tmp_path))
         for each in case["args"]
     ]
     result = command(*arguments)
-    assert result.returncode == 0, result.stderr
     said = result.stdout + result.stderr
     for file in case["files"]:
-        said = said.replace(str(FOLDER / file), "").replace(file, "")
+        said = said.replace(str(folder / file), "").replace(file, "")
+    if "tagged_rows.csv" in case["files"]:  # It has no EEG, so its list allows a refusal.
+        assert all(re.search(each, said) for each in ["^Error: ", *case["or_refuses_saying"]])
+        return
+    assert result.returncode == 0, result.stderr
     right = dict(case["right"])
     assert all(re.search(each, said, re.IGNORECASE) for each in right.pop("says", [])), said
     assert not any(re.search(each, said, re.IGNORECASE) for each in right.pop("never_says", []))
@@ -33,6 +44,10 @@ def test_a_case_gives_its_right_result(name, data, tmp_path):
         check_inspection(json.loads(result.stdout), right)
     elif "scorer" in right:
         check_report(tmp_path, right)
+    elif "report_says" in right:
+        page = (tmp_path / "out.html").read_text(encoding="utf-8")
+        text = " ".join(re.sub(r"<[^>]*>", " ", page).split())
+        assert all(re.search(each, text) for each in right.pop("report_says"))
     else:
         lines = (tmp_path / "out.jsonl").read_text(encoding="utf-8").splitlines()
         check_events([json.loads(line) for line in lines], right)

@@ -210,6 +210,8 @@ def test_fif_with_its_types_markers_and_skips(tmp_path, caplog, name, dated):
     assert found.markers == [(100, "A"), (390, "5"), (500, "BAD_ACQ_SKIP")]
     assert found.recording.began == (START + timedelta(seconds=2) if dated else None)
     assert "marks Cz as bad" in caplog.text
+    assert {block.poor_contact for block in found.recording.blocks()} == {frozenset(["Cz"])}
+    assert not next(read(tmp_path / name, channel="Cz").recording.blocks()).poor_contact
     check((tmp_path / name).rename(tmp_path / "bare"), expected)
 
 

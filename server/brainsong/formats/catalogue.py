@@ -56,8 +56,7 @@ class FileRecording:
             self.stored = self._reader if isinstance(self._reader, StoredRecording) else None
             marked = {}
             if not (self.stored or wiring.labels):  # With those, the user has said what each is.
-                marked = dict.fromkeys(getattr(self._reader, "bad", ()), bids.BAD)
-                marked |= bids.unfit_channels(path, self._reader.info.labels)
+                marked = bids.unfit_channels(path, self._reader.info.labels)
         self._unfit = UnfitChannels(self._reader.info, marked, wiring)
         self.info, self.samples = self._unfit.info, self._reader.samples
         self.began: datetime | None = getattr(self._reader, "began", None)

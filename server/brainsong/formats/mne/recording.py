@@ -4,7 +4,7 @@ import logging
 import math
 from bisect import bisect_left
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -107,11 +107,13 @@ class MneRecording:
         units = [opened.units[row] for row in self._rows] if opened.units else self._units(wiring)
         self._scale = Scale(path.name, units, wiring)
         self._cuts = self._known_cuts()
-        if bad := [labels[row] for row in self._rows if raw.ch_names[row] in raw.info["bads"]]:
-            log.warning(
-                "%s marks %s as bad. To leave a channel out, give --labels.",
-                *(path.name, ", ".join(bad)),
-            )
+        bad = [labels[row] for row in self._rows if raw.ch_names[row] in raw.info["bads"]]
+        # The user's own choice stands, and if all are bad there is no other to turn to.
+        avoided = bad and not (wiring.channel or wiring.labels) and len(bad) < len(self._rows)
+        self._poor_contact = frozenset(bad if avoided else ())
+        if bad:
+            fate = "taken to have poor contact" if avoided else "read all the same"
+            log.warning("%s marks %s as bad, which is %s.", path.name, ", ".join(bad), fate)
 
     def read_all_channels(self) -> None:
         channels = self._opened.parts[0].info["chs"]
@@ -141,7 +143,8 @@ class MneRecording:
             markers |= self._triggered(lines, channels)
             samples = self._scale.apply(samples)
             others = self._other_channels.of(rest) if self._other_channels else None
-            yield from split_at_gaps(samples, gaps_s, sorted(markers), others)
+            for block in split_at_gaps(samples, gaps_s, sorted(markers), others):
+                yield replace(block, poor_contact=self._poor_contact)
 
     def _triggered(self, values: Floats, channels: list[MarkerChannel]) -> set[Mark]:
         """Where each kind of event has a channel of its own, that channel's name is the marker."""
