@@ -16,6 +16,7 @@ from tests.harness import session
 from tests.harness.nights import as_reported, report_of_night, reported
 from tests.harness.server import command, wait_for
 from tests.harness.simulation import Clocks, Headset
+from tests.harness.zones import zone_setter
 
 pytestmark = pytest.mark.slow
 
@@ -75,6 +76,19 @@ def test_when_the_headset_goes_before_the_lights_go_on(room):
     morning = room.agreed_morning()
     assert (morning.in_bed_min, morning.asleep_min) == (11, 2)
     assert morning.fell_asleep == morning.lights_off  # Its epoch began 20 s before that.
+
+
+def test_when_the_clocks_change_before_the_headset_starts(room):
+    with zone_setter() as set_zone:
+        set_zone("AAA0BBB,J60/22:20,J300")  # Summer time begins on this evening.
+        room.live.do("lights_off", NightPlan())
+        room.wait(540)
+        room.sleep(120)
+        room.live.do("lights_on")
+        set_zone("Asia/Tokyo")
+        morning = room.agreed_morning()
+    shown = [f"{each:%H:%M}" for each in (morning.lights_off, morning.lights_on)]
+    assert (shown, morning.in_bed_min) == (["22:16", "23:27"], pytest.approx(11, abs=0.5))
 
 
 def test_when_the_headset_starts_after_lights_off(room):

@@ -11,7 +11,7 @@ _USUAL_RATES_HZ = np.array(
 )
 # A stamp that tells when a sample arrived can be this late.
 _LATE_S = 1.5
-_SUMMER_S = 3600
+_HOUR_S = 3600
 
 
 def measured_rate(seconds: Floats, positions: Floats) -> float | None:
@@ -72,7 +72,11 @@ class GapFinder:
         late = (jumps_s > self._longest_s) & (jumps_s < MAX_GAP_S)
         by_stamps = np.where(late, jumps_s - max(self._step_s, 1 / self._rate_hz), 0).clip(0)
         if self._local:
-            by_stamps[abs(by_stamps - _SUMMER_S) < self._longest_s] = 0
+            by_stamps[abs(by_stamps - _HOUR_S) < self._longest_s] = 0
+            # On Lord Howe Island, summer time begins by a jump from 02:00 to 02:30.
+            half_an_hour = abs(by_stamps - _HOUR_S / 2) < self._longest_s
+            to_half_past_two = abs(seconds % (24 * _HOUR_S) - 2.5 * _HOUR_S) < self._longest_s
+            by_stamps[half_an_hour & to_half_past_two] = 0
         if counts is None:
             return np.asarray(by_stamps)
         by_counter = self._counter.lost(counts) / self._rate_hz

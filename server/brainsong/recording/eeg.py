@@ -15,6 +15,7 @@ import numpy as np
 from brainsong.core.arrays import any_lost
 from brainsong.core.storage import opener, write_whole
 from brainsong.core.stream import OtherChannel, StreamInfo
+from brainsong.core.wall_clock import WallClock
 from brainsong.formats.edf.annotations import Annotation
 from brainsong.formats.native import bdf, exact
 from brainsong.formats.native.manifest import Manifest, Part
@@ -118,13 +119,14 @@ class EegWriter:
 
     def _begin_part(self, record: bdf.Samples, notes: _Queues, until_s: float) -> None:
         parts, since_s = self._manifest.parts, self._written / self.stream.rate_hz
+        began = self._began + timedelta(seconds=since_s)
         part = Part(
             file=f"eeg-{len(parts) + 1}.bdf" if parts else "eeg.bdf",
             stream=self.stream,
             others=self.others,
             first=self._first + self._written,
             start_s=round(self._start_s + since_s, 6),
-            began=self._began + timedelta(seconds=since_s),
+            began=WallClock.from_readings(began, self._manifest.clock_readings).began,
         )
         parts.append(part)
         self._manifest.save(self._folder)

@@ -25,13 +25,15 @@ class JoinedRecording:
     """`night` is the one that was given, on a clock that begins with the EEG if that is earlier."""
 
     def __init__(self, root: Path, night: StagedNight) -> None:
-        self.night = night = _from_its_first_sample(night)
+        night = _from_its_first_sample(night)
         self._pieces: list[tuple[float, StoredRecording]] = []
         for name, start_s in night.recordings:
             # The last moments before a kill may be all that a recording holds.
             with contextlib.suppress(BrainsongError):
                 self._pieces.append((start_s, StoredRecording(root / name)))
         self.first = self._pieces[0][1] if self._pieces else StoredRecording(root / name)
+        own = (moment for _, piece in self._pieces for moment in piece.manifest.clock_readings)
+        self.night = replace(night, clock_readings=(*night.clock_readings, *own))
         self.info = self.first.info
         self.samples = sum(piece.samples for _, piece in self._pieces)
 

@@ -48,12 +48,12 @@ class RecordingView(BaseModel):
 
 
 def views(data_dir: Path) -> list[RecordingView]:
-    """The newest first."""
+    """The newest first. Their names are out of order where the clocks were put back."""
     found = []
     for folder in folders_in(data_dir).values():
         with contextlib.suppress(Refusal):
             found.append(view_of(folder))
-    return found
+    return sorted(found, key=lambda view: view.began.timestamp(), reverse=True)
 
 
 def view_of(folder: Path) -> RecordingView:

@@ -17,6 +17,7 @@ import numpy as np
 from brainsong.core.storage import make_folder, opener
 from brainsong.core.stream import Block, StreamInfo
 from brainsong.core.version import __version__
+from brainsong.core.wall_clock import coming_changes
 from brainsong.engine.overview import Overview, streaming_status
 from brainsong.engine.settings import Settings
 from brainsong.events import Event, Marker, to_json
@@ -77,6 +78,7 @@ class RecordingWriter:
             source=arrival.source,
             stream=arrival.stream,
             began=arrival.arrived.replace(microsecond=0),
+            clock_changes=coming_changes(arrival.arrived),
             start_s=arrival.start_s,
             seed=arrival.settings.seed,
             settings=self._settings,

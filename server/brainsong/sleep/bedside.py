@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from brainsong.core.errors import Conflict, FieldError, NotFound
 from brainsong.core.stages import EPOCH_S
+from brainsong.core.wall_clock import coming_changes
 from brainsong.events import Bedtime, Event, Stage
 from brainsong.formats.native.manifest import read_manifest
 from brainsong.live.run import Present
@@ -99,6 +100,7 @@ class Bedside:
             origin=self._origin,
             plan=plan,
             lights_off=now,
+            clock_changes=coming_changes(now),
             off_s=off_s,
             seen_at=now,
             seen_s=off_s,

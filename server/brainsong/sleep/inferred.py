@@ -50,6 +50,7 @@ class _Stored:
     lights: tuple[Mark, ...]
     tasks: tuple[tuple[float, float], ...]  # When it was a feedback run or an experiment.
     recordings: tuple[Piece, ...]
+    clock_readings: tuple[datetime, ...]
 
     def then(self, later: "_Stored") -> "_Stored":
         epochs = max(len(self.stages), round((later.began - self.began).total_seconds() / EPOCH_S))
@@ -60,6 +61,7 @@ class _Stored:
             lights=self.lights + later.lights,
             tasks=self.tasks + later.tasks,
             recordings=self.recordings + later.recordings,
+            clock_readings=self.clock_readings + later.clock_readings,
         )
 
     def outside(self, nights: Sequence[StagedNight]) -> Iterator["_Stored"]:
@@ -148,8 +150,8 @@ def _nights_of(stored: _Stored) -> list[StagedNight]:
         if span.off_marked or Statistics.of(span.cut(stored.stages)).asleep >= _LEAST_SLEEP_MIN:
             begun = [each for each in stored.recordings if each.start_s <= span.start_s]
             later = [e for e in stored.recordings if span.start_s < e.start_s <= span.end_s]
-            about = stored.session, stored.simulated, stored.began
-            nights.append(StagedNight(*about, stored.stages, span, (*begun[-1:], *later)))
+            about = stored.session, stored.simulated, stored.began, stored.stages
+            nights.append(StagedNight(*about, span, (*begun[-1:], *later), stored.clock_readings))
     return nights
 
 
@@ -197,6 +199,7 @@ def _read(folder: Path, version: object) -> _Stored | None:
             if mode in MODES and MODES[mode].task
         ),
         recordings=(Piece(folder.name, manifest.start_s - zero_s),),
+        clock_readings=manifest.clock_readings,
     )
 
 

@@ -43,6 +43,7 @@ class Night(BaseModel):
     origin: Origin  # Of its stages.
     plan: NightPlan
     lights_off: AwareDatetime
+    clock_changes: list[AwareDatetime] = []  # Those that were due at lights off.
     off_s: FiniteFloat = 0.0
     phase: BedtimePhase = "settling"
     ringing_since: AwareDatetime | None = None
@@ -171,6 +172,7 @@ class Night(BaseModel):
             stages=tuple(self.stages),
             bed=InBed(self.off_s, end_s, True, self.on_marked and not self.in_progress),
             recordings=tuple(self.recordings),
+            clock_readings=(self.lights_off, *self.clock_changes),
         )
 
     def keep_only(self, existing: Container[str]) -> None:

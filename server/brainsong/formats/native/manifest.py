@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from filelock import BaseFileLock, FileLock
-from pydantic import AfterValidator, BaseModel, Field, FiniteFloat
+from pydantic import AfterValidator, AwareDatetime, BaseModel, Field, FiniteFloat
 
 from brainsong.core.errors import BrainsongError
 from brainsong.core.stored import Unreadable, read_stored, write_stored
 from brainsong.core.stream import OtherChannel, StreamInfo
+from brainsong.core.wall_clock import WallClock
 
 FORMAT = 2
 MANIFEST, EVENTS, INPUTS = "manifest.json", "events.jsonl", "inputs.jsonl"
@@ -54,6 +55,7 @@ class Manifest(BaseModel):
     source: str
     stream: Stream
     began: datetime
+    clock_changes: list[AwareDatetime] = []  # Those that were due when it began.
     start_s: FiniteFloat  # Above 0 if it began in mid-run.
     seed: int
     settings: dict[str, Any]
@@ -64,6 +66,16 @@ class Manifest(BaseModel):
     def files(self) -> list[str]:
         eeg = [name for part in self.parts for name in (part.file, part.exact_file)]
         return [*eeg, HYPNOGRAM, MUSIC, EVENTS, INPUTS, MANIFEST]
+
+    @property
+    def clock_readings(self) -> tuple[datetime, ...]:
+        """The moments whose offset is known. Without `clock_changes`, a later part may show one."""
+        moments = self.began, *self.clock_changes, *(part.began for part in self.parts)
+        return tuple(moment for moment in moments if moment.tzinfo and self.began.tzinfo)
+
+    @property
+    def wall_clock(self) -> WallClock:
+        return WallClock.from_readings(self.began, self.clock_readings)
 
     def save(self, folder: Path) -> None:
         write_stored(folder / MANIFEST, self, self.format)

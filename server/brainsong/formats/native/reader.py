@@ -15,6 +15,7 @@ import numpy as np
 from brainsong.core.errors import BrainsongError
 from brainsong.core.kinds import kinds_of
 from brainsong.core.stream import Block, Others, StreamInfo
+from brainsong.core.wall_clock import WallClock
 from brainsong.core.wiring import Scale, Wiring
 from brainsong.formats.base import Format, Recording, damaged
 from brainsong.formats.edf.annotations import read_annotations
@@ -43,7 +44,7 @@ class StoredRecording:
     def __init__(self, folder: Path) -> None:
         self.folder, self.manifest = folder, read_manifest(folder)
         self.info = replace(self.manifest.stream, name=folder.resolve().name)
-        self.began = self.manifest.began.replace(tzinfo=None)
+        self.began = self.manifest.began
         self._parts = [
             (part, *self._measure(part))
             for part in self.manifest.parts
@@ -56,6 +57,9 @@ class StoredRecording:
         last, _, count = self._parts[-1]
         self.samples = last.first + count
         self.seconds = last.start_s + count / last.stream.rate_hz - self.manifest.start_s
+
+    def wall_clock(self) -> WallClock:
+        return self.manifest.wall_clock
 
     def blocks(self) -> Generator[Block, None, None]:
         """With every marker. A part with other channels or another rate is passed over."""
@@ -184,7 +188,7 @@ class StoredRecording:
 
 
 def folders_in(data_dir: Path) -> dict[str, Path]:
-    """By name, the newest first. Nothing outside the data folder is reached, not even by a link."""
+    """By name, in reverse. Nothing outside the data folder is reached, not even by a link."""
     found = sorted(
         (p.parent for p in recordings_root(data_dir).glob(f"*/{MANIFEST}")), reverse=True
     )
@@ -208,7 +212,7 @@ class _OverriddenRecording:
         own, self._stored, self.samples = stored.info, stored, stored.samples
         self.info, self._rows = wiring.describe(own.name, own.labels, own.rate_hz, own.simulated)
         self._scale = Scale(own.name, ["uV"] * len(self._rows), wiring)
-        self.began = stored.began
+        self.began, self.wall_clock = stored.began, stored.wall_clock
 
     def blocks(self) -> Generator[Block, None, None]:
         for block in self._stored.blocks():
