@@ -1,6 +1,6 @@
 """A night from lights off to lights on, and the nights side by side."""
 
-from datetime import datetime, time, timedelta
+from datetime import UTC, datetime, time, timedelta
 from urllib.parse import urlencode
 
 from brainsong.sleep.views import BedtimeView, NightView
@@ -43,9 +43,12 @@ def _as_json(plan: dict[str, object]) -> dict[str, object]:
     """The plan, with `alarm_by` as an ISO 8601 date and time with its offset."""
     if isinstance(by := plan.get("alarm_by"), time):
         # By the calendar, and not by adding hours, since summer time may begin or end tonight.
-        now = datetime.now(by.tzinfo)
-        today = datetime.combine(now.date(), by)
-        by = today if today > now else today + timedelta(days=1)
+        now = datetime.now(UTC)
+        today = datetime.combine(now.astimezone(by.tzinfo).date(), by)
+        # When it ends, a time of the repeated hour comes twice.
+        turns = today, today.replace(fold=1), today + timedelta(days=1)
+        due_s = next(each.timestamp() for each in turns if each.timestamp() > now.timestamp())
+        by = datetime.fromtimestamp(due_s, UTC)
     if isinstance(by, datetime):
         return plan | {"alarm_by": by.astimezone().isoformat()}
     return plan

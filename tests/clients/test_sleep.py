@@ -236,6 +236,8 @@ def test_the_nights_stand_on_one_clock_through_midnight_and_summer_time(visit, d
         assert hours_until("07:00", "2026-10-24T23:00+02:00") == 9
         assert hours_until("07:00", "2026-03-28T23:00+01:00") == 7
         assert hours_until("07:00", "2026-03-02T00:30+01:00") == 6.5
+        assert hours_until("02:30", "2026-10-25T02:00+01:00") == 0.5
+        assert hours_until("02:30", "2026-10-25T02:45+02:00") == 0.75
         ticks = call("clockTicks('2026-10-24T23:30:00Z', 180, 60)")
         assert [label for _, label in ticks] == ["02:00", "02:00", "03:00"]
         # A file's own clock is shown as it was written.

@@ -71,7 +71,11 @@ export function nextTime(time, nowMs) {
   const now = new Date(nowMs);
   const on = (/** @type {number} */ days) =>
     new Date(now.getFullYear(), now.getMonth(), now.getDate() + days, hours, minutes).getTime();
-  return on(0) > nowMs ? on(0) : on(1);
+  // When it ends, a time of the repeated hour comes again, up to an hour later.
+  const again = [30, 60]
+    .map((laterMin) => on(0) + laterMin * MINUTE_MS)
+    .filter((ms) => minuteOfDay(ms) === minuteOfDay(on(0)));
+  return [on(0), ...again].find((ms) => ms > nowMs) ?? on(1);
 }
 
 /** @param {number | null} minutes */
