@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from brainsong import Block, StreamInfo
+from brainsong.core.wall_clock import WallClock
 from brainsong.events import Detection, Stage
 from brainsong.formats.catalogue import FileRecording
 from brainsong.formats.hypnogram import read_hypnogram
@@ -129,7 +130,7 @@ def test_a_short_or_dead_recording_gets_a_report(write_edf, tmp_path, size, said
 
 @pytest.mark.parametrize(("year", "said"), [(1985, "Begun at"), (2020, "Begun 2020-01-01 at")])
 def test_an_anonymous_file_keeps_its_time_and_shows_no_date(year, said):
-    assert Timeline(datetime(year, 1, 1, 22, 30)).heading == f"{said} 22:30. "
+    assert Timeline(WallClock(datetime(year, 1, 1, 22, 30)), 60).heading == f"{said} 22:30. "
 
 
 @pytest.mark.slow
@@ -206,7 +207,8 @@ def test_a_doubt_says_how_much_of_its_stretch_is_unscored(unscored, said):
     ],
 )
 def test_the_axis_has_round_times(began, minutes, ticks):
-    assert Timeline(began and datetime.fromisoformat(began)).axis(minutes)[0][:2] == ticks
+    clock = began and WallClock(datetime.fromisoformat(began))
+    assert Timeline(clock, 60 * minutes).axis(minutes)[0][:2] == ticks
 
 
 def test_a_report_can_leave_out_its_sound(tmp_path, write_edf, simulated):

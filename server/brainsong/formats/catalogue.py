@@ -2,13 +2,14 @@
 
 from collections.abc import Generator
 from datetime import datetime
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 from brainsong.core.errors import BrainsongError, explained
 from brainsong.core.parts import Table
 from brainsong.core.storage import files_in
 from brainsong.core.stream import Block
+from brainsong.core.wall_clock import WallClock
 from brainsong.core.wiring import Wiring
 from brainsong.formats import bids
 from brainsong.formats.base import Format, Recording
@@ -59,7 +60,8 @@ class FileRecording:
                 marked = bids.unfit_channels(path, self._reader.info.labels)
         self._unfit = UnfitChannels(self._reader.info, marked, wiring)
         self.info, self.samples = self._unfit.info, self._reader.samples
-        self.began: datetime | None = getattr(self._reader, "began", None)
+        self._began: datetime | None = getattr(self._reader, "began", None)
+        self.began = self._began.replace(tzinfo=None) if self._began else None
         self.others = [*self._unfit.reasons, *getattr(self._reader, "others", [])]
         if all_channels and hasattr(self._reader, "read_all_channels"):
             self._reader.read_all_channels()
@@ -68,6 +70,15 @@ class FileRecording:
         with self._reading():
             for block in self._reader.blocks():
                 yield self._unfit.set_aside(block)
+
+    @cached_property
+    def wall_clock(self) -> WallClock | None:
+        """With the offset and the changes of summer time, as far as the file tells them."""
+        if not self._began:
+            return None
+        with self._reading():
+            own = getattr(self._reader, "wall_clock", None)
+            return own() if own else WallClock(self._began)
 
 
 def stored_in(recording: Recording) -> StoredRecording | None:
@@ -78,6 +89,11 @@ def stored_in(recording: Recording) -> StoredRecording | None:
 def start_of(recording: Recording) -> datetime | None:
     """What the clock on the wall showed at its first sample, if the file says."""
     return recording.began if isinstance(recording, FileRecording) else None
+
+
+def wall_clock_of(recording: Recording) -> WallClock | None:
+    """What it showed at each later second. For a table, this may take a pass over the file."""
+    return recording.wall_clock if isinstance(recording, FileRecording) else None
 
 
 def recordings_in(data_dir: Path) -> dict[str, str]:

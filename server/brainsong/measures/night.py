@@ -1,9 +1,10 @@
 """One night's stages and time in bed, from which every figure of that night is worked out."""
 
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import NamedTuple
 
+from brainsong.core.wall_clock import WallClock
 from brainsong.measures.bed import InBed
 
 
@@ -24,10 +25,15 @@ class StagedNight:
     stages: tuple[str, ...]
     bed: InBed
     recordings: tuple[Piece, ...]
+    clock_readings: tuple[datetime, ...] = ()  # Moments that give the offset from then on.
+
+    @property
+    def wall_clock(self) -> WallClock:
+        return WallClock.from_readings(self.began, self.clock_readings)
 
     @property
     def stages_in_bed(self) -> list[str]:
         return self.bed.cut(self.stages)
 
     def time_at(self, seconds: float) -> datetime:
-        return self.began + timedelta(seconds=seconds)
+        return self.wall_clock.at(seconds)

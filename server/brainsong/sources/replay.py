@@ -3,7 +3,6 @@
 import time
 from collections.abc import Generator
 from dataclasses import replace
-from datetime import timedelta
 from pathlib import Path
 from typing import Annotated
 
@@ -14,7 +13,7 @@ from brainsong.core.stages import EPOCH_S
 from brainsong.core.stream import Block, StreamInfo
 from brainsong.engine.overview import known_start
 from brainsong.formats.base import Recording
-from brainsong.formats.catalogue import FileRecording, recordings_in, start_of
+from brainsong.formats.catalogue import FileRecording, recordings_in, start_of, wall_clock_of
 from brainsong.sources.base import (
     READ_TIMEOUT_S,
     Found,
@@ -60,8 +59,8 @@ class ReplaySource(Source):
         self.simulated = recording.info.simulated
         self._recording = recording
         self.began = known_start(start_of(recording))
-        if self.began:
-            self.began += timedelta(seconds=start_s)
+        if self.began and start_s and (clock := wall_clock_of(recording)):
+            self.began = clock.at(start_s).replace(tzinfo=None)
         self._start_s = start_s
         self._speed = speed
         self._wanted = 1

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,8 +10,9 @@ import numpy as np
 
 from brainsong.core.errors import BrainsongError, explained
 from brainsong.core.stages import EPOCH_S, STAGES, UNSCORED
+from brainsong.core.wall_clock import WallClock
 from brainsong.formats.base import Recording
-from brainsong.formats.catalogue import start_of, stored_in
+from brainsong.formats.catalogue import start_of, stored_in, wall_clock_of
 from brainsong.formats.edf.header import is_edf
 from brainsong.formats.hypnogram.alignment import Fit, offset_of, rough_offset_s
 from brainsong.formats.hypnogram.edf_file import read_edf
@@ -43,7 +44,7 @@ def read_scorer(path: Path, recording: Recording, settings: ScorerSettings) -> H
     """Its doubts are logged as warnings."""
     stored = stored_in(recording)  # It knows how long its gaps are.
     length_s = stored.seconds if stored else recording.samples / recording.info.rate_hz
-    hypnogram = lay_out(path, settings, start_of(recording), length_s)
+    hypnogram = lay_out(path, settings, start_of(recording), length_s, wall_clock_of(recording))
     for doubt in hypnogram.doubts:
         log.warning("%s: %s", path.name, doubt)
     return hypnogram
@@ -59,9 +60,13 @@ def lay_out(
     settings: ScorerSettings,
     began: datetime | None = None,
     length_s: float | None = None,
+    clock: WallClock | None = None,
 ) -> Hypnogram:
     """For a recording with that start and that length."""
     scoring = _read(path, settings, length_s)
+    if began and clock:  # A scoring that begins after the clocks changed is on the new time.
+        by_the_hands_s = rough_offset_s(scoring, began)
+        began += timedelta(seconds=by_the_hands_s - clock.elapsed_s(by_the_hands_s))
     offset_s, by_clock = settings.scorer_offset, False
     rough_s = rough_offset_s(scoring, began) if offset_s is None else offset_s
     spans = spans_of(scoring, settings, length_s and length_s - rough_s)

@@ -75,10 +75,10 @@ def wall_clock(raw: Any) -> datetime | None:
     """MNE calls a time UTC when it knows no zone, and then that is what the clock showed."""
     if not (moment := raw.info["meas_date"]):
         return None
+    began: datetime = moment + timedelta(seconds=raw.first_time)
     if offset := raw.info.get("utc_offset"):
-        moment = moment.astimezone(datetime.strptime(offset, "%z").tzinfo)
-    began: datetime = moment.replace(tzinfo=None) + timedelta(seconds=raw.first_time)
-    return began
+        return began.astimezone(datetime.strptime(offset, "%z").tzinfo)
+    return began.replace(tzinfo=None)
 
 
 class MneRecording:

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 from collections.abc import Generator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ from brainsong.formats.table.names import name_and_unit
 from brainsong.formats.table.rate import StatedRate, stated_rates
 from brainsong.formats.table.rows import Rows
 from brainsong.formats.table.source import TableText
-from brainsong.formats.table.start import began_at
+from brainsong.formats.table.start import began_at, read_wall_clock, stamps_are_local
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +39,7 @@ class TableRecording:
         names = enumerate(zip(head.names, kinds_of(head.names), strict=True))
         self.others = [each for i, each in names if each[0] and i not in layout.columns]
         self._time = head.times[0] if head.times else None
-        self._pattern, self._local = head.pattern, self._time in head.clocks
+        self._pattern = head.pattern
         self._unit_s = None if self._time is None else head.seconds_per_unit(self._time)
         self._rounding = layout.rounding
         _, used = wiring.describe(path.name, layout.labels, 0)
@@ -50,6 +51,8 @@ class TableRecording:
         # Stamps that a spreadsheet has rounded to 1.7E+09 tell no time.
         ticking = (np.diff(self._stamps_s) > 0).any()
         self.began = began_at(head, self._rows.first_cells) if ticking else None
+        self._local = stamps_are_local(head, self._rows.first_cells)
+        self.wall_clock = partial(read_wall_clock, head, self._rows.first_cells)
         with_eeg = np.isfinite(head.values[:, [i for i in layout.columns if i < head.width]])
         share = with_eeg.any(axis=1).sum() / head.span or 1
         self.samples = max(1, round(share * head.text.lines))

@@ -148,5 +148,5 @@ class Contents:
 def _datetime_in(xml: bytes) -> datetime | None:
     if found := re.search(rb"<datetime>([^<]{16,40})<", xml):
         with contextlib.suppress(ValueError):
-            return datetime.fromisoformat(found[1].decode().strip()).replace(tzinfo=None)
+            return datetime.fromisoformat(found[1].decode().strip())
     return None

@@ -8,10 +8,10 @@ from typing import Annotated, BinaryIO
 
 from brainsong.core.frames import Frame
 from brainsong.core.settings import Option
+from brainsong.core.stages import EPOCH_S
 from brainsong.dsp.conditioning import Tick
-from brainsong.engine.overview import known_start
 from brainsong.events import DETECTION_KINDS, ChannelQuality, Event, Marker
-from brainsong.formats.catalogue import start_of, stored_in
+from brainsong.formats.catalogue import wall_clock_of
 from brainsong.formats.hypnogram import read_scorer
 from brainsong.formats.hypnogram.settings import SCORER_SETTINGS, ScorerSettings
 from brainsong.measures.bed import LIGHTS_OFF, LIGHTS_ON, InBed, lights_in, main_time_in_bed
@@ -50,10 +50,7 @@ class Report(Writer):
         self._scorer = read_scorer(path, job.recording, job.settings) if path else None
         if not path and any(getattr(job.settings, name) is not None for name in SCORER_SETTINGS):
             log.warning("The options for a scorer's file do nothing without --scorer FILE.")
-        stored = stored_in(job.recording)
-        began = stored.manifest.began if stored else start_of(job.recording)
-        began = job.night.began if job.night else began
-        self._times = Timeline(known_start(began))
+        self._clock = job.night.wall_clock if job.night else wall_clock_of(job.recording)
         self._job = job
         self._file, self._night = file, Night()
         self._tune: Tune | None = None
@@ -71,7 +68,7 @@ class Report(Writer):
         stages = [stage.stage for stage in self._night.stages]
         scorer = self._scorer and Comparison(self._job.settings.scorer, self._scorer, stages)
         values: dict[str, object] = {"night": self._night, "tune": self._tune}
-        values |= {"times": self._times, "stages": stages}
+        values |= {"times": Timeline(self._clock, len(stages) * EPOCH_S), "stages": stages}
         if stored_night := self._job.night:
             bed = stored_night.bed
             self._night.markers = _with_lights_of(bed, self._night.markers)
