@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from brainsong import BrainsongError
 from brainsong.formats.hypnogram.reader import lay_out
+from brainsong.formats.hypnogram.scoring import Recorded
 from brainsong.formats.hypnogram.settings import ScorerSettings
 from tests.harness.scorers import (
     BEGAN,
@@ -33,7 +34,7 @@ def read(tmp_path_factory):
     def read(content, began=BEGAN, length_s=LENGTH_S, **options):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         given = ScorerSettings(**{f"scorer_{name}": value for name, value in options.items()})
-        found = lay_out(path, given, began, length_s)
+        found = lay_out(path, given, Recorded(began, length_s))
         return found.stages, " ".join(found.doubts)
 
     return read
@@ -178,7 +179,14 @@ def test_visbrains_second_file_explains_its_codes(tmp_path):
     (tmp_path / "a.txt").write_text(rows("{s}\n" * 29 + "{s}", spelled("0,1,2,3,4")), "utf-8")
     legend = "time 1.0\nW 0\nN1 1\nN2 2\nN3 3\nREM 4\nArt -1\n"
     (tmp_path / "a_description.txt").write_text(legend, "utf-8")
-    assert lay_out(tmp_path / "a.txt", ScorerSettings()) == (NIGHT, 0, False, [])
+    assert lay_out(tmp_path / "a.txt", ScorerSettings(), Recorded()) == (
+        NIGHT,
+        0,
+        False,
+        [],
+        [],
+        [],
+    )
 
 
 def test_an_unknown_label_in_a_stages_place_is_named(read):

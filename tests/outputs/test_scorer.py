@@ -1,5 +1,7 @@
+import html
 import re
 from datetime import datetime
+from pathlib import Path
 
 import edfio
 import numpy as np
@@ -7,16 +9,19 @@ import pyedflib
 import pytest
 
 from brainsong import BrainsongError
-from brainsong.cli.jobs import Order, plan
+from brainsong.cli.jobs import Order, plan, render_one
 from brainsong.formats.catalogue import FileRecording
 from brainsong.formats.hypnogram import read_scorer
+from brainsong.formats.hypnogram.reader import Hypnogram
 from brainsong.offline.rendering import Rendering, RenderSettings
 from brainsong.outputs.edf_annotations import EdfAnnotations
 from brainsong.outputs.report.comparison import Comparison
 from brainsong.staging.agreement import stage_codes
 from brainsong.staging.shifts import better_shift
 from tests.harness.data import final_stages, read_stages
-from tests.harness.scorers import BEGAN, write_night
+from tests.harness.scorers import BEGAN, NIGHT, write_night
+
+OFF, ON = "lights off", "lights on"
 
 
 def test_the_edf_of_stages_is_read_by_others_and_by_the_report(simulated, tmp_path):
@@ -33,7 +38,7 @@ def test_the_edf_of_stages_is_read_by_others_and_by_the_report(simulated, tmp_pa
     with pyedflib.EdfReader(str(written)) as file:
         assert list(zip(*file.readAnnotations(), strict=True)) == expected
         assert file.getStartdatetime() == BEGAN
-    assert read_scorer(written, night, RenderSettings()) == (stages, 0, True, [])
+    assert read_scorer(written, night, RenderSettings()) == (stages, 0, True, [], [], [])
 
 
 @pytest.mark.parametrize(
@@ -101,3 +106,36 @@ def test_no_shift_is_proposed_for_a_real_night_that_is_aligned(data, night_event
     for part in (slice(None), *(slice(at, at + 40) for at in range(0, len(ours), 40))):
         assert better_shift(scored[part], ours[part]) is None
     assert better_shift(np.r_[[-1] * 120, scored], ours).epochs in (-120, -119)
+
+
+@pytest.mark.parametrize(
+    ("scored", "marked", "bed_s", "said"),
+    [
+        ([(60, OFF), (900, ON)], [(0, OFF)], (60, 900), "gives lights off and lights on."),
+        ([(60, OFF)], [(0, OFF), (990, ON)], (60, 990), "the recording gives lights on."),
+        ([], [(90, "Lights out")], (90, 1200), ""),
+        ([(600, OFF), (610, ON)], [], (0, 1200), "are not used."),
+    ],
+)
+def test_the_scorers_lights_replace_the_recordings_of_their_kind(scored, marked, bed_s, said):
+    scorer = Hypnogram(NIGHT * 2, 0, False, [], [], scored)
+    compared = Comparison(Path("a.txt"), scorer, NIGHT * 2, marked)
+    assert (compared.bed.start_s, compared.bed.end_s) == bed_s
+    assert (compared.lights.endswith(said), bool(compared.lights)) == (True, bool(said))
+
+
+@pytest.mark.slow
+def test_the_report_and_the_table_have_the_scorers_time_in_bed(simulated, tmp_path):
+    night = write_night(tmp_path / "a.edf", simulated[:24_000])
+    lines = ["auto<i>,human", "W,L", "W,L", "W,W", *["N2,N2"] * 4, "W,L"]
+    (tmp_path / "b.csv").write_text("\n".join(lines), "utf-8")
+    settings = RenderSettings(scorer=tmp_path / "b.csv", report_sound=False)
+    row = render_one(Order(str(night), settings, [tmp_path / "a.html"], None, tmp_path / "t.csv"))
+    page = (tmp_path / "a.html").read_text("utf-8")
+    text = html.unescape(re.sub(r"(<[^>]*>\s*)+", " ", page))
+    assert (row["recorded_min"], row["in_bed_min"]) == (4, 2.5)
+    assert "Time in bed 2.5 min" in text
+    assert "The scorer's file gives lights off and lights on." in text
+    assert "Asleep 2 min" in text
+    assert "Efficiency 80.0%" in text
+    assert "column 'human', taken to be a human's, and not of 'auto<i>'" in text

@@ -3,30 +3,19 @@
 A marker may be a slip or a stimulus, so none is believed that would cut away much of the sleep.
 """
 
-import re
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
+from brainsong.core.lights import LIGHTS_OFF, LIGHTS_ON, Mark, lights_in
 from brainsong.core.stages import EPOCH_S, UNSCORED
 from brainsong.measures.statistics import SLEEP, Statistics
 
-LIGHTS_OFF, LIGHTS_ON = "lights off", "lights on"
 SHORTEST_S = 600  # A shorter time in the dark is a false start.
 LONGEST_S = 16 * 3600
 APART_S = 2 * 3600  # Someone who is up for less has had one night, and not two.
 DOZE_S = 300  # So little sleep is no reason to doubt a marker.
 _MOST_UNSCORED_S = 25 * 3600  # From the last stage to lights on.
-# EDF+ has "Lights off", to which a program may add a channel, as in "Lights off@@EEG F4-A1".
-_LIGHTS = re.compile(r"\W*lights?[\W_]*(off|out|on)(?![a-z])", re.IGNORECASE)
-
-Mark = tuple[float, str]  # Its time in seconds, and its label.
-
-
-def lights_in(label: str) -> str | None:
-    """`LIGHTS_OFF` or `LIGHTS_ON`, however a laboratory spells it."""
-    found = _LIGHTS.match(label)
-    return (LIGHTS_ON if found[1].lower() == "on" else LIGHTS_OFF) if found else None
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,8 @@ def figures_of(rendering: Rendering, scorer: tuple[Path, Hypnogram] | None) -> R
     """The same figures as the report's, from lights off to lights on."""
     overview, pipeline = rendering.overview, rendering.pipeline
     stages = overview.hello().state.hypnogram
-    bed = main_time_in_bed(rendering.lights, stages)
+    compared = scorer and Comparison(*scorer, stages, rendering.lights)
+    bed = compared.bed if compared else main_time_in_bed(rendering.lights, stages)
     night, row = Statistics.of(bed.cut(stages)), Row()
     row |= {
         "channels": " ".join(overview.stream.staged),
@@ -50,7 +51,7 @@ def figures_of(rendering: Rendering, scorer: tuple[Path, Hypnogram] | None) -> R
         "lost_s": pipeline.losses.seconds,
     }
     row |= {column: night.by_stage[stage] for stage, column in _BY_STAGE.items()}
-    if scorer and (agreement := Comparison(*scorer, stages).agreement).epochs:
+    if compared and (agreement := compared.agreement).epochs:
         row |= {"kappa": float(agreement.kappa), "compared": int(agreement.epochs)}
     return {name: round(v, 4) if isinstance(v, float) else v for name, v in row.items()}
 

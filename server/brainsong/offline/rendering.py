@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from brainsong.core.errors import BrainsongError, explained
+from brainsong.core.lights import Mark, lights_in
 from brainsong.core.parts import with_settings_of
 from brainsong.core.settings import Option
 from brainsong.core.stream import Block, joined
@@ -20,7 +21,6 @@ from brainsong.events import DetectionKind, Event, Marker, Stage, Status
 from brainsong.formats.base import Recording
 from brainsong.formats.catalogue import start_of, stored_in
 from brainsong.formats.native.reader import StoredRecording
-from brainsong.measures.bed import Mark, lights_in
 from brainsong.modes.feedback.trainer import Trainer
 from brainsong.offline.placing import replacing
 from brainsong.outputs.base import FileOutput, Job, Writer

@@ -6,11 +6,19 @@ from typing import NamedTuple
 
 from brainsong.core.errors import BrainsongError
 from brainsong.core.stages import EPOCH_S
-from brainsong.formats.hypnogram.scoring import DAY_S, MAX_S, Scoring, Start
+from brainsong.core.wall_clock import WallClock
+from brainsong.formats.hypnogram.scoring import (
+    DAY_S,
+    HOUR_S,
+    MAX_S,
+    Recorded,
+    Scoring,
+    Start,
+    nearest,
+)
 
 # What programs write where the date is unknown or withheld.
 _NO_DATES = {date(1985, 1, 1), date(1970, 1, 1), date(1900, 1, 1), date(1899, 12, 30)}
-_HOUR_S = 3600
 _SETTLE = "--scorer-offset, the seconds from the recording's start to the file's"
 
 
@@ -31,17 +39,17 @@ class Fit(NamedTuple):
         return self.length_s < math.inf and self.outside_s(offset_s) < 1
 
 
-def offset_of(scoring: Scoring, began: datetime | None, fit: Fit) -> tuple[float, bool]:
+def offset_of(scoring: Scoring, recorded: Recorded, fit: Fit) -> tuple[float, bool]:
     """The recording's second at the file's second 0, and whether the two clocks gave it."""
     if not (start := scoring.start):
         return 0, False
     # MNE writes the seconds of a recording without a date as times on the first day of 1970.
     if _is_blank(start) or (start.from_rows and date(1970, 1, 1) in start.dates):
         return start.second, False
-    if began is None or _is_blank(own := Start.at(began)):
+    if recorded.began is None or _is_blank(own := Start.at(recorded.began)):
         return _without_clock(scoring, start), False
 
-    offset_s, days = _by_clocks(start, own, fit)
+    offset_s, days = _by_clocks(start, WallClock(recorded.began, recorded.changes), fit)
     if -start.slack_s < offset_s < 0:
         offset_s = 0
     if start.may_be_elapsed and _is_elapsed(scoring, start, offset_s, fit):
@@ -76,7 +84,7 @@ def rough_offset_s(scoring: Scoring, began: datetime | None) -> float:
     """By the times of day alone, while it is not yet known how long the scoring lasts."""
     if not (scoring.start and began) or _is_blank(scoring.start) or _is_blank(Start.at(began)):
         return 0
-    return (scoring.start.second - Start.at(began).second + DAY_S / 2) % DAY_S - DAY_S / 2
+    return nearest(scoring.start.second - Start.at(began).second)
 
 
 def _dates(start: Start) -> tuple[date, ...]:
@@ -89,7 +97,7 @@ def _is_blank(start: Start) -> bool:
 
 
 def _without_clock(scoring: Scoring, start: Start) -> float:
-    elapsed = start.may_be_elapsed and start.second < _HOUR_S
+    elapsed = start.may_be_elapsed and start.second < HOUR_S
     if elapsed and start.second:
         scoring.doubts.append(_as_elapsed(start))
     elif not elapsed:
@@ -100,14 +108,18 @@ def _without_clock(scoring: Scoring, start: Start) -> float:
     return start.second if elapsed else 0
 
 
-def _by_clocks(start: Start, own: Start, fit: Fit) -> tuple[float, int]:
+def _by_clocks(start: Start, clock: WallClock, fit: Fit) -> tuple[float, int]:
     """The offset, and the whole days by which the dates had to be set aside for it."""
+    own = Start.at(clock.began)
     within_s, turns = start.second - own.second, MAX_S // start.period_s
-    offsets = (within_s + turn * start.period_s for turn in range(-turns, turns + 1))
+    offsets = (
+        clock.elapsed_s(within_s + turn * start.period_s) for turn in range(-turns, turns + 1)
+    )
     best_s = max(offsets, key=lambda offset_s: (round(fit.inside_s(offset_s)), -abs(offset_s)))
     if not (_dates(start) and _dates(own)):
         return best_s, 0
     dated_s = min((within_s + (day - own.dates[0]).days * DAY_S for day in start.dates), key=abs)
+    dated_s = clock.elapsed_s(dated_s)
     if abs(dated_s) <= MAX_S and fit.inside_s(dated_s) > fit.inside_s(best_s) / 2:
         return dated_s, 0
     return best_s, round(abs(dated_s - best_s)) // DAY_S
@@ -115,7 +127,7 @@ def _by_clocks(start: Start, own: Start, fit: Fit) -> tuple[float, int]:
 
 def _is_elapsed(scoring: Scoring, start: Start, by_clock_s: float, fit: Fit) -> bool:
     """Whether times such as 00:03:00 count from the recording's start, and not from midnight."""
-    if start.second >= _HOUR_S or abs(start.second - by_clock_s) < 1:
+    if start.second >= HOUR_S or abs(start.second - by_clock_s) < 1:
         return False
     fits_by_clock = fit.outside_s(by_clock_s) <= 2 * EPOCH_S
     if start.second:

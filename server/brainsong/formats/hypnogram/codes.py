@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Mapping
 
 from brainsong.core.stages import STAGES, UNSCORED
-from brainsong.formats.hypnogram.words import folded, stage_of
+from brainsong.formats.hypnogram.words import folded, is_scored, stage_described, stage_of
 
 # Rechtschaffen and Kales's stages, as Profusion and the NSRR number them.
 USUAL = {"0": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3", "5": "REM"}
@@ -34,16 +34,32 @@ def parse_codes(text: str) -> dict[str, str]:
     return codes
 
 
-def legend_in(title: str) -> dict[str, str]:
-    """The codes that a title explains, as in `0 = Wake, 1 = N1` or `W=0 N1=1`."""
-    number, word = r"(?<![\w.:])(-?[0-9]{1,2})(?![\w.:])", r"\b([^\W\d]\w{0,12})\b"
-    forward = re.findall(rf"{number} ?= ?{word}", title)
-    backward = [(code, name) for name, code in re.findall(rf"{word} ?[= ] ?{number}", title)]
-    for pairs in (forward, backward):
-        codes = {key_of(code): stage for code, name in pairs if (stage := stage_of(name))}
-        if len(set(codes.values())) >= 3:
-            return codes
+def is_stage(label: str, known: Collection[str] = ()) -> bool:
+    """Whether it may stand for one. `known` are the keys of the labels that are explained."""
+    return is_scored(label) or is_code(label) or key_of(label) in known
+
+
+def legend_in(text: str) -> dict[str, str]:
+    """The words that a text gives to each code, as in `0 = Wake, 1: Stage 1` or `W=0 N1=1`."""
+    number, word = r"(?<![\w.:])(-?[0-9]{1,2})(?![\w.])", r"\b([^\W\d]\w{0,12})\b"
+    end = r"(?=[,;\n]|\.? *$|\. |\W+-?[0-9]{1,2} ?[=:(-])"
+    phrases = re.findall(rf"{number} ?[=:(-] ?([^\W\d][^,;\n=:]{{0,80}}?){end}", text)
+    words = re.findall(rf"{number} ?= ?{word}", text)
+    backward = re.findall(rf"{word}(?: ?[=(] ?|:? ){number}(?!:)", text)
+    for pairs in (words + phrases, [(code, name) for name, code in backward]):
+        legend = {key_of(code): name for code, name in pairs}
+        if len(stages_in(codes_of(legend))) >= 3:
+            return legend
     return {}
+
+
+def codes_of(legend: Mapping[str, str]) -> dict[str, str]:
+    """The stage of each label whose words in the legend are understood."""
+    return {key: stage for key, words in legend.items() if (stage := stage_described(words))}
+
+
+def stages_in(codes: Mapping[str, str]) -> set[str]:
+    return set(codes.values()) - {UNSCORED}
 
 
 def usual_codes(labels: Collection[str], given: Mapping[str, str]) -> dict[str, str]:

@@ -1,21 +1,23 @@
 """Which columns hold the stages and their times: by their headings, or else by what is in them."""
 
-from collections.abc import Callable, Collection, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from pathlib import Path
 
-from brainsong.core.errors import BrainsongError
-from brainsong.formats.hypnogram.codes import is_code, key_of
-from brainsong.formats.hypnogram.headings import Heading, Role, heading_of
-from brainsong.formats.hypnogram.scoring import NoStages
+from brainsong.core.lights import lights_in
+from brainsong.formats.hypnogram.choice import Candidate, choose, named_by_user
+from brainsong.formats.hypnogram.codes import is_stage
+from brainsong.formats.hypnogram.headings import Heading, Role, heading_of, names_stages
+from brainsong.formats.hypnogram.scoring import Entry, Scoring
+from brainsong.formats.hypnogram.settings import ScorerSettings
 from brainsong.formats.hypnogram.sheet import Line, Sheet
+from brainsong.formats.hypnogram.sidecar import Description
 from brainsong.formats.hypnogram.times import number_in, seconds_in
-from brainsong.formats.hypnogram.words import is_scored
+from brainsong.formats.hypnogram.words import folded
 from brainsong.formats.sheet.clock import clock_in
 
 _SAMPLED = 2000
-_MOST_CODES = 12
 
 
 @dataclass
@@ -35,18 +37,41 @@ class Columns:
     def unit_s(self, column: int | None) -> float | None:
         return None if column is None else self.headings[column].unit_s
 
+    def entry(self, row: Line, onset_s: float, duration_s: float | None = None) -> Entry:
+        lights = next(filter(None, map(lights_in, row.cells)), None)
+        return Entry(f"line {row.number}", row(self.stage), onset_s, duration_s, lights)
 
-def find_columns(path: Path, sheet: Sheet, known: Collection[str]) -> Columns:
+
+def find_columns(
+    scoring: Scoring, sheet: Sheet, described: Mapping[str, Description], settings: ScorerSettings
+) -> Columns:
+    """Also gives the scoring the codes that are described for its column of stages."""
     sample = sheet.rows[:_SAMPLED] + sheet.rows[_SAMPLED :: len(sheet.rows) // _SAMPLED + 1]
     width = max([len(sheet.headings), *(len(row.cells) for row in sample)])
-    headings = [heading_of(Line(0, sheet.headings)(column)) for column in range(width)]
-    stage = _stage_column(path, sheet, sample, headings, known)
-    found = Columns(headings, stage)
-    rows = [
-        row
-        for row in sample
-        if is_scored(label := row(stage)) or is_code(label) or key_of(label) in known
+    names = sheet.headings + [""] * (width - len(sheet.headings))
+    candidates = [
+        Candidate(
+            index=column,
+            name=name,
+            cells=[row(column) for row in sample],
+            description=described.get(folded(name), Description()),
+            known=settings.codes,
+        )
+        for column, name in enumerate(names)
     ]
+    if settings.scorer_column:
+        chosen = candidates[named_by_user(scoring, names, settings.scorer_column)]
+        scoring.notes.append(f"The stages are those of column {chosen}.")
+    else:
+        chosen = choose(scoring, candidates)
+    _take_codes(scoring, chosen, described)
+    headings = [heading_of(each.name) for each in candidates]
+    for column, each in enumerate(candidates):
+        if unit_s := each.description.unit_s:
+            headings[column] = headings[column]._replace(unit_s=unit_s)
+    stage, known = chosen.index, scoring.codes | settings.codes
+    found = Columns(headings, stage)
+    rows = [row for row in sample if is_stage(row(stage), known)]
     others = [column for column in range(width) if column != stage and _any(rows, column)]
 
     def named(*roles: Role) -> list[int]:
@@ -75,65 +100,36 @@ def find_columns(path: Path, sheet: Sheet, known: Collection[str]) -> Columns:
         elif found.duration is not None:
             found.end = None
     if rows and found.end is None:
-        _by_content(found, rows, [column for column in others if not headings[column].role])
+        free = [c for c in others if not (headings[c].role or candidates[c].says_stages)]
+        _by_content(found, rows, free)
     return found
 
 
-def _stage_column(
-    path: Path, sheet: Sheet, rows: list[Line], headings: list[Heading], known: Collection[str]
-) -> int:
-    columns = range(len(headings))
-    cells = [[row(column) for row in rows] for column in columns]
-    hits = [
-        sum(is_scored(cell) or (not is_code(cell) and key_of(cell) in known) for cell in each)
-        for each in cells
-    ]
-    roles = [heading.role for heading in headings]
-    plain = [column for column in columns if headings[column].words == {"stage"}]
-    worded = [column for column in columns if hits[column] > max(hits) / 2]
-    named = [column for column in columns if roles[column] == "stage"]
-    # RemLogic and Noxturnal give every event the stage in which it falls, in a column of its own.
-    events = [c for c in columns if roles[c] == "event" and hits[c] > max(hits) / 50]
-    if not (len(plain) < 2 and events and {"duration", "end"} & set(roles)):
-        events = []
-    events = [c for c in events if hits[c] >= cells[c].count("") / 2]
-    coded = [
-        column
-        for column in columns
-        if roles[column] in (None, "stage", "event")
-        and _mostly(rows, column, is_code)
-        and len(set(cells[column])) <= _MOST_CODES
-    ]
-    if len(coded) > 1:  # The others may count the rows, or give each the same length.
-        varied = [c for c in coded if 1 < len(set(cells[c])) < len(rows)]
-        coded = [c for c in coded if roles[c]] or varied or coded[-1:]
-    if named and max(hits, default=0) < len(rows) / 2 and set(named) & set(coded):
-        worded = events = []
-    choices = (
-        events,
-        plain if len(plain) > 1 else [column for column in plain if column in worded],
-        [column for column in named if column in worded],
-        [column for column in worded if len(set(cells[column])) > 1],  # S1 may be the subject.
-        worded,
-        plain,
-        named,
-        coded,
-        [column for column in columns if roles[column] == "event"][:1],
-    )
-    if not (chosen := next(filter(None, choices), None)):
-        raise NoStages(
-            f"{path} has no row of headings with stage, and no column of stages such as W, N1 "
-            "and REM. Give the scorer's hypnogram, or say what its words mean with --scorer-codes."
+def with_headings(sheet: Sheet) -> Sheet:
+    """Headings of which none has a role, such as `human,auto`, were taken for a title or a row."""
+    if sheet.headings or not sheet.rows:
+        return sheet
+    first, line = sheet.rows[0].cells, sheet.title.rpartition("\n")[2]
+    if len(first) > 1 and any(map(names_stages, first)) and not any(map(is_stage, first)):
+        return sheet._replace(headings=first, rows=sheet.rows[1:])
+    for cells in ([cell.strip(' "') for cell in re.split(r"[,;|\t]", line)], line.split()):
+        if len(cells) == len(first) and not any(heading_of(cell).role for cell in cells):
+            return sheet._replace(headings=cells)
+    return sheet
+
+
+def _take_codes(scoring: Scoring, chosen: Candidate, described: Mapping[str, Description]) -> None:
+    description = chosen.description
+    # A data set may describe `Scoring1` alone, and have the same codes in `Scoring2`.
+    others = [name for name, each in described.items() if each.is_of_stages]
+    if others and chosen.is_coded and not description.legend:
+        description = described[others[0]]
+        scoring.doubts.append(
+            f"Its numbers are read as those that are described for '{others[0][:30]}', since "
+            f"column {chosen} has no description. --scorer-codes settles it."
         )
-    first, *rest = chosen
-    for other in rest:
-        if any(a != b for a, b in zip(cells[first], cells[other], strict=True)):
-            names = [Line(0, sheet.headings)(c)[:30] or f"number {c + 1}" for c in (first, other)]
-            raise BrainsongError(
-                f"{path} has two columns of stages, '{names[0]}' and '{names[1]}'. Keep one, or "
-                "give only one the heading stage."
-            )
-    return first
+    scoring.legend |= description.legend
+    scoring.codes |= description.codes
 
 
 def _by_content(found: Columns, rows: list[Line], free: list[int]) -> None:

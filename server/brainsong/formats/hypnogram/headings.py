@@ -43,6 +43,11 @@ class Heading(NamedTuple):
     words: frozenset[str]
 
 
+def names_stages(name: str) -> bool:
+    """Whether it has a word for stages among any others, as `stage_hum` and `Scoring1` have."""
+    return any(word.rstrip("0123456789") in _ROLES["stage"] for word in heading_of(name).words)
+
+
 @lru_cache(maxsize=1024)
 def heading_of(cell: str) -> Heading:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell[:100])

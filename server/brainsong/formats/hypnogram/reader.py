@@ -2,20 +2,24 @@
 
 import logging
 import math
-from datetime import datetime
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from brainsong.core.errors import BrainsongError, explained
+from brainsong.core.lights import Mark
 from brainsong.core.stages import EPOCH_S, STAGES, UNSCORED
 from brainsong.formats.base import Recording
-from brainsong.formats.catalogue import start_of, stored_in
+from brainsong.formats.catalogue import start_of, stored_in, wall_clock_of
 from brainsong.formats.edf.header import is_edf
 from brainsong.formats.hypnogram.alignment import Fit, offset_of, rough_offset_s
+from brainsong.formats.hypnogram.codes import is_stage
 from brainsong.formats.hypnogram.edf_file import read_edf
-from brainsong.formats.hypnogram.scoring import MAX_S, NoStages, Scoring
+from brainsong.formats.hypnogram.lights import lights_of
+from brainsong.formats.hypnogram.scoring import HOUR_S, MAX_S, NoStages, Recorded, Scoring, Start
 from brainsong.formats.hypnogram.settings import ScorerSettings
 from brainsong.formats.hypnogram.spans import Span, spans_of
 from brainsong.formats.hypnogram.table import read_table
@@ -37,33 +41,41 @@ class Hypnogram(NamedTuple):
     offset_s: float  # The recording's second at the file's second 0.
     by_clock: bool  # Whether the two clocks gave that.
     doubts: list[str]  # For the user: what had to be assumed, and how to settle it.
+    notes: list[str]  # For the user too: what was chosen, where the file left little doubt.
+    lights: list[Mark]  # Off and on, in the recording's seconds.
 
 
 def read_scorer(path: Path, recording: Recording, settings: ScorerSettings) -> Hypnogram:
-    """Its doubts are logged as warnings."""
-    stored = stored_in(recording)  # It knows how long its gaps are.
-    length_s = stored.seconds if stored else recording.samples / recording.info.rate_hz
-    hypnogram = lay_out(path, settings, start_of(recording), length_s)
-    for doubt in hypnogram.doubts:
-        log.warning("%s: %s", path.name, doubt)
+    """Its notes are logged, and its doubts are logged as warnings."""
+    rate_hz, clock = recording.info.rate_hz, wall_clock_of(recording)
+
+    def measure() -> float:
+        return sum(block.gap_s + block.samples.shape[1] / rate_hz for block in recording.blocks())
+
+    recorded = Recorded(start_of(recording), changes=clock.changes if clock else ())
+    if stored := stored_in(recording):  # It knows how long its gaps are.
+        recorded.length_s = stored.seconds
+    else:
+        recorded.length_s, recorded.measure = recording.samples / rate_hz, measure
+    hypnogram = lay_out(path, settings, recorded)
+    for level, lines in ((logging.INFO, hypnogram.notes), (logging.WARNING, hypnogram.doubts)):
+        for line in lines:
+            log.log(level, "%s: %s", path.name, line)
     return hypnogram
 
 
 def read_hypnogram(path: Path) -> list[str]:
     """The stage of each epoch, for a file that is known to begin with its recording."""
-    return lay_out(path, ScorerSettings(scorer_offset=0)).stages
+    return lay_out(path, ScorerSettings(scorer_offset=0), Recorded()).stages
 
 
-def lay_out(
-    path: Path,
-    settings: ScorerSettings,
-    began: datetime | None = None,
-    length_s: float | None = None,
-) -> Hypnogram:
-    """For a recording with that start and that length."""
-    scoring = _read(path, settings, length_s)
-    offset_s, by_clock = settings.scorer_offset, False
+def lay_out(path: Path, settings: ScorerSettings, recorded: Recorded) -> Hypnogram:
+    began, offset_s, by_clock = recorded.began, settings.scorer_offset, False
+    if offset_s is not None:  # The two clocks may have nothing to do with each other.
+        recorded = replace(recorded, began=None)
+    scoring = _read(path, settings, recorded)
     rough_s = rough_offset_s(scoring, began) if offset_s is None else offset_s
+    length_s = _length_s(scoring, settings, recorded, rough_s)
     spans = spans_of(scoring, settings, length_s and length_s - rough_s)
     if not (scored := [span for span in spans if span.stage != UNSCORED]):
         raise NoStages(
@@ -72,7 +84,7 @@ def lay_out(
         )
     fit = Fit(scored[0].onset_s, max(span.end_s for span in scored), length_s or math.inf)
     if offset_s is None:
-        offset_s, by_clock = offset_of(scoring, began, fit)
+        offset_s, by_clock = offset_of(scoring, recorded, fit)
     _check_fit(scoring, scored, fit, offset_s)
     # The last of a list of changes lasts to the end, unless the scoring seems to have stopped.
     longest_s = max(span.end_s - span.onset_s for span in spans)
@@ -84,24 +96,43 @@ def lay_out(
             f"{path} has no scored epoch after the recording's start, or its stages last too "
             "briefly to fill one. Check the unit of its times, and any --scorer-offset."
         )
-    return Hypnogram(stages, offset_s, by_clock, scoring.doubts)
+    zero_s = Start.at(began).second + offset_s if began else None
+    marks = lights_of(scoring, spans, scoring.start.second if scoring.start else zero_s)
+    lights = [(at_s + offset_s, which) for at_s, which in marks]
+    return Hypnogram(stages, offset_s, by_clock, scoring.doubts, scoring.notes, lights)
 
 
-def _read(path: Path, settings: ScorerSettings, length_s: float | None) -> Scoring:
+def _read(path: Path, settings: ScorerSettings, recorded: Recorded) -> Scoring:
     with explained(f"Cannot read {path}", "Check the name."):
         if path.exists() and not (path.is_file() or path.is_dir()):
             raise BrainsongError(f"{path} is a pipe or a device. Save the stages to a file first.")
         with path.open("rb") as file:
             start = file.read(256)
         if is_edf(start):
-            return read_edf(path)
+            return read_edf(path, settings.scorer_column)
         for magic, advice in _OTHERS.items():
             if start.startswith(magic):
                 raise NoStages(f"{path} is {advice}.")
+        if path.name.lower().endswith("events.json"):
+            raise NoStages(f"{path} only describes a table. Give the events.tsv that it is for.")
         text = read_text(path)
     if text.lstrip().startswith("<"):
         return read_xml(path, text)
-    return read_table(path, text.replace("\xa0", " "), settings, length_s)
+    return read_table(path, text.replace("\xa0", " "), settings, recorded)
+
+
+def _length_s(
+    scoring: Scoring, settings: ScorerSettings, recorded: Recorded, offset_s: float
+) -> float | None:
+    """The recording's. Its gaps are looked for only if some stage lies outside its samples."""
+    unit_s = (settings.scorer_epoch or scoring.epoch_s or EPOCH_S) if scoring.counted else 1
+    known, length_s = scoring.codes | settings.codes, recorded.length_s or math.inf
+    for entry in scoring.entries:
+        onset_s = offset_s + entry.onset_s * unit_s
+        fits = onset_s > -HOUR_S and onset_s + (entry.duration_s or 0) < length_s + 2 * EPOCH_S
+        if not fits and is_stage(entry.label, known):
+            return recorded.with_gaps_s()
+    return recorded.length_s
 
 
 def _check_fit(scoring: Scoring, scored: list[Span], fit: Fit, offset_s: float) -> None:
@@ -112,7 +143,9 @@ def _check_fit(scoring: Scoring, scored: list[Span], fit: Fit, offset_s: float) 
             f"Of its {extent_s / 60:,.0f} min, {outside_s / 60:,.0f} lie outside the recording. "
             "Check that they belong together, and the unit of its times, or give --scorer-offset."
         )
-    if sum(span.end_s - span.onset_s for span in scored) < extent_s / 2:
+    breaks_s = (later.onset_s - earlier.end_s for earlier, later in pairwise(scored))
+    between_sleeps_s = sum(each for each in breaks_s if each > 2 * HOUR_S)
+    if sum(span.end_s - span.onset_s for span in scored) < (extent_s - between_sleeps_s) / 2:
         scoring.doubts.append(
             "Its stages cover less than half of the time from the first to the last. Check that "
             "it lists every stage, and that its durations are in seconds."

@@ -29,6 +29,14 @@ class ScorerSettings(PartSettings):
         Annotated[str, AfterValidator(_checked)] | None,
         Option("What the scorer's numbers or words mean, as in 4=N3,5=REM.", "CODE=STAGE,…"),
     ] = None
+    scorer_column: Annotated[
+        Annotated[str, Field(min_length=1, max_length=200)] | None,
+        Option(
+            "The scorer's column of stages, or EDF signal, by its name or its number from 1. "
+            "Default: a human's.",
+            "NAME",
+        ),
+    ] = None
 
     @property
     def codes(self) -> dict[str, str]:

@@ -6,6 +6,7 @@ from collections import Counter
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
+from brainsong.core.lights import lights_in
 from brainsong.core.stages import EPOCH_S, STAGES, UNSCORED
 from brainsong.formats.hypnogram.codes import is_code, key_of, usual_codes
 from brainsong.formats.hypnogram.scoring import MAX_S, Entry, Scoring
@@ -21,19 +22,30 @@ class Span(NamedTuple):
     end_s: float
     stage: str
     place: str
+    label: str
     open: bool = False  # The file does not say when it ends.
 
 
 def spans_of(scoring: Scoring, settings: ScorerSettings, room_s: float | None) -> list[Span]:
     """In order of time. `room_s` is how long the recording goes on after the file's start."""
     stages = _meanings(scoring, settings)
-    entries, epoch_s = scoring.entries, settings.scorer_epoch or scoring.epoch_s
+    epoch_s = settings.scorer_epoch or scoring.epoch_s
     if scoring.counted:
         epoch_s = epoch_s or _fitting_epoch_s(scoring, room_s)
-        entries = [e._replace(onset_s=e.onset_s * epoch_s, duration_s=epoch_s) for e in entries]
-    entries = sorted(entries, key=lambda entry: entry.onset_s)
+        scoring.entries = [
+            entry._replace(onset_s=entry.onset_s * epoch_s, duration_s=epoch_s)
+            for entry in scoring.entries
+        ]
+    entries = sorted(scoring.entries, key=lambda entry: entry.onset_s)
     scored = [entry for entry in entries if stages[entry.label] in STAGES]
-    unknown = [entry for entry in entries if not stages[entry.label]]
+    # In a bare list, a line for the lights may or may not take an epoch's place.
+    staged_s = {entry.onset_s for entry in entries if stages[entry.label]}
+    unknown = [
+        entry
+        for entry in entries
+        if not stages[entry.label]
+        and (not lights_in(entry.label) or (scoring.counted and entry.onset_s not in staged_s))
+    ]
     if unknown and scoring.only_stages and (scoring.counted or not scored):
         raise scoring.fault(unknown[0].place, _not_a_stage(unknown[0].label))
     if not scored:
@@ -85,6 +97,12 @@ def _meanings(scoring: Scoring, settings: ScorerSettings) -> dict[str, str | Non
         return stages
     usual = usual_codes(first, given)
     for label in codes:
+        if words := scoring.legend.get(key_of(label)):
+            raise scoring.fault(
+                first[label].place,
+                f"'{label}' is described as '{words[:60]}', which is not one stage. Say which it "
+                f"is, as in --scorer-codes {key_of(label)}=N2, or {UNSCORED} for none.",
+            )
         if key_of(label) not in usual:
             raise scoring.fault(first[label].place, _not_a_stage(label))
         stages[label] = usual[key_of(label)]
@@ -162,20 +180,21 @@ def _closed(rows: list[tuple[Entry, str]], epoch_s: float) -> tuple[list[Span], 
     following, spans = dict(pairwise(sorted({entry.onset_s for entry, _ in rows}))), []
     reach_s = -math.inf
     # A note such as `awake` does not end a stage whose duration is given.
-    for (place, _, onset_s, duration_s), stage in sorted(
-        rows, key=lambda row: (row[0].onset_s, not row[0].duration_s)
-    ):
-        next_s = following.get(onset_s)
+    for entry, stage in sorted(rows, key=lambda row: (row[0].onset_s, not row[0].duration_s)):
+        onset_s, duration_s, next_s = entry.onset_s, entry.duration_s, following.get(entry.onset_s)
+        is_open = False
         if duration_s and not are_marks:
-            spans.append(Span(onset_s, onset_s + duration_s, stage, place))
-            reach_s = reach_s if stage == UNSCORED else max(reach_s, onset_s + duration_s)
+            end_s = onset_s + duration_s
+            reach_s = reach_s if stage == UNSCORED else max(reach_s, end_s)
         elif onset_s + _ROUNDING_S < reach_s:
             continue
         elif next_s is None:
-            spans.append(Span(onset_s, onset_s + epoch_s, stage, place, is_of_changes))
+            end_s, is_open = onset_s + epoch_s, is_of_changes
+        elif is_of_changes or not are_marks or next_s - onset_s < 1.5 * epoch_s:
+            end_s = next_s
         else:
-            lasts = is_of_changes or not are_marks or next_s - onset_s < 1.5 * epoch_s
-            spans.append(Span(onset_s, next_s if lasts else onset_s + epoch_s, stage, place))
+            end_s = onset_s + epoch_s
+        spans.append(Span(onset_s, end_s, stage, entry.place, entry.label, is_open))
     return spans, is_of_changes
 
 

@@ -5,16 +5,17 @@ from itertools import accumulate, pairwise
 from pathlib import Path
 from statistics import median
 
-from brainsong.core.errors import explained
+from brainsong.core.errors import BrainsongError, explained
+from brainsong.core.lights import lights_in
 from brainsong.core.stages import EPOCH_S
-from brainsong.formats.hypnogram.codes import is_code, key_of, legend_in
-from brainsong.formats.hypnogram.columns import Columns, find_columns
+from brainsong.formats.hypnogram.codes import codes_of, is_code, is_stage, legend_in
+from brainsong.formats.hypnogram.columns import Columns, find_columns, with_headings
 from brainsong.formats.hypnogram.onsets import length_of, timed_entries
-from brainsong.formats.hypnogram.scoring import MAX_S, Entry, Scoring
+from brainsong.formats.hypnogram.scoring import HOUR_S, MAX_S, Recorded, Scoring
 from brainsong.formats.hypnogram.settings import ScorerSettings
 from brainsong.formats.hypnogram.sheet import Line, read_sheet
+from brainsong.formats.hypnogram.sidecar import read_sidecars
 from brainsong.formats.hypnogram.times import number_in, start_at
-from brainsong.formats.hypnogram.words import is_scored
 from brainsong.formats.sheet.clock import clock_in
 from brainsong.formats.text import read_text
 
@@ -27,28 +28,25 @@ _START = re.compile(
     rf"{_BEFORE}(?:(?:recording|scoring|study)[ _]?)?"
     rf'(?:start(?:[ _]?date)?(?:[ _/]?time)?|startzeit|orig_time){_BETWEEN}(.{{4,50}}?)[\s",;]*$'
 )
+_NAMED_TIME = re.compile(rf'(?im)^([^\d\n]{{4,40}}?){_BETWEEN}(\d.{{3,50}}?)[\s",;]*$')
 
 
-def read_table(path: Path, text: str, settings: ScorerSettings, length_s: float | None) -> Scoring:
-    """`length_s` is the recording's."""
-    sheet = read_sheet(path, text, known := settings.codes)
-    scoring = Scoring(path, codes=legend_in(sheet.title))
-    if stated := _EPOCH.search(sheet.title):
-        scoring.epoch_s = float(stated[1]) or None
-    if clock := next(filter(None, map(clock_in, _START.findall(sheet.title))), None):
-        scoring.start = start_at(clock)
+def read_table(path: Path, text: str, settings: ScorerSettings, recorded: Recorded) -> Scoring:
+    sheet, scoring = with_headings(read_sheet(path, text, settings.codes)), Scoring(path)
+    _read_title(scoring, sheet.title)
     _read_description(scoring)
-    columns, rows = find_columns(path, sheet, known), sheet.rows
+    described, unread = read_sidecars(path)
+    columns, rows = find_columns(scoring, sheet, described, settings), sheet.rows
     scoring.only_stages = columns.role(columns.stage) == "stage"
-    staged = [
-        row
-        for row in rows
-        if is_scored(label := row(columns.stage)) or is_code(label) or key_of(label) in known
-    ]
+    known, length_s = scoring.codes | settings.codes, recorded.length_s
+    staged = [row for row in rows if is_stage(row(columns.stage), known)]
+    if unread and not known and any(is_code(row(columns.stage)) for row in staged):
+        raise BrainsongError(f"{unread[0]} Mend it, or give --scorer-codes for its numbers.")
+    scoring.doubts += unread
     if columns.onset is None and columns.end is None and columns.duration is None:
         _count(scoring, columns, rows, columns.epoch)
     elif not staged:
-        scoring.entries = [Entry(f"line {row.number}", row(columns.stage), 0) for row in rows]
+        scoring.entries = [columns.entry(row, 0) for row in rows]
     elif (ends := _column_of_ends(scoring, columns, staged, sheet.title, length_s)) is not None:
         _runs(scoring, columns, rows, ends, are_ends=True)
     elif columns.onset is None:
@@ -57,8 +55,19 @@ def read_table(path: Path, text: str, settings: ScorerSettings, length_s: float 
         _count(scoring, columns, rows, None)
     else:
         epoch_s = settings.scorer_epoch or scoring.epoch_s or EPOCH_S
-        timed_entries(scoring, columns, rows, {row.number for row in staged}, epoch_s)
+        timed_entries(scoring, columns, rows, {row.number for row in staged}, epoch_s, recorded)
     return scoring
+
+
+def _read_title(scoring: Scoring, title: str) -> None:
+    scoring.codes = codes_of(legend_in(title))
+    if stated := _EPOCH.search(title):
+        scoring.epoch_s = float(stated[1]) or None
+    if clock := next(filter(None, map(clock_in, _START.findall(title))), None):
+        scoring.start = start_at(clock)
+    for name, time in _NAMED_TIME.findall(title):
+        if (which := lights_in(name)) and (clock := clock_in(time)):
+            scoring.lights_by_clock.append((clock.second, which))
 
 
 def _read_description(scoring: Scoring) -> None:
@@ -66,7 +75,7 @@ def _read_description(scoring: Scoring) -> None:
     path = scoring.path.with_name(f"{scoring.path.stem}_description.txt")
     with explained(f"Cannot read {path}", "It says what the scorer's numbers mean."):
         text = read_text(path) if path.is_file() else ""
-    scoring.codes |= legend_in(re.sub(r"[ \t]+", " ", text))
+    scoring.codes |= codes_of(legend_in(re.sub(r"[ \t]+", " ", text)))
     if found := re.search(r"(?m)^time\s+(\d{1,3}(?:\.\d+)?)\s*$", text):
         scoring.epoch_s = float(found[1]) or None
 
@@ -75,7 +84,7 @@ def _count(scoring: Scoring, columns: Columns, rows: list[Line], column: int | N
     """Each row is an epoch."""
     scoring.counted = scoring.only_stages = True
     for row, epoch in zip(rows, _epochs(scoring, rows, column), strict=True):
-        scoring.entries.append(Entry(f"line {row.number}", row(columns.stage), epoch, 1))
+        scoring.entries.append(columns.entry(row, epoch, 1))
 
 
 def _epochs(scoring: Scoring, rows: list[Line], column: int | None) -> list[float]:
@@ -140,7 +149,7 @@ def _column_of_ends(
     """A row's only time may be when its run ends, whatever the heading calls it."""
     given = [each for each in (columns.onset, columns.end, columns.duration) if each is not None]
     if columns.onset is None and columns.end is not None:
-        if (clock := clock_in(rows[0](columns.end))) and (clock.date or clock.second >= 3600):
+        if (clock := clock_in(rows[0](columns.end))) and (clock.date or clock.second >= HOUR_S):
             raise scoring.fault(
                 f"line {rows[0].number}",
                 "it gives only the time of day at which a stage ends. Add a column of onsets.",
@@ -195,6 +204,4 @@ def _runs(
         if numbered:
             spans = [(epoch * values[0], (epoch + 1) * values[0]) for epoch in epochs]
     for row, (onset_s, end_s) in zip(rows, spans, strict=True):
-        scoring.entries.append(
-            Entry(f"line {row.number}", row(columns.stage), onset_s, end_s - onset_s)
-        )
+        scoring.entries.append(columns.entry(row, onset_s, end_s - onset_s))

@@ -4,6 +4,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from brainsong.core.errors import BrainsongError
+from brainsong.core.lights import lights_in
 from brainsong.formats.base import damaged
 from brainsong.formats.hypnogram.codes import NO_STAGE, USUAL
 from brainsong.formats.hypnogram.scoring import Entry, NoStages, Scoring
@@ -23,11 +24,9 @@ def read_xml(path: Path, text: str) -> Scoring:
         scoring.epoch_s = number_in(length)
         if not 1 <= (scoring.epoch_s or 0) <= 300:
             raise damaged(path, f"it gives '{length[:20]}' as the length of an epoch")
-    if epochs := [each for each in elements if each.tag == "sleepstage"]:
+    for index, epoch in enumerate(each for each in elements if each.tag == "sleepstage"):
         scoring.counted = scoring.only_stages = True
-        for index, each in enumerate(epochs):
-            scoring.entries.append(Entry(f"epoch {index + 1}", _text(each), index, 1))
-        return scoring
+        scoring.entries.append(Entry(f"epoch {index + 1}", _text(epoch), index, 1))
     for number, event in enumerate((each for each in elements if each.tag == "scoredevent"), 1):
         _add_event(scoring, f"event {number}", {each.tag: _text(each) for each in event})
     if not scoring.entries:
@@ -56,10 +55,14 @@ def _parse(path: Path, text: str) -> Element:
 def _add_event(scoring: Scoring, place: str, fields: dict[str, str]) -> None:
     label = fields.get("eventconcept") or fields.get("name", "")
     onset_s, duration_s = (number_in(fields.get(name, "")) for name in ("start", "duration"))
+    kind = fields.get("eventtype", "").lower()
+    if lights_in(label) and onset_s is not None:
+        scoring.events.append(Entry(place, label, onset_s, duration_s))
+    if scoring.counted:
+        return
     if label.lower() == "recording start time" and (clock := clock_in(fields.get("clocktime", ""))):
         scoring.start = start_at(clock)
-    kind = fields.get("eventtype", "").lower()
-    if kind and "stag" not in kind:
+    if (kind and "stag" not in kind) or lights_in(label):
         return
     if onset_s is not None and (duration_s is not None or not fields.get("duration")):
         scoring.entries.append(Entry(place, label, onset_s, duration_s))

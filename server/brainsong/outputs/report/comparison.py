@@ -4,8 +4,11 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
+from brainsong.core.lights import LIGHTS_OFF, LIGHTS_ON, Mark, lights_in
 from brainsong.core.stages import EPOCH_S, UNSCORED
 from brainsong.formats.hypnogram.reader import Hypnogram
+from brainsong.measures.bed import main_time_in_bed
+from brainsong.measures.statistics import Statistics
 from brainsong.outputs.report import words
 from brainsong.outputs.report.timeline import elapsed
 from brainsong.staging.agreement import Agreement, stage_codes
@@ -15,10 +18,20 @@ log = logging.getLogger(__name__)
 
 
 class Comparison:
-    def __init__(self, path: Path, scorer: Hypnogram, ours: Sequence[str]) -> None:
+    """`lights` are the recording's own markers of lights off and on."""
+
+    def __init__(
+        self, path: Path, scorer: Hypnogram, ours: Sequence[str], lights: Sequence[Mark] = ()
+    ) -> None:
         self.stages = (scorer.stages + [UNSCORED] * len(ours))[: len(ours)]
         self.agreement = Agreement.between(stage_codes(self.stages), stage_codes(ours))
-        self.alignment = _alignment(scorer, len(ours))
+        self.alignment, self.notes = _alignment(scorer, len(ours)), scorer.notes
+        # The scorer's marks replace the recording's of the same kind, and are checked against
+        # the scorer's stages, so that an error of our stager cannot overrule them.
+        self._scored = {which for _, which in scorer.lights}
+        kept = [(at, label) for at, label in lights if lights_in(label) not in self._scored]
+        self.bed = main_time_in_bed(scorer.lights + kept, self.stages if scorer.lights else ours)
+        self.figures = Statistics.of(self.bed.cut(self.stages))
         self.warnings = [f"{path.name}: {doubt}" for doubt in scorer.doubts]
         if shift := better_shift(stage_codes(scorer.stages), stage_codes(ours)):
             seconds = shift.epochs * EPOCH_S
@@ -29,6 +42,19 @@ class Comparison:
                 f"--scorer-offset {round(scorer.offset_s + seconds, 1):g}."
             )
             log.warning("%s", self.warnings[-1])
+
+    @property
+    def lights(self) -> str:
+        """Where the time in bed comes from, if the scorer's file has a say in it."""
+        if not self._scored:
+            return ""
+        ends = (LIGHTS_OFF, self.bed.off_marked), (LIGHTS_ON, self.bed.on_marked)
+        used = [which for which, is_marked in ends if is_marked and which in self._scored]
+        if not used:
+            return "The lights in the scorer's file do not fit the sleep, and are not used."
+        said = f"The scorer's file gives {' and '.join(used)}"
+        own = [which for which, is_marked in ends if is_marked and which not in used]
+        return f"{said}, and the recording gives {own[0]}." if own else f"{said}."
 
 
 def _alignment(scorer: Hypnogram, epochs: int) -> str:

@@ -6,13 +6,13 @@ import numpy as np
 
 from brainsong.core.arrays import Floats
 from brainsong.core.frames import RATE_HZ, TICK_S
+from brainsong.core.lights import Mark, lights_in
 from brainsong.core.stages import EPOCH_S
 from brainsong.dsp.conditioning import Tick
 from brainsong.dsp.spectrum import power_spectrum
 from brainsong.dsp.window import frames
 from brainsong.engine.overview import MAX_MARKERS
 from brainsong.events import Event, Hello, Marker, Quality, Stage, Status
-from brainsong.measures.bed import Mark, lights_in
 from brainsong.outputs.detections import Findings
 
 TOP_HZ = 30

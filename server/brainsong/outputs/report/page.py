@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated, BinaryIO
 
 from brainsong.core.frames import Frame
+from brainsong.core.lights import LIGHTS_OFF, LIGHTS_ON, lights_in
 from brainsong.core.settings import Option
 from brainsong.dsp.conditioning import Tick
 from brainsong.engine.overview import known_start
@@ -14,7 +15,7 @@ from brainsong.events import DETECTION_KINDS, ChannelQuality, Event, Marker
 from brainsong.formats.catalogue import start_of, stored_in
 from brainsong.formats.hypnogram import read_scorer
 from brainsong.formats.hypnogram.settings import SCORER_SETTINGS, ScorerSettings
-from brainsong.measures.bed import LIGHTS_OFF, LIGHTS_ON, InBed, lights_in, main_time_in_bed
+from brainsong.measures.bed import InBed, main_time_in_bed
 from brainsong.measures.statistics import Statistics
 from brainsong.outputs.base import FileOutput, Job, Writer
 from brainsong.outputs.detections import tally
@@ -69,14 +70,18 @@ class Report(Writer):
 
     def finish(self) -> None:
         stages = [stage.stage for stage in self._night.stages]
-        scorer = self._scorer and Comparison(self._job.settings.scorer, self._scorer, stages)
+        path, lights = self._job.settings.scorer, self._night.lights
+        scorer = self._scorer and Comparison(path, self._scorer, stages, lights)
         values: dict[str, object] = {"night": self._night, "tune": self._tune}
         values |= {"times": self._times, "stages": stages}
         if stored_night := self._job.night:
             bed = stored_night.bed
             self._night.markers = _with_lights_of(bed, self._night.markers)
+        elif scorer and scorer.lights:
+            bed = scorer.bed
+            self._night.markers = _with_lights_of(bed, self._night.markers)
         else:
-            bed = main_time_in_bed(self._night.lights, stages)
+            bed = main_time_in_bed(lights, stages)
         values |= {"bed": bed, "figures": Statistics.of(bed.cut(stages)), "scorer": scorer}
         values |= {"live": self._job.live_stages, "remark": self._job.remark}
         to_check = stretches_to_check(self._night.confidence) if stages else []
@@ -87,7 +92,7 @@ class Report(Writer):
 
 
 def _with_lights_of(bed: InBed, markers: list[Marker]) -> list[Marker]:
-    """A recording that began after lights off has that marker too late."""
+    """The recording may lack a marker of the time in bed, or have it at another time."""
     ends = (bed.off_marked, bed.start_s, LIGHTS_OFF), (bed.on_marked, bed.end_s, LIGHTS_ON)
     own = {label: Marker(at, at, label) for marked, at, label in ends if marked}
     others = [each for each in markers if lights_in(each.label) not in own]
