@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from brainsong.measures.bed import InBed, lights_in, main_time_in_bed, times_in_bed
+from brainsong.core.lights import lights_in
+from brainsong.measures.bed import InBed, main_time_in_bed, times_in_bed
 from brainsong.measures.statistics import Statistics
 from brainsong.sleep.history import nights_in
 from tests.harness.data import ROOT

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from brainsong.api.service import Service
 from brainsong.api.sessions import session_finder
-from brainsong.measures.bed import LIGHTS_OFF, LIGHTS_ON
+from brainsong.core.lights import LIGHTS_OFF, LIGHTS_ON
 from brainsong.recording.recorder import Stored, not_stored
 from brainsong.sleep.bedside import Bedside
 from brainsong.sleep.history import nights_in

@@ -12,13 +12,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from brainsong.core.errors import Conflict, FieldError, NotFound
+from brainsong.core.lights import LIGHTS_OFF, LIGHTS_ON
 from brainsong.core.stages import EPOCH_S
 from brainsong.core.wall_clock import coming_changes
 from brainsong.events import Bedtime, Event, Stage
 from brainsong.formats.native.manifest import read_manifest
 from brainsong.live.run import Present
 from brainsong.live.session import Session
-from brainsong.measures.bed import LIGHTS_OFF, LIGHTS_ON, SHORTEST_S
+from brainsong.measures.bed import SHORTEST_S
 from brainsong.measures.night import Piece
 from brainsong.recording.markers import add_marker
 from brainsong.recording.recorder import Stored

@@ -16,6 +16,7 @@ from itertools import groupby
 from pathlib import Path
 
 from brainsong.core.errors import BrainsongError
+from brainsong.core.lights import LIGHTS_OFF, LIGHTS_ON, Mark, lights_in
 from brainsong.core.stages import EPOCH_S, STAGES, UNSCORED
 from brainsong.formats.native.manifest import (
     EVENTS,
@@ -27,7 +28,7 @@ from brainsong.formats.native.manifest import (
 )
 from brainsong.formats.native.reader import folders_in
 from brainsong.measures import bed
-from brainsong.measures.bed import InBed, Mark
+from brainsong.measures.bed import InBed
 from brainsong.measures.night import Piece, StagedNight
 from brainsong.measures.statistics import Statistics
 from brainsong.modes.catalogue import MODES
@@ -121,7 +122,7 @@ def _joined(found: Sequence[_Stored]) -> Iterator[_Stored]:
     place = 0
     while place < len(found):
         whole, place = found[place], place + 1
-        while whole.lights and whole.lights[-1][1] == bed.LIGHTS_OFF:
+        while whole.lights and whole.lights[-1][1] == LIGHTS_OFF:
             latest = whole.began + timedelta(seconds=whole.lights[-1][0] + bed.LONGEST_S)
             end = next((at for at in range(place, len(found)) if found[at].lights), None)
             if end is None or not _turns_lights_on(found[end], whole, latest):
@@ -134,7 +135,7 @@ def _joined(found: Sequence[_Stored]) -> Iterator[_Stored]:
 
 def _turns_lights_on(later: _Stored, night: _Stored, latest: datetime) -> bool:
     same_sleeper = (later.session, later.simulated) == (night.session, night.simulated)
-    return same_sleeper and later.lights[0][1] == bed.LIGHTS_ON and later.began < latest
+    return same_sleeper and later.lights[0][1] == LIGHTS_ON and later.began < latest
 
 
 @lru_cache(maxsize=4096)
@@ -184,7 +185,7 @@ def _read(folder: Path, version: object) -> _Stored | None:
     for at, kind, text in _inputs(folder, manifest):
         if kind == "mode":
             modes.append((at - zero_s, text))
-        elif which := bed.lights_in(text):
+        elif which := lights_in(text):
             lights.append((at - zero_s, which))
     ends = [*(at for at, _ in modes[1:]), end_s]
     return _Stored(
