@@ -201,6 +201,11 @@ def test_a_thousand_seconds_are_read_however_they_are_written(read, onset):
     assert read(f"elapsed;stage\n{onset};N2", length_s=1050) == (["?"] * 34 + ["N2"], "")
 
 
+def test_the_rows_around_a_thousand_tell_what_its_mark_is(read):
+    stages, _ = read("onset;stage\n990;W\n1.020;W\n1.050;N1", length_s=1080)
+    assert stages == ["?"] * 33 + ["W", "W", "N1"]
+
+
 def test_annotations_may_be_marks_or_revisions(read):
     marks = [(0, None, "W"), (45, None, "Movement"), (50, None, "2"), (90, 0, "N2"), (120, 0, "R")]
     assert read(annotated(BEGAN, marks), length_s=180) == (["W"] * 3 + ["N2", "REM", "REM"], "")
@@ -227,7 +232,7 @@ BOMB = '<!DOCTYPE a [<!ENTITY b "bb"><!ENTITY c "&b;&b;">]><a><SleepStage>&c;</S
         ("epoch,stage\n1,W\nx,W", "not the number of an epoch"),
         ("start_epoch,end_epoch,stage\n1,3,W\n4,9,N1\n10,12,N2", "may be missing"),
         ("end,stage\n23:56:00,W", "Add a column of onsets"),
-        ("onset;stage\n990;W\n1.020;W\n1.050;N1\n1.080;N1", "thousands"),
+        ("onset;stage\n1.020;W\n1.050;N1\n1.080;N1", "thousands"),
         (BOMB, "DOCTYPE"),
         (BOMB.encode("utf-16"), "DOCTYPE"),
         (FROM_THE_START["profusion"][:-30], "XML cannot be read"),

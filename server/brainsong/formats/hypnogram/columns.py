@@ -1,6 +1,5 @@
 """Which columns hold the stages and their times: by their headings, or else by what is in them."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -8,14 +7,14 @@ from itertools import pairwise
 from brainsong.core.lights import lights_in
 from brainsong.formats.hypnogram.choice import Candidate, choose, named_by_user
 from brainsong.formats.hypnogram.codes import is_stage
-from brainsong.formats.hypnogram.headings import Heading, Role, heading_of, names_stages
+from brainsong.formats.hypnogram.headings import Heading, Role, heading_of
 from brainsong.formats.hypnogram.scoring import Entry, Scoring
 from brainsong.formats.hypnogram.settings import ScorerSettings
-from brainsong.formats.hypnogram.sheet import Line, Sheet
 from brainsong.formats.hypnogram.sidecar import Description
 from brainsong.formats.hypnogram.times import number_in, seconds_in
 from brainsong.formats.hypnogram.words import folded
 from brainsong.formats.sheet.clock import clock_in
+from brainsong.formats.sheet.reader import Line, Sheet
 
 _SAMPLED = 2000
 
@@ -103,19 +102,6 @@ def find_columns(
         free = [c for c in others if not (headings[c].role or candidates[c].says_stages)]
         _by_content(found, rows, free)
     return found
-
-
-def with_headings(sheet: Sheet) -> Sheet:
-    """Headings of which none has a role, such as `human,auto`, were taken for a title or a row."""
-    if sheet.headings or not sheet.rows:
-        return sheet
-    first, line = sheet.rows[0].cells, sheet.title.rpartition("\n")[2]
-    if len(first) > 1 and any(map(names_stages, first)) and not any(map(is_stage, first)):
-        return sheet._replace(headings=first, rows=sheet.rows[1:])
-    for cells in ([cell.strip(' "') for cell in re.split(r"[,;|\t]", line)], line.split()):
-        if len(cells) == len(first) and not any(heading_of(cell).role for cell in cells):
-            return sheet._replace(headings=cells)
-    return sheet
 
 
 def _take_codes(scoring: Scoring, chosen: Candidate, described: Mapping[str, Description]) -> None:

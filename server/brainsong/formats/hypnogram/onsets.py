@@ -7,10 +7,10 @@ from collections.abc import Collection
 from brainsong.core.errors import BrainsongError
 from brainsong.formats.hypnogram.columns import Columns
 from brainsong.formats.hypnogram.scoring import DAY_S, Recorded, Scoring
-from brainsong.formats.hypnogram.sheet import Line
 from brainsong.formats.hypnogram.timeline import place_by_clock
 from brainsong.formats.hypnogram.times import length_in, seconds_in, start_at
 from brainsong.formats.sheet.clock import Clock, clock_in
+from brainsong.formats.sheet.reader import Line
 
 _LUNAS_EPOCH = re.compile(r"e:(\d{1,6})(?::(\d{1,3}))?")
 _OPEN = ("", ".", "...", "-", "n/a", "na", "nan")

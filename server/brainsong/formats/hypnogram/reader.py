@@ -118,7 +118,7 @@ def _read(path: Path, settings: ScorerSettings, recorded: Recorded) -> Scoring:
         text = read_text(path)
     if text.lstrip().startswith("<"):
         return read_xml(path, text)
-    return read_table(path, text.replace("\xa0", " "), settings, recorded)
+    return read_table(path, text, settings, recorded)
 
 
 def _length_s(

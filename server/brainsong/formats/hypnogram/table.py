@@ -1,6 +1,7 @@
 """A scorer's text file: a list of epochs, a table of events, or a table of runs."""
 
 import re
+from collections.abc import Collection
 from itertools import accumulate, pairwise
 from pathlib import Path
 from statistics import median
@@ -8,15 +9,17 @@ from statistics import median
 from brainsong.core.errors import BrainsongError, explained
 from brainsong.core.lights import lights_in
 from brainsong.core.stages import EPOCH_S
-from brainsong.formats.hypnogram.codes import codes_of, is_code, is_stage, legend_in
-from brainsong.formats.hypnogram.columns import Columns, find_columns, with_headings
+from brainsong.formats.hypnogram.codes import codes_of, is_code, is_stage, key_of, legend_in
+from brainsong.formats.hypnogram.columns import Columns, find_columns
+from brainsong.formats.hypnogram.headings import heading_of
 from brainsong.formats.hypnogram.onsets import length_of, timed_entries
 from brainsong.formats.hypnogram.scoring import HOUR_S, MAX_S, Recorded, Scoring
 from brainsong.formats.hypnogram.settings import ScorerSettings
-from brainsong.formats.hypnogram.sheet import Line, read_sheet
 from brainsong.formats.hypnogram.sidecar import read_sidecars
 from brainsong.formats.hypnogram.times import number_in, start_at
+from brainsong.formats.hypnogram.words import is_scored, stage_of
 from brainsong.formats.sheet.clock import clock_in
+from brainsong.formats.sheet.reader import Line, Vocabulary, read_sheet
 from brainsong.formats.text import read_text
 
 _BEFORE, _BETWEEN = r"(?im)^[\W_]{0,5}", r'[\s"]{0,5}[:=,;\s][\s",;]{0,5}'
@@ -28,11 +31,16 @@ _START = re.compile(
     rf"{_BEFORE}(?:(?:recording|scoring|study)[ _]?)?"
     rf'(?:start(?:[ _]?date)?(?:[ _/]?time)?|startzeit|orig_time){_BETWEEN}(.{{4,50}}?)[\s",;]*$'
 )
+# Between spaces, a stage's name and a date with its time are still one cell each.
+_PHRASES = (
+    r'"[^"]*"|(?:sleep )?stage \S{1,3}(?!\S)|(?:start|end) time|sleep stage'
+    r"|(?:\d+[/-]\w+[/-]\d+ |\d+\.\d+\.\d{4} )?\d+:[\d:.,]+(?: [ap]m)?(?!\S)"
+)
 _NAMED_TIME = re.compile(rf'(?im)^([^\d\n]{{4,40}}?){_BETWEEN}(\d.{{3,50}}?)[\s",;]*$')
 
 
 def read_table(path: Path, text: str, settings: ScorerSettings, recorded: Recorded) -> Scoring:
-    sheet, scoring = with_headings(read_sheet(path, text, settings.codes)), Scoring(path)
+    sheet, scoring = read_sheet(path, text, _vocabulary(settings.codes)), Scoring(path)
     _read_title(scoring, sheet.title)
     _read_description(scoring)
     described, unread = read_sidecars(path)
@@ -57,6 +65,16 @@ def read_table(path: Path, text: str, settings: ScorerSettings, recorded: Record
         epoch_s = settings.scorer_epoch or scoring.epoch_s or EPOCH_S
         timed_entries(scoring, columns, rows, {row.number for row in staged}, epoch_s, recorded)
     return scoring
+
+
+def _vocabulary(known: Collection[str]) -> Vocabulary:
+    """`known` are the keys of the labels that the user has explained."""
+    return Vocabulary(
+        is_heading=lambda cell: heading_of(cell).role is not None,
+        is_entry=lambda cell: is_scored(cell) or key_of(cell) in known,
+        may_be_entry=lambda cell: bool(stage_of(cell) and cell.strip("-=_")),
+        phrases=_PHRASES,
+    )
 
 
 def _read_title(scoring: Scoring, title: str) -> None:

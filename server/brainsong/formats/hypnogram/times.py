@@ -6,17 +6,11 @@ from brainsong.formats.hypnogram.scoring import DAY_S, Start
 from brainsong.formats.sheet.clock import ELAPSED, ORDERS, Clock, clock_in, date_in
 
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d{1,2})?) ?(?:s|secs?|seconds)?")
-# Thousands, where their mark cannot be the decimal one.
-_GROUPED = re.compile(r"\d{1,3}(?:([.,])\d{3}(?!\1)[.,]\d+| \d{3}(?:[.,]\d+)?)")
 _MAX_LETTERS = 50
 
 
 def number_in(cell: str) -> float | None:
-    if len(cell) > _MAX_LETTERS:
-        return None
-    if grouped := _GROUPED.fullmatch(cell):
-        cell = cell.replace(grouped[1] or " ", "")
-    found = _NUMBER.fullmatch(cell.lower())
+    found = len(cell) <= _MAX_LETTERS and _NUMBER.fullmatch(cell.lower())
     return float(found[1].replace(",", ".")) if found else None
 
 

@@ -38,7 +38,7 @@ class Line(NamedTuple):
 
 class Sheet(NamedTuple):
     title: str
-    headings: list[str]  # Empty if it has none that are known.
+    headings: list[str]  # Empty if it has none.
     rows: list[Line]  # Their numbers have a decimal point, and no mark between thousands.
 
 
@@ -64,8 +64,7 @@ def read_sheet(path: Path, text: str, words: Vocabulary) -> Sheet:
     else:
         rows = lines[_first_row(lines[:MAX_TITLE_LINES], least, words) :]
         end = rows[0].number if rows else 1
-        if end > 1 and is_comment(above := texts[end - 2]):  # As NumPy and MNE write headings.
-            heading = _heading([Line(end - 1, re.split(r"[,;\t]", above))], 2, words)
+        heading = _line_above(texts[end - 2], rows[0], dialect, words) if end > 1 else None
     title = "\n".join(each[:200] for each in texts[: min(end - 1, MAX_TITLE_LINES)])
     dialect = dialect.with_decimal_sign([row.cells for row in rows[:_SAMPLED]])
     rows = [Line(number, [_plain(cell, dialect) for cell in cells]) for number, cells in rows]
@@ -156,6 +155,16 @@ def _heading(lines: list[Line], least: int, words: Vocabulary) -> Line | None:
     above = [line for line in lines if best and line.number < best.number]
     late = sum(len(line.cells) >= least and any(map(words.is_entry, line.cells)) for line in above)
     return None if late and most < 2 and (least == 1 or late > 1) else best
+
+
+def _line_above(text: str, row: Line, dialect: Dialect, words: Vocabulary) -> Line | None:
+    """The line above the first row, if it holds headings that are unknown or are a comment."""
+    cells = dialect.cells(text.lstrip("#% "))
+    if any(map(words.is_heading, cells)):
+        fits = len(cells) > 1 and is_comment(text)  # As NumPy and MNE write them.
+    else:
+        fits = len(cells) == len(row.cells)
+    return Line(row.number - 1, cells) if fits and not any(map(_is_time, cells)) else None
 
 
 def _are_units(cells: list[str], least: int) -> bool:
