@@ -232,6 +232,16 @@ def test_markers_with_no_stamp_of_their_own_and_trigger_lines(written):
     assert read(path).markers == [(50, "7"), (125, "3"), (1000, "A"), (1000, "B")]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_accents_are_right_whatever_the_sender_wrote(written, encoding):
+    header = xdf_header(1, 250)[11:].replace(b"Fz", "Fz-réf".encode(encoding))
+    text = "Lumière éteinte, 20 €".encode(encoding)
+    marker = struct.pack("<BBBdBB", 1, 1, 8, 5004, 1, len(text)) + text
+    found = read(written(xdf_chunk(2, 1, header), *eeg(EVEN)[1:], MARKERS, xdf_chunk(3, 2, marker)))
+    assert found.recording.info.labels == ("Fz-réf", "Cz")
+    assert found.markers == [(1000, "Lumière éteinte, 20 €")]
+
+
 def test_markers_that_cannot_be_kept_are_mentioned(written, caplog, monkeypatch):
     monkeypatch.setattr(xdf_streams, "_MAX_MARKERS", 1)
     assert not read(written(*eeg(EVEN), MARKERS, *xdf_samples(2, [9e4, 9e4], "AB"))).markers

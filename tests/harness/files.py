@@ -1,5 +1,6 @@
 """Simulated recordings in the formats of the field, and what reading one gives."""
 
+import gzip
 import struct
 from typing import NamedTuple
 
@@ -52,6 +53,11 @@ def spoilt(content, edits, length=None):
         place %= len(content) + 1
         content[place : place + (len(new) if taken is None else taken)] = new
     return bytes(content[:length])
+
+
+def gzip_bomb(start):
+    """0.7 MB that unpack to `start` and 700 MB of zeros."""
+    return gzip.compress(start) + gzip.compress(bytes(10**6)) * 700
 
 
 def xdf_chunk(tag, number, body):

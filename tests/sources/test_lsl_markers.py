@@ -111,7 +111,7 @@ def test_which_streams_are_taken(listen, choice, host, taken):
 @pytest.mark.parametrize(
     ("options", "sent", "labels"),
     [
-        ({}, [[b"Gr\xf6\xdfe\n1"], [""], ["x" * 300]], ["Gr\ufffd\ufffde 1", "x" * 200]),
+        ({}, [[b"Gr\xf6\xdfe\n1"], [""], ["x" * 300]], ["Größe 1", "x" * 200]),
         ({"form": "float32"}, [[0], [2], [2], [2.5]], ["0", "2", "2", "2.5"]),
         ({"form": "int16", "rate_hz": 500}, [[0], [3], [3], [0], [3], [4]], ["3", "3", "4"]),
         ({"channels": 3}, [["tone", "", "left"]], ["tone, left"]),

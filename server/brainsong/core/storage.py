@@ -6,9 +6,12 @@ import os
 import stat
 import sys
 import time
+import weakref
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import BinaryIO, Self, TypeVar
+
+from filelock import BaseFileLock, FileLock
 
 T = TypeVar("T")
 
@@ -99,6 +102,36 @@ class Draft:
         with contextlib.suppress(OSError):  # On a full disk, closing fails as the writing did.
             self.file.close()
         retry_while_held(lambda: self.path.unlink(missing_ok=True))
+
+
+class Claim:
+    """A lock file that tells other processes that some unfinished files are still in use.
+
+    The system frees the lock when its process dies, so that others can remove those files.
+    """
+
+    def __init__(self, path: Path, wait_s: float = _PATIENCE_S) -> None:
+        lock = FileLock(path, timeout=wait_s, mode=0o600, thread_local=False)
+        lock.acquire()
+        self._release = weakref.finalize(self, _delete_lock, lock)  # At the latest, on exit.
+
+    def release(self) -> None:
+        self._release()
+
+
+def _delete_lock(lock: BaseFileLock) -> None:
+    with contextlib.suppress(OSError):  # On Windows the release deletes it.
+        Path(lock.lock_file).unlink()
+    lock.release()
+
+
+def is_claimed(path: Path) -> bool:
+    """Whether a `Claim` is held, or is another user's. It deletes one that is not."""
+    try:
+        Claim(path, wait_s=0).release()
+    except OSError:
+        return True
+    return False
 
 
 def write_whole(path: Path, content: bytes, like: os.stat_result | None = None) -> None:

@@ -11,6 +11,7 @@ from brainsong.core.arrays import Floats
 from brainsong.core.continuity import without_interpolated
 from brainsong.core.kinds import interpolated_row, is_counter
 from brainsong.core.wiring import Picked, Wiring
+from brainsong.formats.text import decode
 
 _MAX_CHANNELS = 100_000
 # MNE-LSL states a unit as its power of ten.
@@ -31,7 +32,7 @@ class LslHeader:
     def parse(cls, xml: str | bytes) -> Self:
         """Raises ValueError if it cannot be read."""
         # Senders put anything in their labels, even what XML forbids.
-        given = xml.decode(errors="replace") if isinstance(xml, bytes) else xml
+        given = decode(xml) if isinstance(xml, bytes) else xml
         try:
             root = ElementTree.fromstring(re.sub(r"[\0-\x08\x0b-\x1f]|&#0?[0-2]?\d;", "", given))
         except ElementTree.ParseError as error:

@@ -10,6 +10,7 @@ from weakref import WeakValueDictionary
 
 from brainsong.core.liblsl import OWN_STREAM_PREFIX, load_pylsl
 from brainsong.formats.markers import plain_label
+from brainsong.formats.text import decode
 from brainsong.sources.base import Source
 from brainsong.sources.lsl_sender import host_names, local_stamp
 
@@ -154,7 +155,6 @@ def _start_thread(target: Callable[..., None], *arguments: object) -> threading.
 def _label(values: Any) -> str:
     """A sample as a marker's label, with the values of several channels joined by commas."""
     words = (
-        each.decode(errors="replace") if isinstance(each, bytes) else f"{each:.10g}"
-        for each in values.tolist()
+        decode(each) if isinstance(each, bytes) else f"{each:.10g}" for each in values.tolist()
     )
     return plain_label(", ".join(filter(None, words)))

@@ -1,18 +1,21 @@
 """The chunks of an XDF file, and the way to the next sound one after damage."""
 
-import contextlib
 import math
 import re
 import struct
 from collections.abc import Iterator
+from functools import lru_cache
 from io import BytesIO
+from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from brainsong.core.arrays import Floats
+from brainsong.formats.base import damaged
 from brainsong.formats.lsl_header import LslHeader
 from brainsong.formats.markers import plain_label
+from brainsong.formats.text import decode
 
 MAGIC = b"XDF:"
 LOST = -1
@@ -54,19 +57,20 @@ class Chunks:
 
     def __iter__(self) -> Iterator[Chunk]:
         place = len(MAGIC)
-        chunk = self._at(place)
+        chunk = self.at(place)
         while place < self.size:
             if chunk and chunk.tag == STREAM_HEADER:
                 self._streams.add(chunk.stream)
-            after = self._at(chunk.end) if chunk else None
+            after = self.at(chunk.end) if chunk else None
             if not (chunk and self._leads_on(chunk, after)):
                 sound = self._search(place + 1)
                 if not (chunk and self._is_known(chunk) and chunk.end <= sound):
-                    chunk, after = Chunk(LOST, None, place, sound), self._at(sound)
-            yield chunk._replace(tag=LOST) if self._lost_its_tag(chunk) else chunk
+                    chunk, after = Chunk(LOST, None, place, sound), self.at(sound)
+            yield chunk._replace(tag=LOST) if self._is_mislabelled(chunk) else chunk
             place, chunk = chunk.end, after
 
-    def _at(self, place: int) -> Chunk | None:
+    def at(self, place: int) -> Chunk | None:
+        """The chunk that these bytes would begin, sound or not."""
         if place >= self.size:
             return None
         self._file.seek(place)
@@ -85,10 +89,10 @@ class Chunks:
             chunk.tag == STREAM_HEADER or chunk.stream in self._streams
         )
 
-    def _lost_its_tag(self, chunk: Chunk) -> bool:
-        """Unlike a chunk of a kind that is new to us, it begins with a stream's number."""
-        if chunk.tag == LOST or FILE_HEADER <= chunk.tag <= _FOOTER:
-            return False
+    def _is_mislabelled(self, chunk: Chunk) -> bool:
+        """Whether it is a stream's chunk with a damaged tag or number, and not of a new kind."""
+        if FILE_HEADER <= chunk.tag <= _FOOTER:
+            return not self._is_known(chunk)
         self._file.seek(chunk.start)
         return int.from_bytes(self._file.read(4), "little") in self._streams
 
@@ -100,10 +104,19 @@ class Chunks:
         for first in range(place, self.size, _SEARCH_BYTES):
             self._file.seek(first)
             for found in _HEAD.finditer(self._file.read(_SEARCH_BYTES + _HEAD_BYTES)):
-                chunk = self._at(first + found.start())
-                if chunk and self._is_known(chunk) and self._leads_on(chunk, self._at(chunk.end)):
+                chunk = self.at(first + found.start())
+                if chunk and self._is_known(chunk) and self._leads_on(chunk, self.at(chunk.end)):
                     return first + found.start()
         return self.size
+
+
+def check_start(path: Path, start: bytes) -> None:
+    """Refuses a long file whose first megabytes lead to no samples."""
+    chunks = Chunks(BytesIO(start))
+    # The last chunk is cut where these bytes end, so it counts as lost.
+    heads = (chunks.at(chunk.start) if chunk.tag == LOST else chunk for chunk in chunks)
+    if not any(head and head.tag == SAMPLES for head in heads):
+        raise damaged(path, "it begins like XDF, but no samples follow")
 
 
 class Samples(NamedTuple):
@@ -150,23 +163,23 @@ def read_samples(content: bytes, header: LslHeader) -> Samples | None:
 
 def read_markers(content: bytes, header: LslHeader, last: float) -> Iterator[tuple[float, str]]:
     """The stamp and first value of each sample. Raises ValueError where they are damaged."""
-    file = BytesIO(content)
-    with contextlib.suppress(struct.error, KeyError, OverflowError):
-        for _ in range(_length(file)):
-            if (width := file.read(1)) not in (b"\0", b"\x08"):
-                break
-            step = 1 / header.rate_hz if header.rate_hz else 0.0
-            last = struct.unpack("<d", file.read(8))[0] if width[0] else last + step
-            if header.form == "string":
-                texts = [file.read(_length(file)) for _ in header.labels]
-                label = texts[0][:10_000].decode(errors="replace")
-            else:
-                values = np.frombuffer(file.read(_value_bytes(header)), TYPES[header.form])
-                label = f"{values[:1].item():.10g}"
-            yield last if abs(last) < 1e30 else math.nan, plain_label(label)
+    file, step = BytesIO(content), 1 / header.rate_hz if header.rate_hz else 0.0
+    for _ in range(_length(file)):
+        if (width := file.read(1)) not in (b"\0", b"\x08"):
+            raise ValueError("no sample")
+        last = np.frombuffer(file.read(8), "<f8").item() if width[0] else last + step
+        if header.form in TYPES:
+            values = np.frombuffer(file.read(_value_bytes(header)), TYPES[header.form])
+            label = f"{values[:1].item():.10g}"
         else:
-            return
-    raise ValueError("damaged markers")
+            texts = [file.read(min(_length(file), len(content))) for _ in header.labels]
+            label = _label(texts[0])
+        yield last if abs(last) < 1e30 else math.nan, label
+
+
+@lru_cache(maxsize=64)  # A study sends the same few markers thousands of times.
+def _label(raw: bytes) -> str:
+    return plain_label(decode(raw))
 
 
 def _unevenly_stamped(raw: bytes, size: int, stamps: Floats) -> bytes:

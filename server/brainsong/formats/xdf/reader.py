@@ -1,4 +1,4 @@
-"""XDF, as LabRecorder writes it, a chunk at a time. pyxdf would load the whole night."""
+"""XDF, a chunk at a time. pyxdf reads and synchronises only whole streams, in gigabytes a night."""
 
 import contextlib
 import logging
@@ -19,19 +19,11 @@ from brainsong.core.wiring import Scale, Wiring
 from brainsong.formats.base import MIN_RATE_HZ, Format, damaged, too_slow
 from brainsong.formats.markers import MarkerChannel, marker_row
 from brainsong.formats.other_channels import OtherChannels
-from brainsong.formats.scratch import Scratch, begins_with
+from brainsong.formats.scratch import Unpacked, begins_with
 from brainsong.formats.stamps import MAX_GAP_S, GapFinder
-from brainsong.formats.xdf.chunks import LOST, MAGIC, SAMPLES, Chunks, read_samples
+from brainsong.formats.xdf.chunks import MAGIC, SAMPLES, Chunks, check_start, read_samples
 from brainsong.formats.xdf.clock import SenderClock
-from brainsong.formats.xdf.stamps import (
-    LATE_S,
-    RETURN_S,
-    UNITS_S,
-    StampFiller,
-    are_even,
-    mend_strays,
-    timing_of,
-)
+from brainsong.formats.xdf.stamps import LATE_S, RETURN_S, UNITS_S, Timing, mend_end, mend_strays
 from brainsong.formats.xdf.streams import Contents
 
 log = logging.getLogger(__name__)
@@ -45,24 +37,22 @@ class _Batch(NamedTuple):
     values: Floats  # Samples × channels.
     stamps: Floats
     places: Floats  # Of each sample's chunk in the file.
-    resumed: Floats  # 1 for a sample that follows lost chunks.
 
 
 class XdfRecording:
     def __init__(self, path: Path, wiring: Wiring) -> None:
-        self._path, self._scratch = path, Scratch()
-        self._file = self._scratch.unpacked(path, "unpacked.xdf")
-        with self._file.open("rb") as file:
+        self._path, self._file = path, Unpacked(path, check_start)
+        with self._file.open() as file:
             self._contents = Contents(file, path)
         self._stream = self._contents.choose(wiring.stream)
+        self._damaged_places: set[int] = set()  # Of chunks that have some bad samples.
         self._clock = SenderClock(self._stream.offsets)
         header, self.samples = self._stream.header, self._stream.samples
         name = f"Stream '{header.name}' in {path}"
         rows, self.others = header.pick(wiring)
         if not rows:
             raise BrainsongError(f"{name} holds no EEG. Choose another with --stream.")
-        stamps, places, lost = self._beginning()
-        self._timing = timing_of(name, stamps, lost, header.rate_hz, wiring.rate)
+        self._timing = Timing(name, *self._first_stamps(), header.rate_hz, wiring.rate)
         if (rate_hz := self._timing.rate_hz) < MIN_RATE_HZ:
             raise too_slow(path, rate_hz)
         self.info, used = wiring.describe(path.name, [header.labels[r] for r in rows], rate_hz)
@@ -70,10 +60,8 @@ class XdfRecording:
         self._scale = Scale(path.name, [header.units[row] for row in self._rows], wiring)
         self._picked = rows
         self._other_channels: OtherChannels | None = None
-
-        seconds = self._clock.to_recorder_s(StampFiller(self._timing).seconds(stamps), places)
-        mend_strays(seconds, rate_hz, LATE_S, len(seconds), (True, False))
-        self._first_s = float(seconds[0])
+        with contextlib.closing(self._timed()) as batches:
+            self._first_s = float(next(batches).stamps[0])
         self.began = self._began()
 
     def read_all_channels(self) -> None:
@@ -86,43 +74,47 @@ class XdfRecording:
         header, rate_hz = self._stream.header, self.info.rate_hz
         finder, counter = None, header.counter_row()
         row, channel = marker_row(header.labels), MarkerChannel()
-        waiting, last_s, placed = deque(self._markers()), np.nan, 0
-        for batch in self._timed():
-            values, seconds = batch.values.T, batch.stamps
-            markers = [] if row is None or row in self._rows else channel.onsets(values[row])
+        waiting, placed = deque(self._markers()), 0
+        losses, last_s, last_loss = np.array(self._contents.lost_places), np.nan, 0
+        for rows, seconds, places in self._timed():
+            markers = [] if row is None or row in self._rows else channel.onsets(rows[:, row])
             markers += (due := _due(waiting, seconds))
             placed += len(due)
-            values = header.measured(values)
+            values = header.measured(rows.T)
             finder = finder or GapFinder(rate_hz, seconds, PacketCounter())
             gaps_s = finder.gaps_s(seconds, None if counter is None else values[counter])
             if self._timing.rough and counter is None:
                 gaps_s[gaps_s < LATE_S] = 0
             # Where chunks are known to be lost, even rough stamps show how much.
-            missed_s = batch.resumed * (np.diff(seconds, prepend=last_s) - 1 / rate_hz)
-            missed = (missed_s > 0.5 / rate_hz) & (missed_s < MAX_GAP_S) & (gaps_s == 0)
-            gaps_s, last_s = np.where(missed, missed_s, gaps_s), seconds[-1]
+            loss = losses.searchsorted(places)
+            missed_s = np.diff(seconds, prepend=last_s) - 1 / rate_hz
+            missed = (np.diff(loss, prepend=last_loss) > 0) & (gaps_s == 0)
+            missed &= (missed_s > 0.5 / rate_hz) & (missed_s < MAX_GAP_S)
+            gaps_s, last_s, last_loss = np.where(missed, missed_s, gaps_s), seconds[-1], loss[-1]
             eeg, channels = self._scale.apply(values[self._rows]), self._other_channels
             others = channels.of(values[channels.rows]) if channels else None
             yield from split_at_gaps(eeg, gaps_s, sorted(markers), others)
+        if self._damaged_places:
+            log.warning(
+                "%s has %d damaged chunk(s) of EEG, whose bad samples count as lost.",
+                *(self._path.name, len(self._damaged_places)),
+            )
         if waiting and not placed:
             log.warning("%s has markers, but their times are not within its EEG.", self._path.name)
 
-    def _beginning(self) -> tuple[Floats, Floats, Floats]:
-        """Its first stamps, their places, and how many samples the counter shows lost."""
-        header, parts, count = self._stream.header, [], 0
+    def _first_stamps(self) -> tuple[Floats, Floats]:
+        """With each one's place among the samples, those that a counter shows lost included."""
+        stamps: list[Floats] = []
+        header, lost = self._stream.header, []
         counter, row = PacketCounter(), header.counter_row()
-        with contextlib.closing(self._batches(_BATCH_VALUES, warn=False)) as batches:
-            for values, stamps, places, _ in batches:
-                lost = np.zeros(len(stamps))
-                if row is not None:
-                    lost = counter.lost(header.measured(values.T)[row])
-                parts.append(np.stack([stamps, places, lost]))
-                if (count := count + len(stamps)) >= _JUDGED_SAMPLES:
-                    break
-        if not parts:
+        with contextlib.closing(self._batches(0)) as batches:
+            while sum(map(len, stamps)) < _JUDGED_SAMPLES and (batch := next(batches, None)):
+                stamps.append(batch.stamps)
+                values = header.measured(batch.values.T)
+                lost.append(np.zeros(values.shape[1]) if row is None else counter.lost(values[row]))
+        if not stamps:
             raise damaged(self._path, "none of its samples can be read")
-        stamps, places, lost = np.hstack(parts)
-        return stamps, places, lost
+        return np.concatenate(stamps), np.cumsum(1 + np.concatenate(lost))
 
     def _began(self) -> datetime | None:
         """The header tells when the recorder began, and the EEG may have joined later."""
@@ -149,61 +141,47 @@ class XdfRecording:
         return sorted(found)
 
     def _timed(self) -> Generator[_Batch, None, None]:
-        """By the recorder's clock. Samples are held back to see whether their stamps stray."""
+        """By the recorder's clock. A batch waits for the next, to see whether its stamps stray."""
         rate_hz, width = self.info.rate_hz, len(self._stream.header.labels)
-        ahead = 2 + int(min(RETURN_S * rate_hz, _MAX_HELD_VALUES / width))
-        held: list[_Batch] = []
-        filler, even, strays = StampFiller(self._timing), False, 0
-        with contextlib.closing(self._batches(max(_BATCH_VALUES, 2 * ahead * width))) as batches:
-            batch = next(batches, None)
-            while batch:
-                seconds = self._clock.to_recorder_s(filler.seconds(batch.stamps), batch.places)
-                whole, batch = _joined([*held, batch._replace(stamps=seconds)]), next(batches, None)
-                settled = max(1, len(whole.stamps) - ahead) if batch else len(whole.stamps)
-                ends = not held, batch is None
-                strays += mend_strays(whole.stamps, rate_hz, LATE_S, settled, ends)
-                # Among even stamps, a much smaller jump would be taken for a gap.
-                if even := even if held else are_even(whole.stamps, rate_hz):
-                    mend_strays(whole.stamps, rate_hz, 0.5 / rate_hz, settled, (False, False))
-                yield _Batch(*(each[:settled] for each in whole))
-                held = [_Batch(*(each[settled:] for each in whole))]
-        if strays:
-            log.info("%s has %d stray time stamp(s), which are ignored.", self._path.name, strays)
-
-    def _batches(self, least_values: int, warn: bool = True) -> Generator[_Batch, None, None]:
-        held: list[_Batch] = []
-        count, resumed, spoilt = 0, False, 0
-        with self._file.open("rb") as file:
-            for chunk in Chunks(file):
-                if (chunk.tag, chunk.stream) != (SAMPLES, self._stream.number):
-                    stray = chunk.tag == SAMPLES and chunk.stream not in self._contents.streams
-                    resumed |= chunk.tag == LOST or stray
-                elif not (samples := read_samples(chunk.read(file), self._stream.header)):
-                    resumed = True
-                elif len(samples.stamps):
-                    places, flags = np.zeros((2, len(samples.stamps)))
-                    # The first stamp after the loss is what shows it.
-                    first = np.isfinite(samples.stamps).argmax() if resumed else 0
-                    places[:], flags[first], resumed = chunk.start, resumed, False
-                    held.append(_Batch(samples.values, samples.stamps, places, flags))
-                    count, spoilt = count + samples.values.size, spoilt + samples.damaged
-                if count >= least_values:
-                    yield _finite(_joined(held))
-                    held, count = [], 0
+        held, last_s = None, np.nan
+        for batch in self._batches(min(RETURN_S * rate_hz * width, _MAX_HELD_VALUES)):
+            seconds = self._timing.seconds(batch.stamps, last_s)
+            last_s = seconds[-1]
+            batch.stamps[:] = self._clock.to_recorder_s(seconds, batch.places)
+            if held:
+                mend_strays(both := np.r_[held.stamps, batch.stamps], rate_hz)
+                held.stamps[:], batch.stamps[:] = np.split(both, [len(held.stamps)])
+                yield held
+            else:
+                mend_strays(batch.stamps, rate_hz)
+                mend_end(batch.stamps[::-1], -1 / rate_hz)  # Backwards, the start is an end.
+            held = batch
         if held:
-            yield _finite(_joined(held))
-        if spoilt and warn:
-            log.warning(
-                "%s has %d damaged chunk(s) of EEG, whose bad samples count as lost.",
-                *(self._path.name, spoilt),
-            )
+            mend_end(held.stamps, 1 / rate_hz)
+            yield held
+
+    def _batches(self, least_values: float) -> Generator[_Batch, None, None]:
+        parts: list[_Batch] = []
+        count = 0
+        with self._file.open() as file:
+            for chunk in Chunks(file):
+                ours = (chunk.tag, chunk.stream) == (SAMPLES, self._stream.number)
+                if ours and (samples := read_samples(chunk.read(file), self._stream.header)):
+                    values, stamps, is_damaged = samples
+                    parts.append(_Batch(values, stamps, np.full(len(stamps), chunk.start)))
+                    count += values.size
+                    if is_damaged:
+                        self._damaged_places.add(chunk.start)
+                if count >= max(least_values, _BATCH_VALUES):
+                    batch, parts, count = _joined(parts), [], 0
+                    yield batch
+        if count:
+            yield _joined(parts)
 
 
-def _joined(batches: list[_Batch]) -> _Batch:
-    return _Batch(*map(np.concatenate, zip(*batches, strict=True)))
-
-
-def _finite(batch: _Batch) -> _Batch:
+def _joined(parts: list[_Batch]) -> _Batch:
+    """One batch, with NaN for any number that only damage could have made."""
+    batch = _Batch(*map(np.concatenate, zip(*parts, strict=True)))
     with np.errstate(invalid="ignore"):
         for numbers in (batch.values, batch.stamps):
             numbers[~(abs(numbers) < 1e30)] = np.nan
@@ -212,16 +190,11 @@ def _finite(batch: _Batch) -> _Batch:
 
 def _due(waiting: deque[tuple[float, str]], seconds: Floats) -> list[Mark]:
     """Takes the markers up to the last of these stamps, each to its nearest sample."""
-    if not (waiting and waiting[0][0] <= seconds[-1]):
-        return []
     order = np.argsort(seconds, kind="stable")
-    rising, marks = seconds[order], []
+    halfway_s, marks = (seconds[order[1:]] + seconds[order[:-1]]) / 2, []
     while waiting and waiting[0][0] <= seconds[-1]:
         time_s, label = waiting.popleft()
-        after = int(rising.searchsorted(time_s))
-        earlier_is_nearer = after > 0 and time_s - rising[after - 1] <= rising[after] - time_s
-        nearer = after - 1 if earlier_is_nearer else after
-        marks.append((int(order[nearer]), label))
+        marks.append((int(order[halfway_s.searchsorted(time_s)]), label))
     return marks
 
 

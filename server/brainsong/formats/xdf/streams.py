@@ -11,7 +11,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import BinaryIO
 
-from brainsong.core.errors import BrainsongError
+from brainsong.core.errors import BrainsongError, FieldError
 from brainsong.formats.base import damaged
 from brainsong.formats.lsl_header import LslHeader
 from brainsong.formats.xdf import chunks as xdf
@@ -29,9 +29,8 @@ class Stream:
     number: int
     header: LslHeader
     samples: int = 0
-    offsets: "array[float]" = field(
-        default_factory=lambda: array("d")
-    )  # As SenderClock takes them.
+    # As SenderClock takes them.
+    offsets: "array[float]" = field(default_factory=lambda: array("d"))
     markers: list[tuple[float, int, str]] = field(default_factory=list)  # Stamp, place and label.
     last_marker: tuple[float, str] = (math.nan, "")
 
@@ -40,23 +39,22 @@ class Contents:
     def __init__(self, file: BinaryIO, path: Path) -> None:
         self.streams: dict[int | None, Stream] = {}
         self.opened: datetime | None = None  # By the recorder's clock on the wall.
-        self._path, self._unreadable, self._damage = path, False, 0
+        self.lost_places = array("q")  # In the file, of the chunks that cannot be read.
+        self._path, self._unreadable = path, False
         self._markers = self._channels = 0
-        chunks, cut_short = xdf.Chunks(file), False
+        chunks = xdf.Chunks(file)
         for chunk in chunks:
             if chunk.tag == xdf.LOST and chunk.end == chunks.size:
-                cut_short = True
+                log.warning("%s is cut short or damaged, and is read up to there.", path.name)
             elif chunk.end - chunk.start > xdf.MAX_CHUNK_BYTES and chunk.tag != xdf.LOST:
                 raise damaged(path, f"it has a chunk of {chunk.end - chunk.start:,} bytes")
             elif not self._take(chunk, file):
-                self._damage += 1
-        if cut_short:
-            log.warning("%s is cut short or damaged, and is read up to there.", path.name)
-        if self._damage:
+                self.lost_places.append(chunk.start)
+        if self.lost_places:
             log.warning(
                 "%s is damaged in %d place(s). The samples and markers there are lost, and the "
                 "rest is read.",
-                *(path.name, self._damage),
+                *(path.name, len(self.lost_places)),
             )
         if self._markers > _MAX_MARKERS:
             log.warning("%s has over %d markers. The rest are left out.", path.name, _MAX_MARKERS)
@@ -80,15 +78,19 @@ class Contents:
             for each in (matches or streams)[:20]
         )
         if matches:
-            raise BrainsongError(
-                f"{self._path} has several EEG streams: {listing}. Give --stream one."
+            raise FieldError(
+                "stream", f"{self._path} has several EEG streams: {listing}. Give --stream one."
             )
-        if self._unreadable:
+        if self._unreadable or (self.lost_places and not streams):
             raise damaged(self._path, "a stream's header cannot be read")
-        raise BrainsongError(
+        message = (
             f"{self._path} holds no EEG stream{f' called {wanted}' if wanted else ''}, only: "
             f"{listing or 'its header'}. Give --stream one that has raw EEG, or record it again."
         )
+        # A stream that states no rate may be EEG of another type.
+        if any(not (each.header.rate_hz or each.markers) for each in usable):
+            raise FieldError("stream", message)
+        raise BrainsongError(message)
 
     def _take(self, chunk: xdf.Chunk, file: BinaryIO) -> bool:
         """False if it is damaged."""
@@ -99,9 +101,7 @@ class Contents:
         elif chunk.tag == xdf.STREAM_HEADER:
             return stream is not None or self._add(chunk.stream or 0, start.read(file))
         elif not stream:
-            # The header that could not be read stands for all of its stream.
-            self._unreadable |= chunk.tag == xdf.SAMPLES and not self.streams
-            return chunk.tag != xdf.LOST and (chunk.tag != xdf.SAMPLES or self._unreadable)
+            return chunk.tag != xdf.LOST
         elif chunk.tag == xdf.CLOCK_OFFSET:
             if size == 16:
                 stream.offsets.extend((*struct.unpack("<dd", chunk.read(file)), chunk.start))
