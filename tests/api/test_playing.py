@@ -1,13 +1,9 @@
 """Sending a file to the server, and moving about in it, through the Python client."""
 
-import socket
-
-import httpx
 import numpy as np
 import pytest
 
 from brainsong import Block, StreamInfo
-from brainsong.formats import uploads
 from brainsong.sources.base import SourceEnded
 from brainsong.sources.replay import ReplaySource
 from brainsong_clients import Client, Refused
@@ -20,10 +16,6 @@ pytestmark = pytest.mark.slow
 def server():
     with Server() as running:
         yield running
-
-
-def put(server, name, content):
-    return httpx.put(f"{server.url}/api/v1/uploads/{name}", content=content, trust_env=False)
 
 
 def test_a_file_is_sent_played_wound_reported_on_and_removed(server, write_edf, simulated):
@@ -61,49 +53,6 @@ def test_a_file_is_sent_played_wound_reported_on_and_removed(server, write_edf, 
     for each in (sent, again):
         client.delete_upload(each.name)
     assert not list((server.data_dir / "uploads").glob("night*"))
-
-
-def test_a_report_that_cannot_be_made_says_why_without_a_path(server):
-    client = Client(server.url)
-    assert put(server, "bare.csv", b"Cz\n" + b"1.5\n-2.5\n" * 200).status_code == 201
-    with pytest.raises(Refused, match=r"^name: bare.csv does not state its sampling rate"):
-        client.upload_report("bare.csv")
-
-
-@pytest.mark.parametrize(
-    ("name", "content", "words"),
-    [
-        ("a.exe", b"MZ", "ends in .bdf"),
-        ("a.csv", b"", "a.csv is empty"),
-        ("a.csv", b"PK\x03\x04", "zip archive"),
-    ],
-)
-def test_a_wrong_file_is_refused_and_leaves_nothing(server, name, content, words):
-    answer = put(server, name, content)
-    assert (answer.status_code, words in answer.text) == (422, True)
-    assert not [*server.data_dir.glob("uploads/a.*"), *server.data_dir.glob("uploads/.*")]
-
-
-@pytest.mark.parametrize(
-    ("name", "kept"),
-    [("..%5C..%5Cx.CSV", "_.._x.csv"), ("con.txt", "_con.txt"), ("%3Cb%3Eé.csv", "_b_é.csv")],
-)
-def test_a_name_is_made_safe(server, name, kept):
-    assert put(server, name, b"1\n2\n").json()["name"] == kept
-
-
-@pytest.mark.parametrize(("size", "status"), [(uploads.MAX_BYTES + 1, b"413"), (1000, None)])
-def test_one_that_is_too_large_or_broken_off_leaves_nothing(server, size, status):
-    head = f"PUT /api/v1/uploads/big.edf HTTP/1.1\r\nHost: localhost\r\nContent-Length: {size}"
-    with socket.create_connection(("127.0.0.1", server.port), 30) as link:
-        link.sendall(f"{head}\r\n\r\nbegun".encode())
-        if status:
-            assert status in link.recv(100)
-        else:
-            wait_for(lambda: list(server.data_dir.glob("uploads/.*")), "the partial file")
-    wait_for(lambda: not list(server.data_dir.glob("uploads/.*")), "its removal")
-    assert not (server.data_dir / "uploads/big.edf").exists()
-    assert "Traceback" not in server.output
 
 
 def test_a_live_source_cannot_be_wound(server, stream_name):

@@ -1,26 +1,24 @@
-"""The copies of files that users have sent to the server."""
+"""The folder of uploads: their names, their reports, and files that are not yet whole."""
 
+import contextlib
 import itertools
 import re
 import secrets
 import shutil
-import time
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 
-from brainsong.core.errors import BrainsongError, FieldError, TooLarge
-from brainsong.core.storage import Draft, make_folder
-from brainsong.formats.catalogue import UPLOADS, format_of, recordings_in
+from brainsong.api.uploads.check import ELSEWHERE
+from brainsong.core.errors import FieldError, TooLarge
+from brainsong.core.storage import Claim, Draft, is_claimed, make_folder
+from brainsong.formats.catalogue import UPLOADS, recordings_in
 
 MAX_BYTES = 2 * 10**9
 # A night that is being recorded must not find the disk full.
 _SPARE_BYTES = 10**9
-# A file of any other format may name further files, anywhere on the computer.
-_SELF_CONTAINED = ("edf", "xdf", "sd-card", "table")
 ENDINGS = [".bdf", ".csv", ".edf", ".tsv", ".txt", ".xdf"]
-_ELSEWHERE = "For another format, copy its files into the server's data folder."
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
-_STALE_S = 24 * 3600
 
 
 def uploads_in(data_dir: Path) -> dict[str, Path]:
@@ -32,10 +30,34 @@ def report_of(upload: Path) -> Path:
     return upload.with_name(f"{upload.name}.html")
 
 
-def new_draft(data_dir: Path, name: str, size: int) -> Draft:
+@contextlib.contextmanager
+def at_work(data_dir: Path) -> Iterator[None]:
+    """Keeps every server from sweeping away the drafts that are written meanwhile."""
+    claim = Claim(data_dir / UPLOADS / f".{secrets.token_hex(8)}.lock")
+    try:
+        yield
+    finally:
+        claim.release()
+        sweep(data_dir)
+
+
+def sweep(data_dir: Path) -> None:
+    """Deletes the drafts of uploads and reports that a kill has left, unless work is under way."""
+    folder = data_dir / UPLOADS
+    with contextlib.suppress(OSError):  # The next sweep may succeed.
+        # In this order, since a claim is made before its draft.
+        drafts = list(folder.glob(".*.part"))
+        claims = [path for path in folder.glob(".*.lock") if is_claimed(path)]
+        if not claims:
+            for path in drafts:
+                path.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def new_draft(data_dir: Path, name: str, size: int) -> Iterator[Draft]:
     """Checks an upload's name and size, and opens a draft to receive it."""
     if Path(name).suffix.lower() not in ENDINGS:
-        raise FieldError("file", f"Choose a file that ends in {', '.join(ENDINGS)}. {_ELSEWHERE}")
+        raise FieldError("file", f"Choose a file that ends in {', '.join(ENDINGS)}. {ELSEWHERE}")
     if size > MAX_BYTES:
         raise TooLarge(
             "too_large",
@@ -43,25 +65,18 @@ def new_draft(data_dir: Path, name: str, size: int) -> Draft:
             "the server's data folder instead.",
         )
     make_folder(folder := data_dir / UPLOADS)
-    for left in folder.glob(".*.part"):  # Left by a server that was killed.
-        if left.stat().st_mtime < time.time() - _STALE_S:
-            left.unlink(missing_ok=True)
+    sweep(data_dir)
     if shutil.disk_usage(folder).free < size + _SPARE_BYTES:
         raise TooLarge(
             "disk_full", "The server's disk is too full. Delete some files or recordings."
         )
-    return Draft(folder / f".{secrets.token_hex(8)}.part")
+    with at_work(data_dir), Draft(folder / f".{secrets.token_hex(8)}.part") as draft:
+        yield draft
 
 
 def keep(draft: Draft, data_dir: Path, name: str) -> Path:
-    """Checks a received upload's format, and stores it under a safe name that no recording has."""
-    draft.file.close()
+    """Stores a received upload under a safe name that no recording has."""
     ending = Path(name).suffix.lower()
-    try:
-        if format_of(draft.path).name not in _SELF_CONTAINED:
-            raise BrainsongError(f"{name} is not EDF, BDF, XDF or text. {_ELSEWHERE}")
-    except BrainsongError as error:
-        raise FieldError("file", str(error).replace(str(draft.path), name)) from None
     stem = unicodedata.normalize("NFC", name[: -len(ending)])
     stem = re.sub(r"[^\w ().+-]", "_", stem)[:50].strip(" .") or "file"
     stem = f"_{stem}" if _WINDOWS_DEVICE.match(stem) else stem

@@ -1,6 +1,7 @@
 """The routes of files that are sent to the server, to be played or reported on."""
 
 import asyncio
+import contextlib
 from pathlib import Path
 from typing import Annotated, BinaryIO
 
@@ -9,6 +10,8 @@ from starlette.requests import ClientDisconnect
 
 from brainsong.api.models import WiringRequest
 from brainsong.api.refusals import FILE_HEADERS, file_route
+from brainsong.api.uploads import folder
+from brainsong.api.uploads.check import check_upload
 from brainsong.core.errors import (
     Busy,
     Conflict,
@@ -21,20 +24,22 @@ from brainsong.core.errors import (
 from brainsong.core.storage import retry_while_held
 from brainsong.core.views import Uploads, UploadView
 from brainsong.core.wiring import Wiring
-from brainsong.formats import uploads
 from brainsong.offline.background import BackgroundRender
 
 _STALL_S = 30
 _MOST_REPORTS = 4
+_MOST_CHECKS = 2
 
 
 def upload_routes(given_dir: Path) -> APIRouter:
     router = APIRouter(prefix="/uploads", tags=["Uploads"])
     data_dir, naming = given_dir.expanduser().absolute(), asyncio.Lock()
     reports: dict[Path, BackgroundRender] = {}
+    checking = asyncio.Semaphore(_MOST_CHECKS)
+    folder.sweep(data_dir)
 
     def find(name: str) -> Path:
-        if not (path := uploads.uploads_in(data_dir).get(name)):
+        if not (path := folder.uploads_in(data_dir).get(name)):
             raise NotFound("no_upload", "There is no such file on the server. Send it again.")
         return path
 
@@ -42,9 +47,9 @@ def upload_routes(given_dir: Path) -> APIRouter:
 
     @router.get("")
     def list_uploads() -> Uploads:
-        paths = sorted(uploads.uploads_in(data_dir).values(), key=lambda p: -p.stat().st_mtime)
+        paths = sorted(folder.uploads_in(data_dir).values(), key=lambda p: -p.stat().st_mtime)
         files = [read_upload(path) for path in paths]
-        return Uploads(max_bytes=uploads.MAX_BYTES, endings=uploads.ENDINGS, files=files)
+        return Uploads(max_bytes=folder.MAX_BYTES, endings=folder.ENDINGS, files=files)
 
     @router.put("/{name}", status_code=201)
     async def upload(
@@ -54,11 +59,14 @@ def upload_routes(given_dir: Path) -> APIRouter:
         with (
             for_field("file"),
             explained("The server cannot store it", "Make room on its disk."),
-            uploads.new_draft(data_dir, name, content_length) as draft,
+            folder.new_draft(data_dir, name, content_length) as draft,
         ):
             await _receive(request, draft.file)
+            draft.file.close()
+            async with checking:
+                await check_upload(draft.path, name)
             async with naming:
-                return read_upload(await asyncio.to_thread(uploads.keep, draft, data_dir, name))
+                return read_upload(await asyncio.to_thread(folder.keep, draft, data_dir, name))
 
     @router.get("/{name}")
     def read_upload(path: Found) -> UploadView:
@@ -68,7 +76,7 @@ def upload_routes(given_dir: Path) -> APIRouter:
             source=f"file:{path.name}",
             bytes=path.stat().st_size,
             progress=work.progress if work and work.running else None,
-            reported=not (work and work.running) and uploads.report_of(path).exists(),
+            reported=not (work and work.running) and folder.report_of(path).exists(),
             problem=work.problem if work else None,
         )
 
@@ -82,7 +90,7 @@ def upload_routes(given_dir: Path) -> APIRouter:
             explained(f"Cannot delete {path.name}", "Stop playing it first."),
         ):
             retry_while_held(path.unlink)
-            uploads.report_of(path).unlink(missing_ok=True)
+            folder.report_of(path).unlink(missing_ok=True)
 
     @router.post("/{name}/report", status_code=202)
     async def begin_upload_report(path: Found, said: WiringRequest) -> UploadView:
@@ -92,17 +100,29 @@ def upload_routes(given_dir: Path) -> APIRouter:
             if len(running) >= _MOST_REPORTS:
                 raise Busy("reports_busy", "Other reports are being made. Try again in a minute.")
             wiring = Wiring(**said.model_dump(exclude_none=True))
-            uploads.report_of(path).unlink(missing_ok=True)
-            reports[path] = BackgroundRender(path, wiring, uploads.report_of(path))
+            reports[path] = _begin_report(data_dir, path, wiring)
         return read_upload(path)
 
     @router.get("/{name}/report", **file_route("text/html"))
     def read_upload_report(path: Found) -> Response:
         if not read_upload(path).reported:
             raise Conflict("report_not_made", "Its report has not been made yet. Ask for it first.")
-        return Response(uploads.report_of(path).read_bytes(), 200, FILE_HEADERS, "text/html")
+        return Response(folder.report_of(path).read_bytes(), 200, FILE_HEADERS, "text/html")
 
     return router
+
+
+def _begin_report(data_dir: Path, upload: Path, wiring: Wiring) -> BackgroundRender:
+    with (
+        as_conflict("cannot_store"),
+        explained(f"Cannot store the report of {upload.name}", "Make room on the server's disk."),
+        contextlib.ExitStack() as stack,
+    ):
+        stack.enter_context(folder.at_work(data_dir))
+        folder.report_of(upload).unlink(missing_ok=True)
+        work = BackgroundRender(upload, wiring, folder.report_of(upload))
+        work.when_done(stack.pop_all().close)
+    return work
 
 
 async def _receive(request: Request, file: BinaryIO) -> None:

@@ -1,0 +1,1 @@
+"""Files that users send to the server, to be played or reported on."""
