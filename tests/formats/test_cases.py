@@ -1,6 +1,7 @@
 """The awkward files of `cases` and `more-cases`, with the commands and results of their lists."""
 
 import json
+import os
 import re
 
 import pytest
@@ -22,14 +23,13 @@ CASES = cases_in("cases") + cases_in("more-cases", "scorer|sub-bids|tagged|repor
 
 
 @pytest.mark.parametrize(("folder", "case"), CASES)
-def test_a_case_gives_its_right_result(folder, case, data, tmp_path, monkeypatch):
-    if "zone" in case:
-        monkeypatch.setenv("TZ", case["zone"])
+def test_a_case_gives_its_right_result(folder, case, data, tmp_path):
+    options = {"env": os.environ | {"TZ": case["zone"]}} if "zone" in case else {}
     arguments = [
         folder / each if each in case["files"] else each.replace("OUT", str(tmp_path))
         for each in case["args"]
     ]
-    result = command(*arguments)
+    result = command(*arguments, **options)
     said = result.stdout + result.stderr
     for file in case["files"]:
         said = said.replace(str(folder / file), "").replace(file, "")

@@ -127,7 +127,7 @@ export class Uploads {
     [this.#sending, $("#sending").hidden] = [null, true];
     if (request.status === 201) return request.response;
     throw new Error(
-      request.response?.detail[0].msg ?? `${file.name} was not sent. Choose it again.`,
+      forThePage(request.response?.detail[0].msg ?? `${file.name} was not sent. Choose it again.`),
     );
   }
 

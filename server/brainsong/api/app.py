@@ -23,7 +23,7 @@ from brainsong.api.service import Service
 from brainsong.api.sessions import session_routes
 from brainsong.api.sleep import sleep_routes
 from brainsong.api.stream import stream_events
-from brainsong.api.uploads import upload_routes
+from brainsong.api.uploads.routes import upload_routes
 from brainsong.api.viewers import HideFileNames
 from brainsong.core.version import __version__
 from brainsong.core.views import MidiPorts, PartView, SourceView

@@ -1,11 +1,12 @@
 """The table of formats. A recording is opened by what is in it, whatever its name."""
 
-from collections.abc import Generator
+import contextlib
+from collections.abc import Generator, Iterator
 from datetime import datetime
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 
-from brainsong.core.errors import BrainsongError, explained
+from brainsong.core.errors import BrainsongError, FieldError, explained
 from brainsong.core.parts import Table
 from brainsong.core.storage import files_in
 from brainsong.core.stream import Block
@@ -36,6 +37,9 @@ _OTHERS = {
     b"PK\x03\x04": "a zip archive or a spreadsheet. Unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet. Save the sheet as CSV",
     b"\x1f\x8b": "compressed. Unpack it first",
+    b"%PDF": "a PDF document. Give the file that has the raw signals",
+    b"\x89PNG": "a picture. Give the file that has the raw signals",
+    b"\xff\xd8\xff": "a picture. Give the file that has the raw signals",
 }
 # Another package's reader of one of these is asked first.
 _THROUGH_MNE = ("brainvision", "fif", "eeglab", "mne")
@@ -50,7 +54,7 @@ class FileRecording:
     def __init__(
         self, path: Path, wiring: Wiring | None = None, all_channels: bool = False
     ) -> None:
-        self._reading = partial(explained, f"Cannot read {path}", "Give the path of a recording.")
+        self._path = path
         with self._reading():
             kind = format_of(path)
             self._reader = kind.open(path, kind.settings.of(wiring := wiring or Wiring()))
@@ -79,6 +83,23 @@ class FileRecording:
         with self._reading():
             own = getattr(self._reader, "wall_clock", None)
             return own() if own else WallClock(self._began)
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            with explained(f"Cannot read {self._path}", "Give the path of a recording."):
+                yield
+        except BrainsongError as error:
+            if (message := str(error).replace(str(self._path), shown(self._path))) == str(error):
+                raise
+            if isinstance(error, FieldError):
+                raise FieldError(error.field, message, error.code) from None
+            raise BrainsongError(message) from None
+
+
+def shown(path: Path) -> str:
+    """How a message names a file. Whoever sent an upload knows it by its name alone."""
+    return path.name if path.parent.name == UPLOADS else str(path)
 
 
 def stored_in(recording: Recording) -> StoredRecording | None:

@@ -1,5 +1,6 @@
 """Renders a file in another process, so that a server's sessions keep time meanwhile."""
 
+from collections.abc import Callable
 from concurrent.futures import CancelledError
 from pathlib import Path
 
@@ -40,6 +41,10 @@ class BackgroundRender:
         except BrainsongError as error:
             return str(error).replace(str(self._path), self._path.name)
         return None
+
+    def when_done(self, action: Callable[[], object]) -> None:
+        """Calls `action` once the job holds no file, however it ends, on any thread."""
+        self._job.result.add_done_callback(lambda _: action())
 
     def cancel(self) -> None:
         """Returns once it holds no file."""

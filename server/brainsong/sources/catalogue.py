@@ -6,7 +6,7 @@ from brainsong.core.errors import BrainsongError
 from brainsong.core.parts import Table
 from brainsong.core.wiring import Wiring
 from brainsong.formats.base import Recording
-from brainsong.formats.catalogue import FileRecording
+from brainsong.formats.catalogue import UPLOADS, FileRecording
 from brainsong.formats.native.reader import folder_of
 from brainsong.sources.base import Source, SourceKind, SourceSettings
 from brainsong.sources.demo import DEMO, simulated_night
@@ -65,6 +65,8 @@ def _refuse_unless_a_recording(source: str) -> None:
     path = Path(source).expanduser()
     if path.exists() and (not path.is_dir() or folder_of(path)):
         return
+    if path.is_absolute() and path.parent.name == UPLOADS:
+        raise BrainsongError(f"{path.name} is no longer on the server. Send it again.")
     name, colon, detail = source.partition(":")
     advice = advice_for(source)
     if kind_of(lower := f"{name.lower()}{colon}{detail}") is not FILE:

@@ -11,7 +11,7 @@ from brainsong.core.lights import lights_in
 from brainsong.core.stages import EPOCH_S
 from brainsong.formats.hypnogram.codes import codes_of, is_code, is_stage, key_of, legend_in
 from brainsong.formats.hypnogram.columns import Columns, find_columns
-from brainsong.formats.hypnogram.headings import heading_of
+from brainsong.formats.hypnogram.headings import heading_of, names_stages
 from brainsong.formats.hypnogram.onsets import length_of, timed_entries
 from brainsong.formats.hypnogram.scoring import HOUR_S, MAX_S, Recorded, Scoring
 from brainsong.formats.hypnogram.settings import ScorerSettings
@@ -70,7 +70,7 @@ def read_table(path: Path, text: str, settings: ScorerSettings, recorded: Record
 def _vocabulary(known: Collection[str]) -> Vocabulary:
     """`known` are the keys of the labels that the user has explained."""
     return Vocabulary(
-        is_heading=lambda cell: heading_of(cell).role is not None,
+        is_heading=lambda cell: heading_of(cell).role is not None or names_stages(cell),
         is_entry=lambda cell: is_scored(cell) or key_of(cell) in known,
         may_be_entry=lambda cell: bool(stage_of(cell) and cell.strip("-=_")),
         phrases=_PHRASES,

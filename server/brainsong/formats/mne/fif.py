@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 _TITLE = "FIF"
 # The first tag: a file's identity, of 20 bytes.
 _MAGIC = b"\0\0\0\x64\0\0\0\x1f\0\0\0\x14"
+_BLOCK_START = b"\0\0\0\x68\0\0\0\x03\0\0\0\x04"
 _MAX_PARTS = 1000
 
 
@@ -50,7 +51,7 @@ def _part(path: Path, scratch: Scratch, number: int) -> tuple[Any, str | None]:
     """Open one part of a split file. Also gives the next part's name, if MNE did not find it."""
     mne = load_mne(path)
     # MNE would unpack a compressed file from its start for every block.
-    file = scratch.unpacked(path, f"part-{number}.fif")
+    file = scratch.unpacked(path, f"part-{number}.fif", _check_start)
     if file.suffix in ("", ".gz"):  # It goes by the name.
         file = scratch.alias(path, f"part-{number}.fif")
     if _has_a_loop(file):
@@ -70,6 +71,11 @@ def _part(path: Path, scratch: Scratch, number: int) -> tuple[Any, str | None]:
         log.warning("%s is cut short or damaged, and is read up to there.", path.name)
     missing = re.search(r"next file (.*) does not exist", messages)
     return raw, Path(missing[1]).name if missing else None
+
+
+def _check_start(path: Path, start: bytes) -> None:
+    if _BLOCK_START not in start:
+        raise damaged(path, "it begins like FIF, but no recording follows")
 
 
 def _has_a_loop(path: Path) -> bool:
