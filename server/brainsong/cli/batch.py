@@ -14,6 +14,7 @@ from brainsong.core.errors import BrainsongError
 from brainsong.core.memory import settle
 from brainsong.core.processes import JobFailed, JobProcess
 from brainsong.engine.digests import named_files
+from brainsong.formats.bids import sidecars
 from brainsong.formats.hypnogram.sidecar import sidecars_of
 from brainsong.offline.cohort import Cohort, build_of, digest_of
 from brainsong.offline.placing import check_writable, sweep
@@ -120,6 +121,7 @@ def _key(job: Order, build: str) -> str:
     job = job.absolute()
     read = [Path(job.file), *named_files(dict(job.settings)).values()]
     read += [v for key, v in job.settings if isinstance(v, Path) and key != "detections"]
+    read += sidecars(Path(job.file), "channels.tsv")
     read += sidecars_of(job.settings.scorer) if job.settings.scorer else []
     return digest_of(build, job.settings.model_dump(), job.outputs, job.speed, *map(_stamps, read))
 

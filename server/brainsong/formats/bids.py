@@ -13,7 +13,8 @@ from brainsong.formats.sheet.reader import read_columns
 
 log = logging.getLogger(__name__)
 
-BAD = "bad"
+TABLES = ("_channels.tsv", "_electrodes.tsv", "_events.tsv", "_scans.tsv")  # None holds EEG.
+_BAD = "bad"
 # The types that leave it to the label whether a channel is EEG.
 _MAY_BE_EEG = ("eeg", "seeg", "ecog", "dbs", "ref", "n/a", "")
 _DEPTH = 4  # A recording's folders are at most the root, sub-01, ses-1 and eeg.
@@ -48,7 +49,7 @@ def unfit_channels(path: Path, labels: Sequence[str]) -> dict[str, str]:
         return {}
     unfit = {}
     for _, cells in rows:
-        kind = BAD if cells["status"].lower() == BAD else _kind(cells["name"], cells["type"])
+        kind = _BAD if cells["status"].lower() == _BAD else _kind(cells["name"], cells["type"])
         if kind and (label := _label_of(cells["name"], labels)):
             unfit[label] = kind
     return unfit

@@ -14,6 +14,7 @@ from brainsong.core.wall_clock import WallClock
 from brainsong.core.wiring import Wiring
 from brainsong.formats import bids
 from brainsong.formats.base import Format, Recording
+from brainsong.formats.first_bytes import first_bytes, why_foreign
 from brainsong.formats.mne.others import FOLDERS
 from brainsong.formats.native.reader import StoredRecording, folder_of, folders_in
 from brainsong.formats.unfit import UnfitChannels
@@ -33,14 +34,6 @@ FORMATS = Table(
 )
 FORMAT_SETTINGS = tuple({name: None for kind in FORMATS.values() for name in kind.options})
 UPLOADS = "uploads"  # Within the data folder.
-_OTHERS = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet. Unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet. Save the sheet as CSV",
-    b"\x1f\x8b": "compressed. Unpack it first",
-    b"%PDF": "a PDF document. Give the file that has the raw signals",
-    b"\x89PNG": "a picture. Give the file that has the raw signals",
-    b"\xff\xd8\xff": "a picture. Give the file that has the raw signals",
-}
 # Another package's reader of one of these is asked first.
 _THROUGH_MNE = ("brainvision", "fif", "eeglab", "mne")
 
@@ -123,24 +116,21 @@ def recordings_in(data_dir: Path) -> dict[str, str]:
     suffixes = {Path(f"a{ending}").suffix for ending in endings}
     files = [*files_in(data_dir, f"{UPLOADS}/*", suffixes), *files_in(data_dir, "*", suffixes)]
     files = [path for path in files if path.name.lower().endswith(tuple(endings))]
+    files = [path for path in files if not path.name.lower().endswith(bids.TABLES)]
     paths = [*files, *folders_in(data_dir).values()]
     return {path.name: str(path) for path in paths}
 
 
 def format_of(path: Path) -> Format:
-    if path.exists() and not (path.is_file() or path.is_dir()):
-        raise BrainsongError(f"{path} is a pipe or a device. Save the recording to a file first.")
     start = b""
     if not folder_of(path):
         if path.is_dir() and path.suffix.lower() in FOLDERS:
             return FORMATS["mne"]
-        with path.open("rb") as file:
-            if not (start := file.read(256)):
-                raise BrainsongError(f"{path} is empty. Copy or export it again.")
+        if not (start := first_bytes(path)):
+            raise BrainsongError(f"{path} is empty. Copy or export it again.")
     for kind in sorted(FORMATS.values(), key=lambda kind: kind.name in _THROUGH_MNE):
         if kind.recognises and kind.recognises(path, start):
             return kind
-    for magic, advice in _OTHERS.items():
-        if start.startswith(magic):
-            raise BrainsongError(f"{path} is {advice}.")
+    if message := why_foreign(path, start):
+        raise BrainsongError(message)
     return next(kind for kind in FORMATS.values() if not kind.recognises)

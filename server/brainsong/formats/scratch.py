@@ -14,6 +14,7 @@ from typing import BinaryIO
 from brainsong.core.errors import BrainsongError, explained
 from brainsong.core.storage import Claim, is_claimed
 from brainsong.formats.base import damaged
+from brainsong.formats.first_bytes import first_bytes
 
 GZIP = b"\x1f\x8b"
 _PREFIX = "brainsong-scratch-"
@@ -93,8 +94,7 @@ def begins_with(magic: bytes, path: Path, start: bytes) -> bool:
 
 
 def _is_gzip(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(2) == GZIP
+    return first_bytes(path).startswith(GZIP)
 
 
 def _gunzipped(path: Path, check: Check | None) -> Iterator[bytes]:

@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import hashlib
+import io
 import json
 from functools import cache
 from pathlib import Path
@@ -13,6 +14,7 @@ from brainsong.core.stages import EPOCH_S, STAGES, UNSCORED
 from brainsong.engine.digests import model_hashes
 from brainsong.engine.settings import Settings
 from brainsong.formats.hypnogram.reader import Hypnogram
+from brainsong.formats.text import read_text
 from brainsong.measures.bed import main_time_in_bed
 from brainsong.measures.statistics import Statistics
 from brainsong.offline.placing import check_writable, replacing
@@ -118,11 +120,8 @@ def is_cohort(start: bytes) -> bool:
 
 def _read(path: Path) -> list[Row] | None:
     """The table's rows, or None if it is another kind of file."""
-    with (
-        path.open(encoding="utf-8-sig", errors="replace", newline="") as file,
-        contextlib.suppress(csv.Error),
-    ):
-        if (table := csv.DictReader(file)).fieldnames == list(COLUMNS):
+    with contextlib.suppress(csv.Error):
+        if (table := csv.DictReader(io.StringIO(read_text(path)))).fieldnames == list(COLUMNS):
             return [{name: _cell(name, row[name] or "") for name in COLUMNS} for row in table]
     return None
 

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from brainsong.core.arrays import Floats
 from brainsong.core.channels import choose_channel, listing
 from brainsong.core.continuity import without_interpolated
-from brainsong.core.errors import BrainsongError
+from brainsong.core.errors import BrainsongError, FieldError
 from brainsong.core.kinds import interpolated_row
 from brainsong.core.stream import Block, Mark, Others
 from brainsong.core.wiring import Scale, Wiring
@@ -49,7 +49,9 @@ class EdfRecording:
             self._header = header = read_header(file, path)
         signals, self._per_record, self.others = _eeg_signals(header, path, wiring)
         if header.record_s < 1e-9 and not wiring.rate:
-            raise damaged(path, "its records last 0 s, so its sampling rate is unknown")
+            raise FieldError(
+                "rate", f"{path} has records of 0 s, so its sampling rate is unknown. Give --rate."
+            )
         if header.record_bytes > _MAX_RECORD_BYTES:
             raise damaged(path, f"its records claim {header.record_bytes:,} bytes each")
 

@@ -15,6 +15,7 @@ from brainsong.core.stages import EPOCH_S, STAGES, UNSCORED
 from brainsong.formats.base import Recording
 from brainsong.formats.catalogue import start_of, stored_in, wall_clock_of
 from brainsong.formats.edf.header import is_edf
+from brainsong.formats.first_bytes import first_bytes, why_foreign
 from brainsong.formats.hypnogram.alignment import Fit, offset_of, rough_offset_s
 from brainsong.formats.hypnogram.codes import is_stage
 from brainsong.formats.hypnogram.edf_file import read_edf
@@ -29,11 +30,6 @@ from brainsong.formats.text import read_text
 log = logging.getLogger(__name__)
 
 _NAMES = (UNSCORED, *STAGES)
-_OTHERS = {
-    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a spreadsheet or an archive. Save the sheet as CSV",
-    (b"\x1f\x8b",): "compressed. Unpack it first",
-    (b"MATLAB", b"SQLite", b"%PDF"): "not text, XML or EDF+. Export the stages as one of those",
-}
 
 
 class Hypnogram(NamedTuple):
@@ -104,15 +100,10 @@ def lay_out(path: Path, settings: ScorerSettings, recorded: Recorded) -> Hypnogr
 
 def _read(path: Path, settings: ScorerSettings, recorded: Recorded) -> Scoring:
     with explained(f"Cannot read {path}", "Check the name."):
-        if path.exists() and not (path.is_file() or path.is_dir()):
-            raise BrainsongError(f"{path} is a pipe or a device. Save the stages to a file first.")
-        with path.open("rb") as file:
-            start = file.read(256)
-        if is_edf(start):
+        if is_edf(start := first_bytes(path)):
             return read_edf(path, settings.scorer_column)
-        for magic, advice in _OTHERS.items():
-            if start.startswith(magic):
-                raise NoStages(f"{path} is {advice}.")
+        if message := why_foreign(path, start):
+            raise NoStages(message)
         if path.name.lower().endswith("events.json"):
             raise NoStages(f"{path} only describes a table. Give the events.tsv that it is for.")
         text = read_text(path)

@@ -17,6 +17,7 @@ from brainsong.core.errors import BrainsongError
 from brainsong.core.kinds import is_eeg_name
 from brainsong.core.wiring import Wiring
 from brainsong.formats.base import Format, damaged
+from brainsong.formats.first_bytes import first_bytes
 from brainsong.formats.mne.calls import calling_mne, load_mne
 from brainsong.formats.mne.companions import beside, companion, samples_beside
 from brainsong.formats.mne.recording import MneRecording, Note, Opened
@@ -87,8 +88,7 @@ def _header_for(path: Path) -> Path | None:
 
 
 def _open(given: Path, wiring: Wiring) -> MneRecording:
-    with given.open("rb") as file:
-        is_header = _role(file.read(256)) == "header" or given.suffix.lower() in (".vhdr", ".ahdr")
+    is_header = _role(first_bytes(given)) == "header" or given.suffix.lower() in (".vhdr", ".ahdr")
     if not (path := given if is_header else _header_for(given)):
         raise BrainsongError(
             f"{given} holds only the markers of a BrainVision recording. Give its .vhdr file."

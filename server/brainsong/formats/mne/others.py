@@ -8,6 +8,7 @@ from typing import Any
 from brainsong.core.errors import BrainsongError
 from brainsong.core.wiring import Wiring
 from brainsong.formats.base import Format
+from brainsong.formats.first_bytes import first_bytes
 from brainsong.formats.mne.calls import calling_mne, load_mne
 from brainsong.formats.mne.companions import beside
 from brainsong.formats.mne.recording import MneRecording, Opened, notes_of, wall_clock
@@ -65,10 +66,7 @@ def _find(path: Path, start: bytes) -> tuple[Path, str] | None:
 
 
 def _open(given: Path, wiring: Wiring) -> MneRecording:
-    start = b""
-    if given.is_file():
-        with given.open("rb") as file:
-            start = file.read(256)
+    start = first_bytes(given) if given.is_file() else b""
     path, title = _find(given, start) or (given, "a recording")
     if given.suffix.lower() == ".eeg" and not start.startswith(_NIHON_KOHDEN):
         raise BrainsongError(
