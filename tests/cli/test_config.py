@@ -6,7 +6,8 @@ from brainsong.live.settings import ServeSettings
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
-def test_flags_win_over_the_config_file(tmp_path, encoding):
+@pytest.mark.parametrize("end", ["\r\n", "\r"])
+def test_flags_win_over_the_config_file(tmp_path, encoding, end):
     config = tmp_path / "settings.toml"
     lines = [
         'key = "d#"',
@@ -16,7 +17,7 @@ def test_flags_win_over_the_config_file(tmp_path, encoding):
         "[board-options]",
         "ip_port = 7",
     ]
-    config.write_bytes("\r\n".join(lines).encode(encoding))
+    config.write_bytes(end.join(lines).encode(encoding))
     served = load_settings(ServeSettings, {"seed": 0, "key": None}, config)
     assert (served.key, served.seed, served.mains, served.port) == ("Eb", 0, "50", 9000)
     assert served.board_options == {"ip_port": "7"}

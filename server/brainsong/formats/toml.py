@@ -39,7 +39,8 @@ def read_toml(path: Path, flag: str) -> dict[str, Any]:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    """As tomllib does, but every kind of space is a space."""
+    """As tomllib does, but every kind of space is a space, and a CR alone ends a line."""
+    text = re.sub(r"\r\n?", "\n", text)
     table: dict[str, Any] = _plain_values(tomllib.loads(plain_spaces(text)))
     return table
 

@@ -48,7 +48,7 @@ def score_sheets(key_path: Path, sheet_paths: Sequence[Path]) -> list[str]:
 def _read_sheet(path: Path) -> dict[int, str]:
     stages = {}
     for line, cells in read_columns(path, ["clip", "stage"]):
-        number = re.fullmatch(r"(?:clip\W?)?([0-9]{1,6})(?:\.wav)?", cells["clip"].lower())
+        number = re.fullmatch(r"(?:clip\W?)?([0-9]{1,6})(?:\.wav|\.0+)?", cells["clip"].lower())
         if not number or int(number[1]) in stages:
             raise BrainsongError(
                 f"{path}, line {line}: '{cells['clip'][:20]}' is "
