@@ -9,7 +9,7 @@ import weakref
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 from brainsong.core.errors import BrainsongError, explained
 from brainsong.core.storage import Claim, is_claimed
@@ -36,7 +36,7 @@ class Unpacked:
         self._copy: BinaryIO | None = None
         if _is_gzip(path):
             with _unpacking(path):
-                self._copy = tempfile.TemporaryFile()  # noqa: SIM115
+                self._copy = cast(BinaryIO, tempfile.TemporaryFile())  # noqa: SIM115
                 weakref.finalize(self, self._copy.close)
                 _write(self._copy, _gunzipped(path, check), path)
 
