@@ -63,6 +63,10 @@ NOT_EEG = {
     "letter.txt": (b"Dear Ann,\nsleep well.\n", "letter.txt is not a recording"),
     "list.csv": (b"item,price,n\nmilk,1.2,3\ntea,2.5,1\neggs,0.3,6\n", "list.csv holds no EEG"),
     "stages.txt": (lines(*STAGES), "stages.txt holds no EEG"),
+    "sure.csv": (
+        lines("stage,confidence", *(f"{code},0.{31 + i % 69}" for i, code in enumerate(STAGES))),
+        "sure.csv holds no EEG",
+    ),
     "runs.csv": (
         lines("onset,duration,stage", *(f"{i * 900},{i % 29 * 30},N2" for i in range(200))),
         "runs.csv holds no EEG",

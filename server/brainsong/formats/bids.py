@@ -13,7 +13,6 @@ from brainsong.formats.sheet.reader import read_columns
 
 log = logging.getLogger(__name__)
 
-TABLES = ("_channels.tsv", "_electrodes.tsv", "_events.tsv", "_scans.tsv")  # None holds EEG.
 _BAD = "bad"
 # The types that leave it to the label whether a channel is EEG.
 _MAY_BE_EEG = ("eeg", "seeg", "ecog", "dbs", "ref", "n/a", "")

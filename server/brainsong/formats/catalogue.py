@@ -116,7 +116,6 @@ def recordings_in(data_dir: Path) -> dict[str, str]:
     suffixes = {Path(f"a{ending}").suffix for ending in endings}
     files = [*files_in(data_dir, f"{UPLOADS}/*", suffixes), *files_in(data_dir, "*", suffixes)]
     files = [path for path in files if path.name.lower().endswith(tuple(endings))]
-    files = [path for path in files if not path.name.lower().endswith(bids.TABLES)]
     paths = [*files, *folders_in(data_dir).values()]
     return {path.name: str(path) for path in paths}
 

@@ -40,7 +40,7 @@ class Unpacked:
                 weakref.finalize(self, self._copy.close)
                 _write(self._copy, _gunzipped(path, check), path)
 
-    def open(self) -> contextlib.AbstractContextManager[BinaryIO]:
+    def binary_file(self) -> contextlib.AbstractContextManager[BinaryIO]:
         """Readers may share a position, so each must seek before it reads."""
         return contextlib.nullcontext(self._copy) if self._copy else self._path.open("rb")
 

@@ -95,9 +95,11 @@ def _check_values(path: Path) -> None:
 
 
 def _may_be_signal(column: Floats) -> bool:
-    """False for a hypnogram's stages, onsets and durations."""
+    """False for a hypnogram's stages, onsets, durations and probabilities."""
     values = column[np.isfinite(column)]
     are_stages = len(np.unique(values)) <= _MAX_CODES and not (values % 1).any()
     are_onsets = (np.diff(values) >= 0).all()
     are_durations = not (values % EPOCH_S).any()
-    return not (are_stages or are_onsets or are_durations)
+    # EEG in volts is below 1 too, but hardly varies.
+    are_shares = (values >= 0).all() and (values <= 1).all() and len(set(values.round(1))) > 2
+    return not (are_stages or are_onsets or are_durations or are_shares)

@@ -42,7 +42,7 @@ class _Batch(NamedTuple):
 class XdfRecording:
     def __init__(self, path: Path, wiring: Wiring) -> None:
         self._path, self._file = path, Unpacked(path, check_start)
-        with self._file.open() as file:
+        with self._file.binary_file() as file:
             self._contents = Contents(file, path)
         self._stream = self._contents.choose(wiring.stream)
         self._damaged_places: set[int] = set()  # Of chunks that have some bad samples.
@@ -163,7 +163,7 @@ class XdfRecording:
     def _batches(self, least_values: float) -> Generator[_Batch, None, None]:
         parts: list[_Batch] = []
         count = 0
-        with self._file.open() as file:
+        with self._file.binary_file() as file:
             for chunk in Chunks(file):
                 ours = (chunk.tag, chunk.stream) == (SAMPLES, self._stream.number)
                 if ours and (samples := read_samples(chunk.read(file), self._stream.header)):
