@@ -97,6 +97,11 @@ def test_eeg_is_taken_though_it_is_packed_or_lacks_a_rate_or_a_choice_of_stream(
     assert put(server, "eeg.xdf", content).status_code == 201
 
 
+def test_a_log_is_taken_if_one_of_its_tags_may_be_the_eegs(server):
+    assert put(server, "tags.csv", b"fs=250\n" + b"E,1.5,2.5\nA,0,0,1\n" * 200).status_code == 201
+    assert put(server, "moves.csv", b"fs=250\n" + b"acc,0,0,1\n" * 200).status_code == 422
+
+
 def test_a_report_that_cannot_be_made_says_why_without_a_path(server):
     client = Client(server.url)
     assert put(server, "bare.csv", BARE).status_code == 201

@@ -174,9 +174,13 @@ def _is_title(line: str, cells: list[str]) -> bool:
     return not _OSC.match(cells[0]) and (sum(map(is_value, cells)) < 2 or bool(stated_rates(line)))
 
 
+def _may_be_eeg(address: str) -> bool:
+    return may_be_eeg(address) and not (_MUSE.search(address) or _SENSOR.fullmatch(address))
+
+
 def _is_alone(addresses: Sequence[str]) -> bool:
     """Whether there is only one, which may well be the EEG."""
-    return len(addresses) == 1 and may_be_eeg(addresses[0]) and not _MUSE.search(addresses[0])
+    return len(addresses) == 1 and _may_be_eeg(addresses[0])
 
 
 def _choose(path: Path, addresses: Sequence[str], wanted: str | None) -> str:
@@ -193,10 +197,10 @@ def _choose(path: Path, addresses: Sequence[str], wanted: str | None) -> str:
         listed += ", …"
     if eeg:
         raise FieldError("stream", f"{path} has EEG at {listed}. Choose one with --stream.")
-    raise BrainsongError(
-        f"{path} is a log of messages with no raw EEG, only: {listed}. If one of these is the EEG, "
-        "name it with --stream. Otherwise record the raw EEG too."
-    )
+    lack = f"{path} is a log of messages with no raw EEG"
+    if any(map(_may_be_eeg, addresses)):
+        raise FieldError("stream", f"{lack} by name, only: {listed}. Give the EEG's with --stream.")
+    raise BrainsongError(f"{lack}, only: {listed}. Record the raw EEG too.")
 
 
 def _measured(log: MessageLog, rows: list[list[str]]) -> MessageLog:
