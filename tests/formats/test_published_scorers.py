@@ -185,6 +185,8 @@ def test_a_sidecar_that_cannot_be_read_is_named(read):
         ("epoch,stage,expert", "{n},{m},{h}", "'expert'"),
         ("epoch,predicted stage,stage", "{n},{m},{h}", "'stage'"),
         ("epoch,U-Sleep,JS", "{n},{m},{h}", "'JS'"),
+        ("epoch,value,model", "{n},{h},{m}", "'value'"),
+        ("", ",{h}", None),
         ("yasa,human", "{m},{h}", "'human'"),
         ("epoch,scorer1,scorer2,consensus", "{n},{m},{m},{h}", "'consensus'"),
         ("epoch,scorer 2,stage", "{n},{m},{h}", "'stage'"),

@@ -58,11 +58,14 @@ def test_the_stamps_overrule_a_wrong_rate(written, caplog, kind, declared):
     assert "show 250 Hz" in caplog.text
 
 
-@pytest.mark.parametrize("declared", [125, 500])
-def test_stamps_that_lsl_spaced_by_the_wrong_rate_make_no_gaps(written, declared):
-    last = NUMBERS // 25 * 25 + 24
-    found = read(written(*eeg(5000 + last / 250 - (last - NUMBERS) / declared, declared)))
-    assert (found.recording.info.rate_hz, found.gaps) == (250, {})
+@pytest.mark.parametrize("declared", [125, 256, 500])
+@pytest.mark.parametrize("packet", [25, 32, 50])
+def test_stamps_that_lsl_spaced_by_the_wrong_rate_make_no_gaps(written, declared, packet):
+    first = NUMBERS // packet * packet
+    stamps = 5000 + first / 250 + (NUMBERS - first) / declared
+    markers = xdf_samples(2, [5000 + 1249 / 250], ["tone"])
+    found = read(written(*eeg(stamps, declared), MARKERS, *markers))
+    assert (found.recording.info.rate_hz, found.gaps, found.markers) == (250, {}, [(1249, "tone")])
 
 
 @pytest.mark.parametrize(("shown", "believed"), [(110, 110), (187, 200), (200.5, 200)])

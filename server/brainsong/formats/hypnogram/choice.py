@@ -192,7 +192,7 @@ def _scorings(columns: list[Candidate]) -> list[Candidate]:
     varied = [each for each in columns if len(each.values) > 1 and not each.is_flag]
     coded = [each for each in varied if each.is_coded and min(map(len, each.values)) == 1]
     said = [each for each in varied if each.says_stages and (each.hits or each in coded)]
-    said += [each for each in coded if folded(each.name) in ("label", "class")]
+    said += [each for each in coded if folded(each.name) in ("label", "class", "value")]
     # Two scorings of one night mostly agree, whatever their columns are called.
     return [
         each

@@ -120,7 +120,8 @@ def _dialect_of(texts: list[str], words: Vocabulary) -> tuple[Dialect, int]:
     dialect, rows = find_dialect(sample, is_row, words.phrases)
     if dialect.delimiter == NO_DELIMITER:  # A few of its rows may have a remark beside them.
         return Dialect(max("\t;,", key="".join(sample).count)), 1
-    return dialect, 2 if 2 * sum(len(cells) > 1 for cells in rows) >= len(rows) else 1
+    several = sum(len(cells) - cells.count("") > 1 for cells in rows)
+    return dialect, 2 if several >= len(rows) / 2 else 1
 
 
 def _lines(path: Path, texts: list[str], dialect: Dialect) -> Iterator[Line]:

@@ -143,10 +143,10 @@ class XdfRecording:
     def _timed(self) -> Generator[_Batch, None, None]:
         """By the recorder's clock. A batch waits for the next, to see whether its stamps stray."""
         rate_hz, width = self.info.rate_hz, len(self._stream.header.labels)
-        held, last_s = None, np.nan
+        held, last_stamp, last_s = None, np.nan, np.nan
         for batch in self._batches(min(RETURN_S * rate_hz * width, _MAX_HELD_VALUES)):
-            seconds = self._timing.seconds(batch.stamps, last_s)
-            last_s = seconds[-1]
+            seconds = self._timing.seconds(batch.stamps, last_stamp, last_s)
+            last_stamp, last_s = batch.stamps[-1], seconds[-1]
             batch.stamps[:] = self._clock.to_recorder_s(seconds, batch.places)
             if held:
                 mend_strays(both := np.r_[held.stamps, batch.stamps], rate_hz)

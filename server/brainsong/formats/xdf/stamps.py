@@ -45,12 +45,18 @@ class Timing:
         step = float(np.median(steps[steps > 0])) if (steps > 0).any() else math.nan
         shown_hz, step_s = pace / self.unit_s, step * self.unit_s
         self.rate_hz = given_hz or _believed_hz(name, shown_hz, spread, declared_hz, step_s)
-        # Stamps whose usual step is not one sample show only long gaps.
-        self.rough = abs(step_s * self.rate_hz - 1) > (0.9 if given_hz else 0.05)
+        # LSL spaces a packet's stamps by the declared rate, in seconds, even where that is wrong.
+        differs = declared_hz and (self.rate_hz != declared_hz or unit != "seconds")
+        is_wrong = differs and abs(shown_hz / self.rate_hz - 1) < 0.02
+        self._false_step = 1 / declared_hz if is_wrong else math.nan
+        # Other stamps whose usual step is not one sample show only long gaps.
+        off_step = abs(step_s * self.rate_hz - 1) > (0.9 if given_hz else 0.05)
+        self.rough = off_step and not abs(step / self._false_step - 1) < 1e-3
 
-    def seconds(self, stamps: Floats, last_s: float) -> Floats:
-        """A time for every sample. One that has no stamp follows on from the last."""
-        given_s = np.r_[last_s, stamps * self.unit_s]
+    def seconds(self, stamps: Floats, last_stamp: float, last_s: float) -> Floats:
+        """A time for every sample. One with no stamp, or a false one, follows on from the last."""
+        false = abs(np.diff(stamps, prepend=last_stamp) / self._false_step - 1) < 1e-3
+        given_s = np.r_[last_s, np.where(false, np.nan, stamps * self.unit_s)]
         places, known = np.arange(len(given_s)), np.isfinite(given_s)
         anchors = np.maximum.accumulate(np.where(known, places, known.argmax()))
         return np.asarray(given_s[anchors] + (places - anchors) / self.rate_hz)[1:]
