@@ -257,8 +257,8 @@ def test_the_overview_shows_adds_and_removes_sessions(server, visit):
     page.get_by_role("link", name="bed-2").click()
     expect(page.locator("#quality li")).to_have_count(16)
     page.go_back()
-    page.on("dialog", lambda dialog: dialog.accept())
     page.get_by_label("Remove bed-2").click()
+    page.get_by_role("dialog").get_by_role("button", name="Remove").click()
     expect(page.locator("#sessions h2 a")).to_have_text(["default"])
     assert len(server.ask("GET", "sessions").json()) == 1
 

@@ -77,8 +77,8 @@ def test_a_recording_is_made_replayed_and_deleted_and_a_failure_shows(visit):
         page.get_by_role("button", name="Replay").click()
         expect(page.locator("#status")).to_contain_text("Reading stored")
         page.goto(f"{server.url}/recordings")
-        page.on("dialog", lambda dialog: dialog.accept())
         page.get_by_role("button", name="Delete").click()
+        page.get_by_role("button", name="Delete for good").click()
         expect(page.locator("#status")).to_contain_text("no recordings")
 
 

@@ -1,6 +1,7 @@
 // The menus of the channel to analyse, and of one to subtract from it.
 
-import { $, api, setOptions } from "./page.js";
+import { api } from "./api.js";
+import { $, setOptions } from "./page.js";
 
 export class ChannelMenu {
   #path;
@@ -28,7 +29,7 @@ export class ChannelMenu {
   async follow(labels) {
     if (JSON.stringify(labels) === JSON.stringify(this.#labels)) return false;
     [this.#labels, this.#derivations] = [labels, []];
-    const menu = await api("GET", `${this.#path}/channels`, undefined).catch(() => null);
+    const menu = await api("GET", `${this.#path}/channels`).catch(() => null);
     if (labels === this.#labels) this.#derivations = menu?.derivations ?? [];
     return true;
   }

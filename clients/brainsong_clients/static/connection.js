@@ -1,6 +1,6 @@
 // A session's events, over a WebSocket that comes back by itself.
 
-import { sessionPath } from "./page.js";
+import { server } from "./api.js";
 import { forThePage } from "./wording.js";
 
 const RETRY_MS = [300, 3000];
@@ -15,10 +15,8 @@ export class Connection {
   #socket;
   #timer;
   #retryMs = RETRY_MS[0];
-  #streaming = false;
-  #speed = 1;
 
-  /** `hear` gets each event, and {type: "offline", message} when there is no connection. */
+  /** `session` and then `hear` get each event, and {type: "offline", message} when there is no connection. */
   constructor(session, topics, hear) {
     this.#session = session;
     this.#hear = hear;
@@ -39,7 +37,7 @@ export class Connection {
 
   #open() {
     this.close();
-    const url = new URL(`api/v1/${sessionPath(this.#session)}/stream?topics=${this.#topics}`, location);
+    const url = new URL(`api/v1/${this.#session.path}/stream?topics=${this.#topics}`, location);
     url.protocol = url.protocol.replace("http", "ws");
     this.#socket = new WebSocket(url);
     this.#socket.onmessage = (message) => this.#take(JSON.parse(message.data));
@@ -50,18 +48,18 @@ export class Connection {
   #take(event) {
     if (event.type === "hello") {
       this.#retryMs = RETRY_MS[0];
-      this.#speed = event.settings.speed;
+      server.dispatchEvent(new Event("answered"));
     }
     const status = event.type === "hello" ? event.state.status : event.type === "status" && event;
     if (status) status.message = forThePage(status.message);
     const stage = event.type === "hello" ? event.state.stage : event.type === "stage" && event;
     if (stage?.reason) stage.reason = forThePage(stage.reason);
     for (const flag in event.advice) event.advice[flag] = forThePage(event.advice[flag]);
-    if (status) this.#streaming = status.state === "streaming";
+    this.#session.hear(event);
     if (status || event.type === "stage") {
       clearTimeout(this.#timer);
-      const patienceMs = SILENCE_MS / Math.min(1, this.#speed);
-      if (this.#streaming) this.#timer = setTimeout(() => this.#lose(false), patienceMs);
+      const patienceMs = SILENCE_MS / Math.min(1, this.#session.settings.speed);
+      if (this.#session.streaming) this.#timer = setTimeout(() => this.#lose(false), patienceMs);
     }
     this.#hear(event);
   }
@@ -71,8 +69,10 @@ export class Connection {
     this.#timer = setTimeout(() => this.#open(), this.#retryMs);
     this.#retryMs = Math.min(1.5 * this.#retryMs, RETRY_MS[1]);
     const message = refused
-      ? `There is no session “${this.#session}”. Choose or add one under Sessions.`
-      : "The server cannot be reached. Check that brainsong serve is running; this page reconnects by itself.";
-    this.#hear({ type: "offline", message });
+      ? `There is no session “${this.#session.id}”. Choose or add one under Sessions.`
+      : "The server cannot be reached. Check that brainsong is running; this page reconnects by itself.";
+    const event = { type: "offline", message };
+    this.#session.hear(event);
+    this.#hear(event);
   }
 }

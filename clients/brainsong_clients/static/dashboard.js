@@ -2,10 +2,11 @@
 
 import { Connection } from "./connection.js";
 import { Controls } from "./controls.js";
+import { ownSession, showSimulated } from "./header.js";
 import { Legend } from "./legend.js";
 import { MappingEditor } from "./mapping/editor.js";
-import { Night } from "./night.js";
-import { $, sessionPath, setText } from "./page.js";
+import { Markers } from "./markers.js";
+import { $ } from "./page.js";
 import { Participant } from "./participant.js";
 import { Playout } from "./playout.js";
 import { Bands } from "./plots/bands.js";
@@ -34,14 +35,13 @@ const CALM_FRAME_MS = 2000;
 const DRAWING_SHARE = 0.4;
 const MAX_LAG_S = 3;
 
-const session = new URLSearchParams(location.search).get("session") ?? "default";
+const session = ownSession();
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
-const night = new Night();
 const speaker = new Speaker();
 const plots = [new Traces($("#traces")), new Scalogram($("#scalogram")), new Bands($("#bands")), new Roll($("#roll")), new Legend()];
-const practitioner = new Practitioner(session);
-const views = [new Controls(session, night), practitioner, new Participant(), new Tones(), new MappingEditor(session), new Transport(session), new Uploads(session)];
-const listeners = [night, speaker, new WebMidi(), ...views, ...plots];
+const practitioner = new Practitioner(session.id);
+const views = [new Controls(session), new Markers(session), practitioner, new Participant(), new Tones(), new MappingEditor(session.id), new Transport(session.id), new Uploads(session.id)];
+const listeners = [speaker, new WebMidi(), ...views, ...plots];
 const playout = new Playout();
 const drawn = { plotsMs: -Infinity, tookMs: 0, plotsT: null, night: false };
 const bedside = () => location.hash === "#bedside";
@@ -65,8 +65,9 @@ function drawFrame(nowMs) {
   requestAnimationFrame(drawFrame);
   if (!drawn.night) {
     drawn.night = true;
-    showNight(night);
-    drawHypnogram($("#hypnogram"), night, bedside() ? { left: 36, right: 12 } : {});
+    showNight(session);
+    showSimulated(session);
+    drawHypnogram($("#hypnogram"), session, bedside() ? { left: 36, right: 12 } : {});
   }
   drawn.tookMs ??= nowMs - drawn.plotsMs;
   const everyMs = calm.matches ? CALM_FRAME_MS : Math.max(FRAME_MS, drawn.tookMs / DRAWING_SHARE);
@@ -75,8 +76,8 @@ function drawFrame(nowMs) {
   speaker.showLevel();
   practitioner.draw();
   // Samples come a quarter of a second at a time. Staying that far behind lets them scroll in.
-  const due = Math.max(playout.at(nowMs / 1000 - 0.1), night.t - MAX_LAG_S);
-  const t = night.streaming ? Math.min(night.t, due) : night.t;
+  const due = Math.max(playout.at(nowMs / 1000 - 0.1), session.t - MAX_LAG_S);
+  const t = session.streaming ? Math.min(session.t, due) : session.t;
   if (t !== drawn.plotsT) for (const plot of plots) plot.draw(t);
   drawn.plotsT = t;
 }
@@ -100,11 +101,6 @@ addEventListener("hashchange", () => {
 document.addEventListener("visibilitychange", showView);
 addEventListener("resize", redraw);
 $("#scale").onchange = redraw;
-if (session !== "default") {
-  setText($("#session"), session);
-  document.title = `${session} – brainsong`;
-  for (const link of document.querySelectorAll("a.own")) link.search = new URLSearchParams({ session });
-}
-$("#download").href = `api/v1/${sessionPath(session)}/hypnogram.csv`;
+$("#download").href = `api/v1/${session.path}/hypnogram.csv`;
 showView();
 requestAnimationFrame(drawFrame);

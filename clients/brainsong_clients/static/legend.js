@@ -1,6 +1,7 @@
 // What one is hearing: the mode in a sentence, and a light for each sound of a detection.
 
-import { $, api, element, setText } from "./page.js";
+import { api } from "./api.js";
+import { $, element, setText } from "./page.js";
 import { kindOf } from "./plots/voices.js";
 
 /**
@@ -36,7 +37,7 @@ export class Legend {
     this.#mode = settings.mode;
     if (type === "hello") {
       for (const light of this.#lights.values()) light.notes.clear();
-      this.#modes = await api("GET", "modes", undefined).catch(() => this.#modes);
+      this.#modes = await api("GET", "modes").catch(() => this.#modes);
     }
     this.#show();
   }

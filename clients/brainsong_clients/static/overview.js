@@ -1,41 +1,39 @@
 // Every session at a glance, for a ward or a classroom.
 
 import { Connection } from "./connection.js";
-import { Night } from "./night.js";
-import { $, STAGE_NAMES, api, attempt, mayAct, sessionPath, setText } from "./page.js";
+import { ask, attempt, once } from "./actions.js";
+import { api, mayAct } from "./api.js";
+import { $, STAGE_NAMES, setText } from "./page.js";
 import { drawHypnogram } from "./plots/hypnogram.js";
+import { Session } from "./session.js";
 import { SourceMenu } from "./sources.js";
 
 const REFRESH_MS = 2000;
 
 class Card {
   node = $("#card").content.firstElementChild.cloneNode(true);
-  #night = new Night();
-  #simulated = false;
+  #session;
   #drawn = false;
 
   constructor(id) {
-    this.connection = new Connection(id, ["stage", "status", "quality", "marker", "recorder"], (event) => {
-      this.#night.hear(event);
-      this.#simulated = event.simulated ?? this.#simulated;
-      this.#drawn = false;
-    });
+    this.#session = new Session(id);
+    this.connection = new Connection(this.#session, ["stage", "status", "quality", "marker", "recorder"], () => (this.#drawn = false));
     Object.assign(this.node.querySelector("a"), { text: id, href: `./?session=${encodeURIComponent(id)}` });
     const remove = Object.assign(this.node.querySelector("button"), { ariaLabel: `Remove ${id}` });
-    remove.onclick = () => {
-      if (!confirm(`Stop ${id}, and forget its hypnogram?`)) return;
-      attempt(() => api("DELETE", sessionPath(id)).then(refresh));
-    };
+    remove.onclick = once(async () => {
+      const text = "It stops, and its hypnogram is forgotten. Its recordings and nights are kept.";
+      if (await ask({ title: `Remove ${id}?`, text, yes: "Remove" })) await api("DELETE", this.#session.path).then(refresh);
+    });
   }
 
   draw(always) {
     if (this.#drawn && !always) return;
     this.#drawn = true;
-    const [night, part] = [this.#night, (selector) => this.node.querySelector(selector)];
+    const [night, part] = [this.#session, (selector) => this.node.querySelector(selector)];
     const { stage, reason } = night.present;
     setText(part(".stage"), stage);
     part(".stage").style.color = stage === "?" ? "var(--muted)" : `var(--${stage})`;
-    setText(part(".stage-name"), STAGE_NAMES[stage] + (this.#simulated ? " (simulated)" : ""));
+    setText(part(".stage-name"), STAGE_NAMES[stage] + (night.simulated ? " (simulated)" : ""));
     const alarm = ["lost", "error", "offline"].includes(night.status.state);
     setText(part(".message"), alarm ? "" : reason || night.status.message);
     const trouble = `${night.recorderTrouble} ${alarm ? night.status.message : night.trouble}`.trim();
@@ -67,14 +65,11 @@ async function refresh() {
   }
 }
 
-$("#new form").onsubmit = (submit) => {
-  submit.preventDefault();
-  attempt(async () => {
-    await api("POST", "sessions", { id: $("#name").value || null, ...sources.chosen });
-    $("#name").value = "";
-    await refresh();
-  });
-};
+$("#new form").onsubmit = once(async () => {
+  await api("POST", "sessions", { id: $("#name").value || null, ...sources.chosen });
+  $("#name").value = "";
+  await refresh();
+});
 addEventListener("resize", () => cards.forEach((card) => card.draw(true)));
 setInterval(() => document.hidden || cards.forEach((card) => card.draw()), 250);
 setInterval(refresh, REFRESH_MS);

@@ -1,6 +1,4 @@
-// What both pages use. Text from outside reaches them only through textContent.
-
-import { forThePage } from "./wording.js";
+// What every page uses. Text from outside reaches them only through textContent.
 
 export const STAGE_NAMES = {
   W: "Awake", N1: "Dozing", N2: "Light sleep", N3: "Deep sleep", REM: "REM sleep", "?": "Not scored",
@@ -8,8 +6,18 @@ export const STAGE_NAMES = {
 
 export const $ = (selector) => document.querySelector(selector);
 
-export function element(tag, text = "", className = "") {
-  return Object.assign(document.createElement(tag), { textContent: text, className });
+/** @param {string | number | (Node | string)[]} content */
+export function element(tag, content = "", className = "") {
+  const node = Object.assign(document.createElement(tag), { className });
+  node.append(...[content].flat());
+  return node;
+}
+
+export function shape(tag, attributes, ...children) {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
 }
 
 /** Only if it differs, or a screen reader would say it again. */
@@ -40,36 +48,3 @@ export function tableRow(cells, tag = "td") {
   row.append(...cells.map((cell) => element(tag, cell)));
   return row;
 }
-
-/** Whether this page may change anything. If not, what would is hidden. */
-export async function mayAct() {
-  const { role } = await api("GET", "access");
-  document.documentElement.classList.toggle("viewer", role === "viewer");
-  return role === "full";
-}
-
-/** Calls the REST API. A refusal is thrown, in the server's own words. */
-export async function api(method, path, body) {
-  const options = { method, headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
-  const answer = await fetch(`api/v1/${path}`, options).catch(() => null);
-  if (!answer) throw new Error("The server cannot be reached. Check that brainsong serve is running.");
-  if (answer.ok) return answer.status === 204 ? null : answer.json();
-  const refusal = await answer.json().catch(() => null);
-  throw Object.assign(new Error(forThePage(refusal?.detail[0].msg ?? "The server failed. Its log says why.")), { loc: refusal?.detail[0].loc });
-}
-
-let attempts = 0;
-
-/** Runs what the user asked for, and shows why if it fails. */
-export async function attempt(action) {
-  const turn = ++attempts;
-  try {
-    await action();
-    // A slow success must not wipe out the refusal of a later request.
-    if (turn === attempts) setText($("#problem"), "");
-  } catch (error) {
-    setText($("#problem"), error.message);
-  }
-}
-
-export const sessionPath = (id) => `sessions/${encodeURIComponent(id)}`;

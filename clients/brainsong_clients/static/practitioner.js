@@ -1,6 +1,8 @@
 // The practitioner's view of a feedback run. A sham is shown here, and nowhere else.
 
-import { $, api, attempt, clockText, element, percent, sessionPath, setOptions, setText, tableRow } from "./page.js";
+import { attempt } from "./actions.js";
+import { api, sessionPath } from "./api.js";
+import { $, clockText, element, percent, setOptions, setText, tableRow } from "./page.js";
 import { phaseText } from "./participant.js";
 import { figure } from "./plots/numbers.js";
 import { Rules } from "./plots/rules.js";

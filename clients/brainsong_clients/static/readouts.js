@@ -43,5 +43,4 @@ export function showNight(night) {
 export function showDetails(event) {
   const { key, scale } = event.type === "hello" ? event.state : event;
   if (key !== undefined) setText($("#key-now"), key ? `${key} ${scale.replaceAll("-", " ").replace(/^\d.*/, "with the semitones $&")}` : "");
-  if (event.type === "hello") $("#simulated").hidden = !event.simulated;
 }

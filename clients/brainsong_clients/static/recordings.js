@@ -1,6 +1,8 @@
 // The stored recordings.
 
-import { $, api, attempt, clockText, element, setText } from "./page.js";
+import { ask, attempt, once } from "./actions.js";
+import { api } from "./api.js";
+import { $, clockText, element, setText } from "./page.js";
 
 const STATES = { open: " Still being recorded.", repaired: " Cut off, and repaired.", closed: "" };
 
@@ -28,15 +30,15 @@ function card({ id, session, source, simulated, state, began, seconds, files, re
     part("ul").append(item);
   }
   // In a session of its own, so that no live one is disturbed.
-  part(".replay").onclick = () =>
-    attempt(async () => {
-      const replay = await api("POST", "sessions", { source: `file:${id}`, record: false });
-      location.href = `./?session=${encodeURIComponent(replay.id)}`;
-    });
+  part(".replay").onclick = once(async () => {
+    const replay = await api("POST", "sessions", { source: `file:${id}`, record: false });
+    location.href = `./?session=${encodeURIComponent(replay.id)}`;
+  });
   part(".delete").disabled = state === "open";
-  part(".delete").onclick = () => {
-    if (confirm(`Delete ${id} for good?`)) attempt(() => api("DELETE", path).then(refresh));
-  };
+  part(".delete").onclick = once(async () => {
+    const question = { title: `Delete ${id}?`, text: "Its EEG, markers and reports are deleted.", yes: "Delete for good" };
+    if (await ask(question)) await api("DELETE", path).then(refresh);
+  });
   return node;
 }
 

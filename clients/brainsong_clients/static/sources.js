@@ -1,6 +1,8 @@
 // A menu of the sources that the server can find.
 
-import { api, attempt, setOptions } from "./page.js";
+import { attempt } from "./actions.js";
+import { api } from "./api.js";
+import { setOptions } from "./page.js";
 
 export class SourceMenu {
   #select;

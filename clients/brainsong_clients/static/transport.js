@@ -1,6 +1,8 @@
 // Moving about in a recording or the demo: to a time, to a stage, or at another speed.
 
-import { $, api, attempt, clockText, sessionPath, setOptions, setText } from "./page.js";
+import { attempt } from "./actions.js";
+import { api, sessionPath } from "./api.js";
+import { $, clockText, setOptions, setText } from "./page.js";
 import { colour } from "./plots/frame.js";
 import { forThePage } from "./wording.js";
 
@@ -68,8 +70,8 @@ export class Transport {
   /** @param {number} turn A later run's questions take over from an earlier one's. */
   async #ask(turn) {
     if (!isReplayed(this.#source) || turn !== this.#asked) return;
-    const { role } = await api("GET", "access", undefined).catch(() => ({}));
-    const player = role === "full" && (await api("GET", this.#path, undefined).catch(() => null));
+    const { role } = await api("GET", "access").catch(() => ({}));
+    const player = role === "full" && (await api("GET", this.#path).catch(() => null));
     if (!player || turn !== this.#asked) return;
     this.#show(player);
     if (!(player.stages || player.problem)) setTimeout(() => this.#ask(turn), ASK_EVERY_MS);

@@ -1,6 +1,7 @@
 // Files of one's own: dropped on the page or chosen, and then played or reported on.
 
-import { $, api, element, sessionPath, setText } from "./page.js";
+import { api, sessionPath } from "./api.js";
+import { $, element, setText } from "./page.js";
 import { isReplayed } from "./transport.js";
 import { forThePage } from "./wording.js";
 
@@ -133,7 +134,7 @@ export class Uploads {
 
   async #list() {
     clearTimeout(this.#timer);
-    const listed = await api("GET", "uploads", undefined);
+    const listed = await api("GET", "uploads");
     /** @type {Upload[]} */
     const files = listed.files;
     this.#limits = listed;
@@ -162,7 +163,7 @@ export class Uploads {
     const actions = {
       ".play": () => this.#play(source),
       ".report": () => api("POST", `${pathOf(name)}/report`, said()).then(() => this.#list()),
-      ".remove": () => api("DELETE", pathOf(name), undefined).then(() => this.#list()),
+      ".remove": () => api("DELETE", pathOf(name)).then(() => this.#list()),
     };
     for (const [button, action] of Object.entries(actions)) {
       row.querySelector(button).onclick = () => this.#try(action);

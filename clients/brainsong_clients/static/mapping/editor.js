@@ -1,6 +1,7 @@
 // The editor of the mapping. Each change goes to the session at once, and to the file on Save.
 
-import { $, api, sessionPath, setText } from "../page.js";
+import { api, sessionPath } from "../api.js";
+import { $, setText } from "../page.js";
 import { Row } from "./row.js";
 
 /** @import { Entry, Feature, Field, Meter } from "./row.js" */
@@ -80,10 +81,10 @@ export class MappingEditor {
   #refresh() {
     if (!$("#mapping").open) return;
     this.#inTurn(async () => {
-      const { features, file, saved } = await api("GET", `${this.#path}/mapping`, undefined);
+      const { features, file, saved } = await api("GET", `${this.#path}/mapping`);
       this.#features = features;
       // Asked for in turn, since an event may be older than the user's last change.
-      this.#settings = (await api("GET", this.#path, undefined)).settings;
+      this.#settings = (await api("GET", this.#path)).settings;
       $("#mapping-save").hidden = !file;
       const state = saved ? `${file} holds this mapping.` : `Not yet saved to ${file}.`;
       const without =
@@ -198,7 +199,7 @@ export class MappingEditor {
       const wanted = !document.hidden && $("#mapping").offsetParent && !this.#ahead;
       const route = `${this.#path}/mapping/meters`;
       /** @type {(Meter | null)[] | null} */
-      const meters = wanted && (await api("GET", route, undefined).catch(() => null));
+      const meters = wanted && (await api("GET", route).catch(() => null));
       for (const [place, row] of this.#rows.entries()) row.showMeter(meters?.[place] ?? null);
       const calm = matchMedia("(prefers-reduced-motion: reduce)").matches || (wanted && !meters);
       await new Promise((done) => setTimeout(done, calm ? CALM_METER_MS : METER_MS));

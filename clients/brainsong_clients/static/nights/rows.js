@@ -1,8 +1,7 @@
 // The nights side by side. Each row is a small hypnogram, and opens to the night's figures.
 
 import { clockTime, lengthText, MINUTE_MS, timeAtMinute } from "../clock.js";
-import { element } from "../page.js";
-import { group, shape } from "../sleep/dom.js";
+import { element, shape } from "../page.js";
 import { EPOCH_S, STAGES, summaryOf } from "../sleep/summary.js";
 
 /** @typedef {import("../sleep/summary.js").NightView} NightView */
@@ -40,9 +39,11 @@ export function axisLabels(axis) {
 export function rowOf(night, axis) {
   const span = `${clockTime(night.lights_off)} – ${clockTime(night.lights_on)}`;
   const date = dateOf(night) + (night.simulated ? ", simulated" : "");
-  const when = group("span", "when", element("b", date), element("small", span));
+  const when = element("span", [element("b", date), element("small", span)], "when");
   const asleep = element("span", night.efficiency === null ? "–" : lengthText(night.asleep_min));
-  const row = group("details", "", group("summary", "night-row", when, strip(night, axis), asleep));
+  const row = element("details", [
+    element("summary", [when, strip(night, axis), asleep], "night-row"),
+  ]);
   row.addEventListener("toggle", () => row.append(summaryOf(night)), { once: true });
   return row;
 }

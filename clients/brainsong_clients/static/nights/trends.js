@@ -1,8 +1,7 @@
 // How the figures have moved from night to night. It describes, and never judges.
 
 import { lengthText, timeAtMinute } from "../clock.js";
-import { element, percent } from "../page.js";
-import { group, shape } from "../sleep/dom.js";
+import { element, percent, shape } from "../page.js";
 import { dateOf } from "./rows.js";
 
 /** @typedef {import("../sleep/summary.js").NightView} NightView */
@@ -93,8 +92,8 @@ function cardOf(measure, nights) {
   const count = points.length;
   const over = { 0: "no night has it yet", 1: "in one night" }[count] ?? `mean of ${count} nights`;
   const figure = element("b", count ? measure.text(mean(points)) : "–");
-  const card = group("section", "trend", element("h3", measure.name));
-  card.append(group("p", "", figure, " ", element("span", over, "muted")));
+  const card = element("section", [element("h3", measure.name)], "trend");
+  card.append(element("p", [figure, " ", element("span", over, "muted")]));
   if (count > 1) card.append(plotOf(measure, points));
   if (count >= LEAST_COMPARED) {
     const n = Math.min(WEEK, Math.floor(count / 2));
@@ -129,5 +128,5 @@ function plotOf({ name, text, leastSpan }, points) {
       ? ""
       : shape("path", { class: "dots", d: places.map((place) => `M${place}h.01`).join("") }),
   );
-  return group("div", "", plot, element("p", `From ${range}`, "muted"));
+  return element("div", [plot, element("p", `From ${range}`, "muted")]);
 }

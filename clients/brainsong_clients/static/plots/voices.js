@@ -1,6 +1,7 @@
 // How the piano roll tells MIDI channels apart: by colour, by shape, and by name in a legend.
 
-import { api, element } from "../page.js";
+import { api } from "../api.js";
+import { element } from "../page.js";
 import { KINDS } from "./detections.js";
 import { colour } from "./frame.js";
 
@@ -28,7 +29,7 @@ export class Voices {
   async hear({ type, settings }) {
     this.#mode = settings?.mode ?? this.#mode;
     // Without the names, the legend still has the channels' numbers.
-    if (type === "hello") this.#modes = await api("GET", "modes", undefined).catch(() => []);
+    if (type === "hello") this.#modes = await api("GET", "modes").catch(() => []);
   }
 
   /**

@@ -1,9 +1,11 @@
 // One person's progress, runs and notes.
 
-import { $, api, element, percent, setOptions, setText, tableRow } from "../page.js";
+import { ask, once } from "../actions.js";
+import { api } from "../api.js";
+import { $, element, percent, setOptions, setText, tableRow } from "../page.js";
 import { figure } from "../plots/numbers.js";
 import { drawProgress } from "../plots/progress.js";
-import { ask, button, erase, once } from "./forms.js";
+import { button } from "./forms.js";
 import { length, OUTCOMES, when } from "./words.js";
 
 /** @import { Note, PersonRecord, Run } from "./types.js" */
@@ -87,7 +89,7 @@ export class History {
         yes: "Delete for good",
       });
       if (!answer) return;
-      await erase(`${path}?recordings=${answer.ticked ? "delete" : "keep"}`);
+      await api("DELETE", `${path}?recordings=${answer.ticked ? "delete" : "keep"}`);
       await this.#refresh();
       $("#person h2").focus();
     });
@@ -105,7 +107,7 @@ export class History {
     const remove = button("Delete", `Delete the note of ${when(written)}`, async () => {
       const question = { title: "Delete this note?", text: text.slice(0, 200) };
       if (!(await ask({ ...question, yes: "Delete for good" }))) return;
-      await erase(`people/${person.id}/notes/${id}`);
+      await api("DELETE", `people/${person.id}/notes/${id}`);
       await this.#refresh();
       $("#note-text").focus();
     });

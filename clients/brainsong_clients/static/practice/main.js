@@ -1,7 +1,9 @@
 // The practitioner's page: a run, the people, and the protocols.
 
+import { attempt } from "../actions.js";
 import { Connection } from "../connection.js";
-import { $, attempt, setText } from "../page.js";
+import { ownSession, showSimulated } from "../header.js";
+import { $, setText } from "../page.js";
 import { Speaker } from "../sound/speaker.js";
 import { markCurrent } from "./forms.js";
 import { People } from "./people.js";
@@ -13,9 +15,9 @@ import { RunView } from "./run.js";
 // The stages are not shown, but the connection knows by them that it is alive.
 const TOPICS = ["stage", "status", "quality", "signal", "feedback", "midi", "settings", "recorder"];
 
-const session = new URLSearchParams(location.search).get("session") ?? "default";
+const session = ownSession();
 const speaker = new Speaker();
-const run = new RunView(session);
+const run = new RunView(session.id);
 const protocols = new Protocols();
 /** @type {Record<string, {show: (id?: string) => Promise<void>}>} */
 const views = { run, people: new People(), protocols };
@@ -38,18 +40,12 @@ function route() {
 function hear(event) {
   for (const listener of [speaker, run, protocols]) listener.hear(event);
   if (event.type === "hello") {
-    $("#simulated").hidden = !event.simulated;
+    showSimulated(session);
     if (offline) route();
   }
   if (event.type === "hello" || event.type === "offline") offline = event.type === "offline";
 }
 
-if (session !== "default") {
-  setText($("#session"), session);
-  for (const link of document.querySelectorAll("a.own")) {
-    if (link instanceof HTMLAnchorElement) link.search = String(new URLSearchParams({ session }));
-  }
-}
 $("#screen").href = `./${location.search}#participant`;
 addEventListener("hashchange", route);
 route();

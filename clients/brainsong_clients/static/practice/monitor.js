@@ -1,5 +1,6 @@
 // What the practitioner watches during a run.
 
+import { api } from "../api.js";
 import { $, element, percent, setText, tableRow } from "../page.js";
 import { phaseText } from "../participant.js";
 import { figure } from "../plots/numbers.js";
@@ -7,7 +8,6 @@ import { Rules } from "../plots/rules.js";
 import { SpectrumPlot } from "../plots/spectrum.js";
 import { Traces } from "../plots/traces.js";
 import { Electrodes } from "./electrodes.js";
-import { get } from "./forms.js";
 import { Thresholds } from "./thresholds.js";
 import { length, plain } from "./words.js";
 
@@ -55,7 +55,7 @@ export class Monitor {
   }
 
   async fetchSpectrum() {
-    this.#spectrum = await get(`${this.#path}/feedback/spectrum`);
+    this.#spectrum = await api("GET", `${this.#path}/feedback/spectrum`);
   }
 
   /** @param {Run | null} run */

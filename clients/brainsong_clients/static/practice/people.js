@@ -1,7 +1,9 @@
 // The list of people, and what is done to one as a whole.
 
-import { $, api, element, setText } from "../page.js";
-import { ask, erase, get, markCurrent, once } from "./forms.js";
+import { ask, once } from "../actions.js";
+import { api } from "../api.js";
+import { $, element, setText } from "../page.js";
+import { markCurrent } from "./forms.js";
 import { History } from "./history.js";
 import { counted } from "./words.js";
 
@@ -38,9 +40,9 @@ export class People {
   async show(id) {
     const turn = ++this.#shows;
     /** @type {Person[]} */
-    const people = await get("people");
+    const people = await api("GET", "people");
     const chosen = people.find((each) => each.id === id);
-    const record = chosen && !chosen.problem ? await get(`people/${id}`) : NOTHING;
+    const record = chosen && !chosen.problem ? await api("GET", `people/${id}`) : NOTHING;
     if (turn !== this.#shows) return;
     const items = people.map((person) => {
       const link = element("a", person.name || "Cannot be read", person.problem ? "trouble" : "");
@@ -95,7 +97,7 @@ export class People {
       yes: "Delete for good",
     });
     if (!answer) return;
-    await erase(`people/${id}?recordings=${answer.ticked ? "delete" : "keep"}`);
+    await api("DELETE", `people/${id}?recordings=${answer.ticked ? "delete" : "keep"}`);
     location.hash = "people";
     $("#add-name").focus();
   }

@@ -1,7 +1,9 @@
 // The list of protocols, and the checking and saving of the one that is open.
 
-import { $, api, attempt, element, setText } from "../page.js";
-import { ask, erase, get, markCurrent, once } from "./forms.js";
+import { ask, attempt, once } from "../actions.js";
+import { api } from "../api.js";
+import { $, element, setText } from "../page.js";
+import { markCurrent } from "./forms.js";
 import { ProtocolForm } from "./protocol-form.js";
 import { counted, describe, duration } from "./words.js";
 
@@ -51,7 +53,7 @@ export class Protocols {
   }
 
   async show() {
-    this.#all = await get("protocols");
+    this.#all = await api("GET", "protocols");
     this.#list();
     if (!this.#open) await this.#edit(this.#all[0]);
   }
@@ -132,7 +134,7 @@ export class Protocols {
     }
     const path = `protocols/${encodeURIComponent(name)}?replace=${replace}`;
     const saved = await api("PUT", path, this.#form.read());
-    this.#all = await get("protocols");
+    this.#all = await api("GET", "protocols");
     await this.#edit(saved);
     this.#tell(`Saved. Choose ${name} under Run.`, false);
   }
@@ -141,7 +143,7 @@ export class Protocols {
     const name = this.#open?.name ?? "";
     const text = "The runs that used it keep their results.";
     if (!(await ask({ title: `Delete ${name}?`, text, yes: "Delete for good" }))) return;
-    await erase(`protocols/${encodeURIComponent(name)}`);
+    await api("DELETE", `protocols/${encodeURIComponent(name)}`);
     this.#open = null;
     await this.show();
     $("#protocol-new").focus();

@@ -1,7 +1,8 @@
 // What a run came to, and the way on to its report.
 
-import { $, api, element, percent, setText } from "../page.js";
-import { once } from "./forms.js";
+import { once } from "../actions.js";
+import { api } from "../api.js";
+import { $, element, percent, setText } from "../page.js";
 import { amount, length, OUTCOMES, when } from "./words.js";
 
 /** @import { PersonRecord, Run } from "./types.js" */

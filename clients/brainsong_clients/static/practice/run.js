@@ -1,7 +1,9 @@
 // A run from its setting up to its result. The server holds its state, so every tab shows the same.
 
-import { $, api, sessionPath, setText } from "../page.js";
-import { ask, get, markCurrent, once } from "./forms.js";
+import { ask, once } from "../actions.js";
+import { api, sessionPath } from "../api.js";
+import { $, setText } from "../page.js";
+import { markCurrent } from "./forms.js";
 import { Monitor } from "./monitor.js";
 import { Result } from "./result.js";
 import { Setup } from "./setup.js";
@@ -55,7 +57,7 @@ export class RunView {
   /** @param {string} [personId] Whose run to set up. */
   async show(personId) {
     await this.#setup.show(personId);
-    const run = await get(`${this.#path}/practice`);
+    const run = await api("GET", `${this.#path}/practice`);
     if (personId && run?.state in OUTCOMES) sessionStorage.setItem("seen", run.id);
     // Or a reload would pass over the result of the run that follows.
     if (personId && location.hash.startsWith("#run/")) history.replaceState(null, "", "#run");
@@ -83,7 +85,7 @@ export class RunView {
       const calls = this.#calls;
       // A failure here is shown by the connection's own message.
       try {
-        const run = await get(`${this.#path}/practice`);
+        const run = await api("GET", `${this.#path}/practice`);
         if (calls === this.#calls) await this.#take(run);
         if (live) await this.#monitor.fetchSpectrum();
       } catch {}
@@ -131,7 +133,7 @@ export class RunView {
   /** @param {Run} run */
   async #introduce(run) {
     setText($("#live-who"), "");
-    const person = await get(`people/${run.person}`);
+    const person = await api("GET", `people/${run.person}`);
     setText($("#live-who"), person.name);
     if (this.#screen === "result") this.#result.introduce(run, person);
   }

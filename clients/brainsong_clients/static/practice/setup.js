@@ -1,8 +1,9 @@
 // Choosing the person, the headset and the protocol of a run.
 
-import { $, api, setOptions, setText } from "../page.js";
+import { attempt, once } from "../actions.js";
+import { api } from "../api.js";
+import { $, setOptions, setText } from "../page.js";
 import { SourceMenu } from "../sources.js";
-import { get, once } from "./forms.js";
 import { describe, plain } from "./words.js";
 
 /** @import { Heard, Person, PersonRecord, Protocol } from "./types.js" */
@@ -16,7 +17,7 @@ export class Setup {
   /** @param {(choices: object) => Promise<void>} begin */
   constructor(begin) {
     $("#which").onchange = () => this.#describe();
-    $("#who").onchange = once(() => this.#recall());
+    $("#who").onchange = () => attempt(() => this.#recall());
     $("#who-new").onclick = () => {
       $("#who-form").hidden = false;
       $("#who-name").focus();
@@ -53,9 +54,9 @@ export class Setup {
   async show(personId) {
     /** @type {[Person[], Protocol[], {mode: string, settings: {sham: string[]}}[]]} */
     const [people, protocols, modes] = await Promise.all([
-      get("people"),
-      get("protocols"),
-      get("modes"),
+      api("GET", "people"),
+      api("GET", "protocols"),
+      api("GET", "modes"),
     ]);
     const named = people.filter((each) => !each.problem).map((each) => [each.id, each.name]);
     fill($("#who"), [["", "Choose a person"], ...named], personId);
@@ -89,7 +90,7 @@ export class Setup {
     if (!$("#who").value) return;
     const before = $("#which").value;
     /** @type {PersonRecord} */
-    const { runs } = await get(`people/${$("#who").value}`);
+    const { runs } = await api("GET", `people/${$("#who").value}`);
     const last = this.#protocols.find((each) => each.keys?.name === runs[0]?.protocol.name);
     if (last && $("#which").value === before) $("#which").value = last.name;
     this.#describe();

@@ -1,6 +1,8 @@
 // Changing the thresholds during a run.
 
-import { $, api, attempt, element, setOptions } from "../page.js";
+import { attempt } from "../actions.js";
+import { api } from "../api.js";
+import { $, element, setOptions } from "../page.js";
 import { figure } from "../plots/numbers.js";
 
 /** @import { Heard, Rule } from "./types.js" */

@@ -1,7 +1,7 @@
 // The night as the server keeps it. The alarm rings, and can be stopped, without the server too.
 
+import { api } from "../api.js";
 import { MINUTE_MS } from "../clock.js";
-import { api } from "../page.js";
 
 /**
  * @typedef {object} View

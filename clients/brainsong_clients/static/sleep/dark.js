@@ -1,8 +1,8 @@
 // The dim page of the night, and the alarm's.
 
+import { once } from "../actions.js";
 import { clockTime, nextTime } from "../clock.js";
-import { attempt, setText } from "../page.js";
-import { byId, field } from "./dom.js";
+import { $, setText } from "../page.js";
 import { windowText } from "./plan.js";
 
 export class Dark {
@@ -15,50 +15,46 @@ export class Dark {
   #lockAsked = false;
 
   /**
-   * @param {import("./session.js").Session} session
+   * @param {import("../session.js").Session} session
    * @param {import("./bedtime.js").Bedtime} bedtime
    */
   constructor(session, bedtime) {
     this.#session = session;
     this.#bedtime = bedtime;
     // It asks first, since a brush of the hand would otherwise cancel the alarm.
-    const question = /** @type {HTMLDialogElement} */ (byId("get-up"));
-    byId("lights-on").onclick = () => question.showModal();
-    byId("stay").onclick = () => question.close();
-    byId("stop").onclick = byId("really").onclick = () => bedtime.lightsOn();
-    byId("snooze").onclick = () => bedtime.snooze();
+    const question = $("#get-up");
+    $("#lights-on").onclick = () => question.showModal();
+    $("#stay").onclick = () => question.close();
+    $("#stop").onclick = $("#really").onclick = () => bedtime.lightsOn();
+    $("#snooze").onclick = () => bedtime.snooze();
     addEventListener("keydown", ({ key }) => {
-      if (key === "Escape" && !byId("ringing").hidden) bedtime.lightsOn();
+      if (key === "Escape" && !$("#ringing").hidden) bedtime.lightsOn();
     });
-    const move = (/** @type {number | null} */ ms) =>
-      attempt(async () => {
-        await bedtime.moveAlarm(ms);
-        byId("adjust").removeAttribute("open");
-        byId("dark-title").focus();
-      });
-    byId("new-alarm").onsubmit = (submit) => {
-      submit.preventDefault();
-      move(nextTime(field("new-time").value, Date.now()));
+    const move = async (/** @type {number | null} */ ms) => {
+      await bedtime.moveAlarm(ms);
+      $("#adjust").removeAttribute("open");
+      $("#dark-title").focus();
     };
-    byId("no-alarm").onclick = () => move(null);
-    byId("adjust").ontoggle = () => {
+    $("#new-alarm").onsubmit = once(() => move(nextTime($("#new-time").value, Date.now())));
+    $("#no-alarm").onclick = once(() => move(null));
+    $("#adjust").ontoggle = () => {
       const by = this.#bedtime.window?.[1];
-      field("new-time").value = by
+      $("#new-time").value = by
         ? new Date(by + 30_000).toTimeString().slice(0, 5)
-        : field("wake-by").value;
+        : $("#wake-by").value;
     };
   }
 
   show() {
     const { window, view, dark } = this.#bedtime;
     this.#keepScreenOn(dark && !document.hidden);
-    if (byId("dark").hidden) /** @type {HTMLDialogElement} */ (byId("get-up")).close();
-    for (const id of ["time", "alarm-time"]) setText(byId(id), clockTime(Date.now()));
-    setText(byId("alarm-set"), window ? `Alarm ${windowText(window[0], window[1])}` : "No alarm");
-    byId("no-alarm").hidden = byId("stay-on").hidden = !window;
-    setText(byId("doing"), this.#session.streaming ? (view?.message ?? "") : "");
-    setText(byId("why"), view?.phase === "alarm" ? view.message : "It is time to get up.");
-    setText(byId("night-trouble"), this.#trouble());
+    if ($("#dark").hidden) $("#get-up").close();
+    for (const id of ["time", "alarm-time"]) setText($(`#${id}`), clockTime(Date.now()));
+    setText($("#alarm-set"), window ? `Alarm ${windowText(window[0], window[1])}` : "No alarm");
+    $("#no-alarm").hidden = $("#stay-on").hidden = !window;
+    setText($("#doing"), this.#session.streaming ? (view?.message ?? "") : "");
+    setText($("#why"), view?.phase === "alarm" ? view.message : "It is time to get up.");
+    setText($("#night-trouble"), this.#trouble());
   }
 
   #trouble() {

@@ -1,8 +1,9 @@
 // The second step: a head on which each electrode turns good, and names for a numbered board.
 
-import { attempt, element, setText } from "../page.js";
-import { byId, group, recall, remember, shape } from "./dom.js";
+import { once } from "../actions.js";
+import { $, element, setText, shape } from "../page.js";
 import { siteOf } from "./sites.js";
+import { recall, remember } from "./storage.js";
 
 /** @typedef {{label: string, flags: string[], usable: boolean}} Verdict */
 /** @typedef {"waiting" | "good" | "fair" | "poor"} Contact */
@@ -23,17 +24,14 @@ export class Electrodes {
   #named = "";
   #unsent = false;
 
-  /** @param {import("./session.js").Session} session */
+  /** @param {import("../session.js").Session} session */
   constructor(session) {
     this.#session = session;
-    byId("wiring-form").onsubmit = (submit) => {
-      submit.preventDefault();
-      attempt(() => this.#rename());
-    };
-    byId("wiring-form").oninput = () => {
+    $("#wiring-form").onsubmit = once(() => this.#rename());
+    $("#wiring-form").oninput = () => {
       this.#unsent = true;
     };
-    byId("reconnect").onclick = () => attempt(() => session.start());
+    $("#reconnect").onclick = once(() => session.post("start"));
   }
 
   /** @param {any} event */
@@ -49,7 +47,7 @@ export class Electrodes {
 
   /** Names that stand in the form are meant, though their own button was not pressed. */
   async finish() {
-    const typed = [...byId("names").querySelectorAll("input")].some((input) => input.value.trim());
+    const typed = [...$("#names").querySelectorAll("input")].some((input) => input.value.trim());
     if (this.#unsent && typed) await this.#rename();
   }
 
@@ -60,10 +58,10 @@ export class Electrodes {
     const all = channels.length === 1 ? "The electrode is" : `All ${good} electrodes are`;
     let said = good === channels.length ? `${all} good.` : `${good} of ${channels.length} good.`;
     if (!this.#recent.length) said = streaming ? "Checking…" : "Waiting for the headset…";
-    setText(byId("contact"), halted ? "The headset is not connected." : said);
-    byId("contact").classList.toggle("done", good > 0 && good === channels.length);
-    setText(byId("source-state"), streaming || status.state === "offline" ? "" : status.message);
-    byId("reconnect").hidden = !halted;
+    setText($("#contact"), halted ? "The headset is not connected." : said);
+    $("#contact").classList.toggle("done", good > 0 && good === channels.length);
+    setText($("#source-state"), streaming || status.state === "offline" ? "" : status.message);
+    $("#reconnect").hidden = !halted;
     this.#offerNames();
     const drawn = JSON.stringify(judged);
     if (drawn === this.#drawn) return;
@@ -72,12 +70,12 @@ export class Electrodes {
     const chips = judged.map(({ label, contact }) =>
       element("li", `${SIGNS[contact]} ${label}: ${WORDS[contact]}`, contact),
     );
-    byId("contacts").replaceChildren(...chips);
+    $("#contacts").replaceChildren(...chips);
     const remedies = [...new Set(judged.map((each) => each.flag))].filter(Boolean).map((flag) => {
       const labels = judged.filter((each) => each.flag === flag).map((each) => each.label);
-      return group("li", "", element("b", `${labels.join(", ")}: `), this.#advice[flag] ?? "");
+      return element("li", [element("b", `${labels.join(", ")}: `), this.#advice[flag] ?? ""]);
     });
-    byId("remedies").replaceChildren(...remedies);
+    $("#remedies").replaceChildren(...remedies);
   }
 
   /**
@@ -111,16 +109,16 @@ export class Electrodes {
       const input = Object.assign(element("input"), { value: value === UNUSED ? "" : value });
       Object.assign(input, { maxLength: 40, spellcheck: false, placeholder: "unused" });
       input.setAttribute("list", "sites");
-      return group("label", "", `Channel ${row + 1}`, input);
+      return element("label", [`Channel ${row + 1}`, input]);
     });
-    byId("names").replaceChildren(...rows);
+    $("#names").replaceChildren(...rows);
     this.#unsent = before?.length === labels.length;
     const hidden = !labels.length || source === "demo";
-    Object.assign(byId("wiring"), { hidden, open: unplaced });
+    Object.assign($("#wiring"), { hidden, open: unplaced });
   }
 
   async #rename() {
-    const labels = [...byId("names").querySelectorAll("input")].map(
+    const labels = [...$("#names").querySelectorAll("input")].map(
       (input) => input.value.trim() || UNUSED,
     );
     const used = labels.filter((each) => each !== UNUSED).map((each) => each.toLowerCase());
@@ -132,7 +130,7 @@ export class Electrodes {
     await this.#session.change({ labels: reset ? [] : labels, channel: null });
     this.#unsent = false;
     remember(`labels ${this.#session.source}`, labels);
-    byId("electrodes-title").focus();
+    $("#electrodes-title").focus();
   }
 }
 
@@ -151,5 +149,5 @@ function drawHead(judged) {
       shape("text", { "font-size": 0.68 * r }, name),
     ),
   );
-  byId("dots").replaceChildren(...dots);
+  $("#dots").replaceChildren(...dots);
 }

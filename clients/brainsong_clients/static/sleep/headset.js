@@ -1,7 +1,7 @@
 // The first step: which headset.
 
-import { api, element, setText } from "../page.js";
-import { byId, group } from "./dom.js";
+import { api } from "../api.js";
+import { $, element, setText } from "../page.js";
 
 /** @typedef {{source: string, kind: string, title: string, board_options: object}} Source */
 
@@ -27,24 +27,24 @@ export class Headsets {
   #shown = "";
   looked = false;
 
-  /** @param {import("./session.js").Session} session */
+  /** @param {import("../session.js").Session} session */
   constructor(session) {
     this.#session = session;
-    byId("headsets").onchange = ({ target }) => {
-      this.#picked = /** @type {HTMLInputElement} */ (target).value;
+    $("#headsets").onchange = () => {
+      this.#picked = this.#checked.value;
     };
   }
 
   async look() {
     this.looked = true;
-    setText(byId("looking"), "Looking for headsets…");
+    setText($("#looking"), "Looking for headsets…");
     try {
-      this.#found = await api("GET", "sources", undefined);
+      this.#found = await api("GET", "sources");
       const seen = this.#found.some(isPresent) || this.#isWorn;
       const advice = "None was found. Switch yours on, start its app's stream, and look again.";
-      setText(byId("looking"), seen ? "" : advice);
+      setText($("#looking"), seen ? "" : advice);
     } catch (error) {
-      setText(byId("looking"), "");
+      setText($("#looking"), "");
       throw error;
     }
     this.show();
@@ -69,17 +69,17 @@ export class Headsets {
     const shown = JSON.stringify([this.#listed, source, streaming]);
     if (shown === this.#shown) return;
     this.#shown = shown;
-    const focused = byId("headsets").contains(document.activeElement);
+    const focused = $("#headsets").contains(document.activeElement);
     const cards = this.#listed.map((each) => {
       const [title, hint] = WORDS[each.source] ?? wordsFor(each);
       const choice = { type: "radio", name: "headset", value: keyOf(each) };
       const radio = Object.assign(element("input"), choice, { checked: each === chosen });
       const inUse = each === current && streaming;
       const said = inUse && each.source === "lsl" ? ["Your LSL headset", ""] : [title, hint];
-      const words = group("span", "", element("b", said[0]), element("small", said[1]));
-      return group("label", "choice", radio, words, inUse ? element("em", "In use") : "");
+      const words = element("span", [element("b", said[0]), element("small", said[1])]);
+      return element("label", [radio, words, inUse ? element("em", "In use") : ""], "choice");
     });
-    byId("headsets").replaceChildren(...cards);
+    $("#headsets").replaceChildren(...cards);
     if (focused) this.#checked?.focus();
   }
 
@@ -91,7 +91,7 @@ export class Headsets {
     const options = Object.keys(board_options).length ? { board_options } : {};
     const same = source === session.source && !("board_options" in options);
     const { state } = same ? session.status : await session.change({ source, ...options });
-    if (["stopped", "ended", "error"].includes(state)) await session.start();
+    if (["stopped", "ended", "error"].includes(state)) await session.post("start");
   }
 
   get #isWorn() {
@@ -99,7 +99,7 @@ export class Headsets {
   }
 
   get #checked() {
-    return /** @type {HTMLInputElement | null} */ (byId("headsets").querySelector(":checked"));
+    return $("#headsets").querySelector(":checked");
   }
 }
 

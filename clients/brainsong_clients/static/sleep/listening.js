@@ -1,7 +1,8 @@
 // The third step: hear the music answer a blink and closed eyes, and set its volume.
 
-import { api, attempt, setOptions, setText } from "../page.js";
-import { byId, field } from "./dom.js";
+import { ask, Changes } from "../actions.js";
+import { api } from "../api.js";
+import { $, setOptions, setText } from "../page.js";
 
 const ANSWERING = "nocturne";
 const TASKS = ["feedback", "tones"];
@@ -12,23 +13,26 @@ export class Listening {
   #session;
   /** @type {string[] | null} */
   #modes = null;
-  #changing = 0;
-  #requests = Promise.resolve();
+  #changes = new Changes();
 
-  /** @param {import("./session.js").Session} session */
+  /** @param {import("../session.js").Session} session */
   constructor(session) {
     this.#session = session;
     for (const slider of sliders()) {
-      slider.oninput = () => this.#change({ volume: Number(slider.value) });
+      slider.oninput = () => this.#change("volume", Number(slider.value));
     }
-    field("music").onchange = () => this.#change({ mode: field("music").value });
+    $("#music").onchange = () => this.#change("mode", $("#music").value);
   }
 
   /** False if the user would rather not end a run for it. */
   async begin() {
     const mode = this.#session.settings?.mode;
-    const question = "This ends the feedback run or the experiment of this session. Go on?";
-    if (TASKS.includes(mode) && !confirm(question)) return false;
+    const question = {
+      title: "Go on to bed?",
+      text: "This ends the feedback run or the experiment of this session.",
+      yes: "End it",
+    };
+    if (TASKS.includes(mode) && !(await ask(question))) return false;
     await this.#session.change({ mode: ANSWERING });
     for (const kind of Object.keys(ANSWERS)) mark(kind, false);
     return true;
@@ -37,53 +41,47 @@ export class Listening {
   /** @param {any} event */
   hear(event) {
     if (event.type !== "detection" || !(event.kind in ANSWERS)) return;
-    if (byId("sound").hidden || this.#session.settings?.mode !== ANSWERING) return;
-    byId(event.kind).classList.toggle("now", !event.final);
+    if ($("#sound").hidden || this.#session.settings?.mode !== ANSWERING) return;
+    $(`#${event.kind}`).classList.toggle("now", !event.final);
     mark(event.kind, true);
   }
 
   show() {
     const settings = this.#session.settings;
-    if (!settings || this.#changing) return;
+    if (!settings || this.#changes.pending("volume") || this.#changes.pending("mode")) return;
     for (const slider of sliders()) slider.value = settings.volume;
     if (!this.#modes) this.#findModes();
     const modes = [...new Set([ANSWERING, ...(this.#modes ?? []), settings.mode])];
     const titled = modes.map((mode) => [mode, mode[0].toUpperCase() + mode.slice(1)]);
-    setOptions(field("music"), titled, settings.mode);
-    byId("other-music").hidden = settings.mode === ANSWERING;
+    setOptions($("#music"), titled, settings.mode);
+    $("#other-music").hidden = settings.mode === ANSWERING;
   }
 
   async #findModes() {
     this.#modes = [];
     /** @type {{mode: string}[]} */
-    const listed = await api("GET", "modes", undefined).catch(() => []);
+    const listed = await api("GET", "modes").catch(() => []);
     this.#modes = listed.map((each) => each.mode).filter((mode) => !TASKS.includes(mode));
     this.show();
   }
 
   /**
-   * In turn, and of a quick run along the slider only the last.
-   * @param {object} changes
+   * @param {string} name
+   * @param {unknown} value
    */
-  #change(changes) {
-    this.#changing++;
-    this.#requests = this.#requests.then(async () => {
-      if (this.#changing === 1 || "mode" in changes) {
-        await attempt(() => this.#session.change(changes));
-      }
-      this.#changing--;
-      this.show();
-    });
+  async #change(name, value) {
+    await this.#changes.send(name, () => this.#session.change({ [name]: value }));
+    this.show();
   }
 }
 
-const sliders = () => [field("volume"), field("night-volume")];
+const sliders = () => [$("#volume"), $("#night-volume")];
 
 /**
  * @param {string} kind
  * @param {boolean} heard
  */
 function mark(kind, heard) {
-  byId(kind).classList.toggle("heard", heard);
-  setText(byId(kind).querySelector("output"), heard ? `✓ ${ANSWERS[kind]}` : "Listening…");
+  $(`#${kind}`).classList.toggle("heard", heard);
+  setText($(`#${kind}`).querySelector("output"), heard ? `✓ ${ANSWERS[kind]}` : "Listening…");
 }

@@ -1,17 +1,18 @@
 // The Sleep page: going to bed, the night, and the morning.
 
+import { attempt, once } from "../actions.js";
 import { lengthText, MINUTE_MS } from "../clock.js";
 import { Connection } from "../connection.js";
-import { attempt, setText } from "../page.js";
+import { ownSession, showSimulated } from "../header.js";
+import { $, setText } from "../page.js";
 import { Bedtime } from "./bedtime.js";
 import { Dark } from "./dark.js";
-import { byId, field, ownSession, recall, remember } from "./dom.js";
 import { Electrodes } from "./electrodes.js";
 import { Headsets } from "./headset.js";
 import { Listening } from "./listening.js";
 import { Plan } from "./plan.js";
-import { Session } from "./session.js";
 import { Sound } from "./sound.js";
+import { recall, remember } from "./storage.js";
 import { headline, summaryOf } from "./summary.js";
 
 const STEPS = ["headset", "electrodes", "sound", "alarm"];
@@ -21,7 +22,7 @@ const TOPICS = [...NIGHT_TOPICS, "quality", "detection"];
 const MORNING_MS = 10 * 60 * MINUTE_MS;
 const GREAT_SKEW_MS = 2 * MINUTE_MS;
 
-const session = new Session(ownSession() ?? "default");
+const session = ownSession();
 const bedtime = new Bedtime(session.path, show);
 const sound = new Sound(show);
 const headsets = new Headsets(session);
@@ -29,14 +30,14 @@ const electrodes = new Electrodes(session);
 const listening = new Listening(session);
 const plan = new Plan();
 const dark = new Dark(session, bedtime);
-const connection = new Connection(session.id, TOPICS, hear);
+const connection = new Connection(session, TOPICS, hear);
 const shown = { screen: "connecting", summary: "", dim: false };
 
 /** @param {any} event */
 function hear(event) {
   sound.hear(event);
   if (event.type === "midi") return;
-  for (const listener of [session, electrodes, listening]) listener.hear(event);
+  for (const listener of [electrodes, listening]) listener.hear(event);
   // A late epoch may still belong to the night that has just ended.
   const late = shown.screen === "morning" && event.type === "stage" && event.final;
   if (["hello", "bedtime"].includes(event.type) || (late && endsUnscored())) bedtime.refresh();
@@ -61,6 +62,7 @@ function show() {
   if (screen !== shown.screen) enter(screen);
   sound.chime?.ringIn(sound.running ? bedtime.ringsInS : null);
   sound.playMusic(["sound", "alarm", "dark"].includes(screen));
+  showSimulated(session);
   showWarnings(screen);
   dark.show();
   if (screen === "headset") headsets.show();
@@ -74,20 +76,20 @@ function show() {
 function enter(screen) {
   const first = shown.screen === "connecting";
   shown.screen = screen;
-  for (const each of SCREENS) byId(each).hidden = each !== screen;
-  byId("steps").hidden = !STEPS.includes(screen);
-  for (const link of byId("steps").querySelectorAll("a")) {
+  for (const each of SCREENS) $(`#${each}`).hidden = each !== screen;
+  $("#steps").hidden = !STEPS.includes(screen);
+  for (const link of $("#steps").querySelectorAll("a")) {
     link.ariaCurrent = link.hash === `#${screen}` ? "step" : null;
   }
   document.documentElement.dataset.screen = screen;
-  setText(byId("problem"), "");
+  setText($("#problem"), "");
   if (bedtime.dark !== shown.dim) connection.setTopics(bedtime.dark ? NIGHT_TOPICS : TOPICS);
   shown.dim = bedtime.dark;
   // Or the morning would open at the step that was left last night.
   if (bedtime.dark) history.replaceState(null, "", location.pathname + location.search);
   if (screen === "headset" && !headsets.looked) attempt(() => headsets.look());
   dark.show(); // It closes its question, which would keep the focus.
-  if (screen === "ringing") byId("stop").focus();
+  if (screen === "ringing") $("#stop").focus();
   else if (!first) document.getElementById(`${screen}-title`)?.focus({ preventScroll: true });
   scrollTo(0, 0);
 }
@@ -95,22 +97,22 @@ function enter(screen) {
 /** @param {string} screen */
 function showWarnings(screen) {
   const offline = session.status.state === "offline" && !bedtime.dark;
-  setText(byId("offline"), offline ? session.status.message : "");
+  setText($("#offline"), offline ? session.status.message : "");
   const needed = ["sound", "alarm", "dark", "ringing"].includes(screen);
-  byId("blocked").hidden = !needed || sound.running;
+  $("#blocked").hidden = !needed || sound.running;
   const alarm = screen === "alarm" ? plan.alarmMs : bedtime.window;
   const lost = alarm ? ", so the alarm cannot ring here." : ".";
-  setText(byId("blocked-words"), `The sound is off on this device${lost}`);
+  setText($("#blocked-words"), `The sound is off on this device${lost}`);
   const muted = needed && screen !== "ringing" && session.settings?.volume === 0;
   const rest = alarm ? " The alarm rings all the same." : "";
-  setText(byId("muted"), muted ? `The music is muted, since its volume is at 0.${rest}` : "");
+  setText($("#muted"), muted ? `The music is muted, since its volume is at 0.${rest}` : "");
 }
 
 function showLastStep() {
   plan.show();
   const { port, recorder, streaming } = session;
   const synth = port?.state === "open" ? `, or the synth on “${port.name}”,` : "";
-  setText(byId("needs"), `The alarm needs this page${synth} and the server to stay on all night.`);
+  setText($("#needs"), `The alarm needs this page${synth} and the server to stay on all night.`);
   const skewMin = Math.abs(bedtime.skewMs) > GREAT_SKEW_MS && Math.abs(bedtime.skewMs) / MINUTE_MS;
   const cautions = [
     !streaming && "The headset is sending nothing, so no sleep will be scored until it does.",
@@ -121,62 +123,46 @@ function showLastStep() {
     skewMin &&
       `The server's clock is ${lengthText(skewMin)} from this one. The alarm goes by this one.`,
   ];
-  setText(byId("cautions"), cautions.filter(Boolean).join(" "));
+  setText($("#cautions"), cautions.filter(Boolean).join(" "));
 }
 
 function showMorning() {
   const night = bedtime.stoppedMs === null ? bedtime.view?.night : null;
-  setText(byId("slept"), night ? headline(night) : "Your night appears once the server answers.");
-  byId("again").hidden = !night;
+  setText($("#slept"), night ? headline(night) : "Your night appears once the server answers.");
+  $("#again").hidden = !night;
   const summary = JSON.stringify(night);
-  if (summary !== shown.summary) byId("last-night").replaceChildren(night ? summaryOf(night) : "");
+  if (summary !== shown.summary) $("#last-night").replaceChildren(night ? summaryOf(night) : "");
   shown.summary = summary;
 }
 
-/**
- * Makes a form's button do something that takes a moment, once at a time.
- * @param {string} id
- * @param {() => Promise<unknown>} action
- */
-function onSubmit(id, action) {
-  const form = byId(id);
-  form.onsubmit = async (submit) => {
-    submit.preventDefault();
-    if (form.ariaBusy === "true") return;
-    form.ariaBusy = "true";
-    await attempt(action);
-    form.ariaBusy = "false";
-  };
-}
-
-onSubmit("headset-form", async () => {
+$("#headset-form").onsubmit = once(async () => {
   await headsets.use();
   location.hash = "electrodes";
 });
-onSubmit("electrodes-form", async () => {
+$("#electrodes-form").onsubmit = once(async () => {
   sound.allow();
   await electrodes.finish();
   if (await listening.begin()) location.hash = "sound";
 });
-onSubmit("sound-form", async () => {
+$("#sound-form").onsubmit = once(async () => {
   sound.allow();
   location.hash = "alarm";
 });
-onSubmit("plan", async () => {
+$("#plan").onsubmit = once(async () => {
   sound.allow();
   await bedtime.lightsOff(plan.chosen, plan.alarmMs);
 });
-byId("look").onclick = () => attempt(() => headsets.look());
-byId("unblock").onclick = () => {
+$("#look").onclick = () => attempt(() => headsets.look());
+$("#unblock").onclick = () => {
   sound.allow();
   document.getElementById(shown.screen === "ringing" ? "stop" : `${shown.screen}-title`)?.focus();
 };
-byId("try-alarm").onclick = () => {
+$("#try-alarm").onclick = () => {
   sound.allow();
   sound.chime?.sample();
 };
-byId("again").onclick = () => remember("morning seen", bedtime.view?.lights_on);
-field("alarm-on").onchange = show;
+$("#again").onclick = () => remember("morning seen", bedtime.view?.lights_on);
+$("#alarm-on").onchange = show;
 addEventListener("hashchange", show);
 addEventListener("beforeunload", (leaving) => {
   if (sound.running && bedtime.ringsInS !== null) leaving.preventDefault();

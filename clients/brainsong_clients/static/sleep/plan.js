@@ -1,8 +1,8 @@
 // The last step: what the music does in the night, and the alarm.
 
 import { clockTime, lengthText, MINUTE_MS, nextTime } from "../clock.js";
-import { setText } from "../page.js";
-import { byId, field, recall, remember } from "./dom.js";
+import { $, setText } from "../page.js";
+import { recall, remember } from "./storage.js";
 
 const CHOICES = ["fade", "wake-by", "window"];
 const SWITCHES = ["return", "alarm-on"];
@@ -20,11 +20,11 @@ export function windowText(fromMs, byMs) {
 export class Plan {
   constructor() {
     const before = recall("plan") ?? {};
-    for (const id of CHOICES.filter((each) => before[each])) field(id).value = before[id];
-    for (const id of SWITCHES) field(id).checked = before[id] ?? field(id).checked;
-    byId("plan").oninput = () => {
-      const values = CHOICES.map((id) => [id, field(id).value]);
-      const switches = SWITCHES.map((id) => [id, field(id).checked]);
+    for (const id of CHOICES.filter((each) => before[each])) $(`#${id}`).value = before[id];
+    for (const id of SWITCHES) $(`#${id}`).checked = before[id] ?? $(`#${id}`).checked;
+    $("#plan").oninput = () => {
+      const values = CHOICES.map((id) => [id, $(`#${id}`).value]);
+      const switches = SWITCHES.map((id) => [id, $(`#${id}`).checked]);
       remember("plan", Object.fromEntries([...values, ...switches]));
       this.show();
     };
@@ -32,30 +32,30 @@ export class Plan {
 
   /** When the alarm must ring at the latest, by this device's clock. */
   get alarmMs() {
-    const time = field("wake-by").value;
-    return field("alarm-on").checked && time ? nextTime(time, Date.now()) : null;
+    const time = $("#wake-by").value;
+    return $("#alarm-on").checked && time ? nextTime(time, Date.now()) : null;
   }
 
   /** The fields of the request, but for the alarm's time. */
   get chosen() {
-    const fade = Number(field("fade").value) || null;
+    const fade = Number($("#fade").value) || null;
     return {
       fade_after_min: fade,
-      return_after_min: fade && field("return").checked ? RETURN_AFTER_MIN : null,
-      window_min: Number(field("window").value),
+      return_after_min: fade && $("#return").checked ? RETURN_AFTER_MIN : null,
+      window_min: Number($("#window").value),
     };
   }
 
   show() {
     const { alarmMs, chosen } = this;
-    field("return").disabled = !chosen.fade_after_min;
-    field("wake-by").required = field("alarm-on").checked;
-    byId("alarm-fields").hidden = !field("alarm-on").checked;
-    if (alarmMs === null) return setText(byId("alarm-words"), "");
+    $("#return").disabled = !chosen.fade_after_min;
+    $("#wake-by").required = $("#alarm-on").checked;
+    $("#alarm-fields").hidden = !$("#alarm-on").checked;
+    if (alarmMs === null) return setText($("#alarm-words"), "");
     const leftMs = alarmMs - Date.now();
     const fromMs = alarmMs - Math.min(chosen.window_min * MINUTE_MS, leftMs / 2);
     const left = lengthText(Math.ceil(leftMs / MINUTE_MS));
     const words = `It rings ${windowText(fromMs, alarmMs)}, in ${left} at the latest.`;
-    setText(byId("alarm-words"), words);
+    setText($("#alarm-words"), words);
   }
 }

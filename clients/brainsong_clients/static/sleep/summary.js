@@ -3,7 +3,6 @@
 import { clockTime, lengthText } from "../clock.js";
 import { element, percent, STAGE_NAMES } from "../page.js";
 import { drawHypnogram } from "../plots/hypnogram.js";
-import { group } from "./dom.js";
 
 /**
  * @typedef {object} NightView
@@ -33,7 +32,7 @@ export const EPOCH_S = 30;
 /** @param {(typeof STAGES)[number]} stage */
 export function stageKey(stage) {
   const name = STAGE_NAMES[stage] + (["W", "REM"].includes(stage) ? "" : ` (${stage})`);
-  return group("span", "stage-key", element("i", "", `is-${stage.replace("?", "none")}`), name);
+  return element("span", [element("i", "", `is-${stage.replace("?", "none")}`), name], "stage-key");
 }
 
 /** @param {NightView} night */
@@ -57,13 +56,15 @@ export function summaryOf(night) {
         " Spindles, the spectrogram and the night as music. It takes some minutes.",
       ]
     : ["This night was not recorded, so it has no full report and is not kept under Nights."];
-  return group(
+  return element(
     "div",
+    [
+      hypnogramOf(night),
+      element("div", [figuresOf(night), stagesOf(night)], "halves"),
+      ...notesOn(night).map((note) => element("p", note, "muted")),
+      element("p", more, "muted reports"),
+    ],
     "summary",
-    hypnogramOf(night),
-    group("div", "halves", figuresOf(night), stagesOf(night)),
-    ...notesOn(night).map((note) => element("p", note, "muted")),
-    group("p", "muted reports", ...more),
   );
 }
 
@@ -94,9 +95,9 @@ function figuresOf(night) {
     ["Awake in the night", woke ? lengthText(night.awake_min) : "–", woke ? times : ""],
     ["Sleep efficiency", percent(night.efficiency), "of the scored time"],
   ].map(([name, value, note]) =>
-    group("div", "", element("dt", name), element("dd", value), element("dd", note, "muted")),
+    element("div", [element("dt", name), element("dd", value), element("dd", note, "muted")]),
   );
-  return group("dl", "figures", ...tiles);
+  return element("dl", tiles, "figures");
 }
 
 /** @param {NightView} night */
@@ -104,10 +105,10 @@ function stagesOf({ by_stage_min: minutes, in_bed_min }) {
   const rows = STAGES.filter((stage) => stage !== "?" || minutes[stage]).flatMap((stage) => {
     const fill = element("i", "", `is-${stage.replace("?", "none")}`);
     fill.style.width = percent(minutes[stage] / (in_bed_min || 1));
-    const bar = group("dd", "bar", fill);
-    return [group("dt", "", stageKey(stage)), bar, element("dd", lengthText(minutes[stage]))];
+    const bar = element("dd", [fill], "bar");
+    return [element("dt", [stageKey(stage)]), bar, element("dd", lengthText(minutes[stage]))];
   });
-  return group("dl", "stages", ...rows);
+  return element("dl", rows, "stages");
 }
 
 /** @param {NightView} night */

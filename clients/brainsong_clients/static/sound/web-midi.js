@@ -1,6 +1,7 @@
 // Notes to a MIDI port of the browser's own computer.
 
-import { $, attempt, setOptions } from "../page.js";
+import { attempt } from "../actions.js";
+import { $, setOptions } from "../page.js";
 import { Player } from "./player.js";
 
 const seconds = () => performance.now() / 1000;
