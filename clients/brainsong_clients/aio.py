@@ -39,6 +39,7 @@ class AsyncClient:
         self.stop = _awaitable(client.stop)
         self.remove = _awaitable(client.remove)
         self.mark = _awaitable(client.mark)
+        self.remove_marker = _awaitable(client.remove_marker)
         self.markers = _awaitable(client.markers)
         self.hypnogram = _awaitable(client.hypnogram)
         self.all_notes_off = _awaitable(client.all_notes_off)

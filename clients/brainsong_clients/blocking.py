@@ -61,6 +61,11 @@ class Client(PlayingCalls, SleepCalls, PracticeCalls):
     def mark(self, label: str) -> Marker:
         return self._ask(Marker, "POST", f"{self._path}/markers", {"label": label})
 
+    def remove_marker(self, marker: Marker) -> None:
+        self._request(
+            "POST", f"{self._path}/markers/remove", {"at": marker.at, "label": marker.label}
+        )
+
     def markers(self) -> list[Marker]:
         return self._ask(list[Marker], "GET", f"{self._path}/markers")
 

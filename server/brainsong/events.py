@@ -16,6 +16,7 @@ __all__ = [
     "Hello",
     "Key",
     "Marker",
+    "MarkerRemoved",
     "Midi",
     "Port",
     "Quality",
@@ -193,6 +194,18 @@ class Marker(Event):
 
 
 @dataclass(frozen=True)
+class MarkerRemoved(Event):
+    """A user has taken back the marker with this time and label."""
+
+    type = "marker_removed"
+    at: float
+    label: str
+
+    def removes(self, event: Event | None) -> bool:
+        return isinstance(event, Marker) and (event.at, event.label) == (self.at, self.label)
+
+
+@dataclass(frozen=True)
 class Feedback(Event):
     """A feedback run as the participant hears it. Under a sham, that is of the other recording.
 
@@ -315,7 +328,7 @@ class State:
 
 @dataclass(frozen=True)
 class Hello(Event):
-    """What a listener needs in order to join. It comes first, and again when a new run begins."""
+    """What a listener needs in order to join. It comes first, and again with a new run or speed."""
 
     type = "hello"
     protocol: int

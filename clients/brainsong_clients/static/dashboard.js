@@ -22,7 +22,7 @@ import { Tones } from "./tones.js";
 import { Transport } from "./transport.js";
 import { Uploads } from "./uploads.js";
 
-const NIGHT_TOPICS = ["stage", "status", "quality", "marker", "recorder", "bedtime"];
+const NIGHT_TOPICS = ["stage", "status", "quality", "marker", "marker_removed", "recorder", "bedtime"];
 const FULL_TOPICS = [...NIGHT_TOPICS, "midi", "settings", "key", "port", "signal", "scalogram", "bands", "detection", "feedback", "tone"];
 // The quiet views.
 const VIEW_TOPICS = {
@@ -40,16 +40,21 @@ const calm = matchMedia("(prefers-reduced-motion: reduce)");
 const speaker = new Speaker();
 const plots = [new Traces($("#traces")), new Scalogram($("#scalogram")), new Bands($("#bands")), new Roll($("#roll")), new Legend()];
 const practitioner = new Practitioner(session.id);
-const views = [new Controls(session), new Markers(session), practitioner, new Participant(), new Tones(), new MappingEditor(session.id), new Transport(session.id), new Uploads(session.id)];
-const listeners = [speaker, new WebMidi(), ...views, ...plots];
+const views = [new Controls(session), new Markers(session), practitioner, new Participant(), new Tones(), new MappingEditor(session.id), new Transport(session), new Uploads(session.id)];
+const listeners = [speaker, new WebMidi(), ...views];
 const playout = new Playout();
 const drawn = { plotsMs: -Infinity, tookMs: 0, plotsT: null, night: false };
+let plotted;
 const bedside = () => location.hash === "#bedside";
 const quiet = () => location.hash in VIEW_TOPICS;
 const topics = () => VIEW_TOPICS[location.hash] ?? FULL_TOPICS;
 
 function hear(event) {
   for (const listener of listeners) listener.hear(event);
+  // Another speed brings a hello too, and the plots go on through it.
+  const goesOn = event.type === "hello" && event.run === plotted;
+  if (!goesOn) for (const plot of plots) plot.hear(event);
+  if (["hello", "offline"].includes(event.type)) plotted = event.run;
   showDetails(event);
   if (event.type === "hello") playout.restart(event.settings.speed);
   if (event.type === "quality" || event.type === "signal") playout.observe(event.t, performance.now() / 1000);
@@ -95,6 +100,7 @@ async function showView() {
 
 const connection = new Connection(session, topics(), hear);
 addEventListener("hashchange", () => {
+  plotted = undefined;
   connection.setTopics(topics());
   showView();
 });

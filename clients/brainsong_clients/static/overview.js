@@ -17,7 +17,7 @@ class Card {
 
   constructor(id) {
     this.#session = new Session(id);
-    this.connection = new Connection(this.#session, ["stage", "status", "quality", "marker", "recorder"], () => (this.#drawn = false));
+    this.connection = new Connection(this.#session, ["stage", "status", "quality", "marker", "marker_removed", "recorder"], () => (this.#drawn = false));
     Object.assign(this.node.querySelector("a"), { text: id, href: `./?session=${encodeURIComponent(id)}` });
     const remove = Object.assign(this.node.querySelector("button"), { ariaLabel: `Remove ${id}` });
     remove.onclick = once(async () => {

@@ -80,6 +80,11 @@ export class Session {
       case "marker":
         this.markers = [...this.markers.slice(1 - MAX_MARKERS), event];
         break;
+      case "marker_removed":
+        this.markers = this.markers.filter(
+          ({ at, label }) => at !== event.at || label !== event.label,
+        );
+        break;
       case "quality":
       case "recorder":
       case "port":

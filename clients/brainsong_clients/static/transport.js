@@ -1,7 +1,7 @@
 // Moving about in a recording or the demo: to a time, to a stage, or at another speed.
 
-import { attempt } from "./actions.js";
-import { api, sessionPath } from "./api.js";
+import { Changes, once } from "./actions.js";
+import { api, mayAct } from "./api.js";
 import { $, clockText, setOptions, setText } from "./page.js";
 import { colour } from "./plots/frame.js";
 import { forThePage } from "./wording.js";
@@ -14,7 +14,7 @@ import { forThePage } from "./wording.js";
  * @property {number} progress
  * @property {string | null} problem
  */
-/** @typedef {{type: string, t?: number, source?: string, settings?: {speed: number, start_s: number}}} Heard */
+/** @import { Session } from "./session.js" */
 
 const SPEEDS = [1, 2, 5, 10, 20, 60];
 const ROWS = ["W", "REM", "N1", "N2", "N3"];
@@ -24,54 +24,60 @@ const ASK_EVERY_MS = 1000;
 export const isReplayed = (source) => /^(demo$|file:)/.test(source ?? "");
 
 export class Transport {
-  #path;
+  #session;
   /** @type {Player | null} */
   #player = null;
   #source = "";
-  #startS = 0;
-  #held = false; // The slider, by the user.
+  #dragging = false;
   #asked = 0;
-  #jumps = Promise.resolve();
+  #changes = new Changes();
   /** @type {HTMLInputElement} */
   #slider = $("#position");
   /** @type {HTMLButtonElement[]} */
   #buttons = [...$("#stages").querySelectorAll("button")];
 
-  /** @param {string} session */
+  /** @param {Session} session */
   constructor(session) {
-    this.#path = `${sessionPath(session)}/player`;
+    this.#session = session;
     this.#slider.oninput = () => {
-      this.#held = true;
+      this.#dragging = true;
       this.#tell(Number(this.#slider.value));
     };
-    this.#slider.onchange = () => this.#jump({ seconds: Number(this.#slider.value) });
-    $("#speed").onchange = () => this.#jump({ speed: Number($("#speed").value) });
-    for (const button of this.#buttons) button.onclick = () => this.#jump({ stage: button.value });
+    // A drag that ends where it began brings no change.
+    this.#slider.onpointerup = this.#slider.onblur = () => {
+      this.#dragging = false;
+    };
+    this.#slider.onchange = () => {
+      this.#dragging = false;
+      this.#send("seconds", Number(this.#slider.value));
+    };
+    $("#speed").onchange = () => this.#send("speed", Number($("#speed").value));
+    for (const button of this.#buttons) {
+      button.onclick = once(() => session.post("player", { stage: button.value }));
+    }
     new ResizeObserver(() => this.#drawStages()).observe($("#outline"));
   }
 
-  /** @param {Heard} event */
-  hear({ type, t, source = "", settings }) {
-    if (type === "hello" && settings) {
+  /** @param {{type: string}} event */
+  hear({ type }) {
+    if (type === "hello" || type === "settings") {
+      const { source } = this.#session;
       if (source !== this.#source) this.#show(null);
-      [this.#source, this.#startS] = [source, settings.start_s];
-      const speeds = [...new Set([...SPEEDS, settings.speed])].sort((a, b) => a - b);
-      const choices = speeds.map((speed) => [String(speed), `${speed}×`]);
-      setOptions($("#speed"), choices, String(settings.speed));
+      this.#source = source;
       $("#transport").hidden = !isReplayed(source);
+      this.#showSpeed();
       this.#ask(++this.#asked);
-    }
-    if (t === undefined || !this.#player || this.#held) return;
-    if (type !== "hello" && type !== "quality" && type !== "stage") return;
-    const [seconds, length] = [this.#startS + t, this.#player.length_s];
-    this.#move(this.#source === "demo" ? seconds % length : Math.min(seconds, length));
+    } else if (["status", "quality", "stage"].includes(type)) this.#move();
   }
 
   /** @param {number} turn A later run's questions take over from an earlier one's. */
   async #ask(turn) {
     if (!isReplayed(this.#source) || turn !== this.#asked) return;
-    const { role } = await api("GET", "access").catch(() => ({}));
-    const player = role === "full" && (await api("GET", this.#path).catch(() => null));
+    const path = `${this.#session.path}/player`;
+    // A failure here is shown by the connection's own message.
+    const player = await mayAct()
+      .then((may) => may && api("GET", path))
+      .catch(() => null);
     if (!player || turn !== this.#asked) return;
     this.#show(player);
     if (!(player.stages || player.problem)) setTimeout(() => this.#ask(turn), ASK_EVERY_MS);
@@ -81,26 +87,40 @@ export class Transport {
   #show(player) {
     this.#player = player;
     this.#slider.max = String(Math.floor(player?.length_s ?? 0));
-    if (!this.#held) this.#move(player?.position_s ?? 0);
+    this.#move();
     for (const button of this.#buttons) button.disabled = !player?.stages?.includes(button.value);
     const finding = `Finding the stages: ${Math.round(100 * (player?.progress ?? 0))}%`;
     setText($("#finding"), player?.stages ? "" : forThePage(player?.problem ?? finding));
     this.#drawStages();
   }
 
-  /** @param {{seconds?: number, stage?: string, speed?: number}} asked */
-  #jump(asked) {
-    // In turn, and only the last of a run of key presses.
-    const jump = this.#jumps.then(async () => {
-      if (this.#jumps !== jump && "seconds" in asked) return;
-      await attempt(() => api("POST", this.#path, asked));
-      if (this.#jumps === jump) this.#held = false;
+  /**
+   * @param {"seconds" | "speed"} name
+   * @param {number} value
+   */
+  async #send(name, value) {
+    await this.#changes.send(name, async () => {
+      this.#player = await this.#session.post("player", { [name]: value });
     });
-    this.#jumps = jump;
+    this.#showSpeed();
+    this.#move();
   }
 
-  /** @param {number} seconds */
-  #move(seconds) {
+  #showSpeed() {
+    if (this.#changes.pending("speed")) return;
+    const speed = this.#session.settings?.speed;
+    const speeds = [...new Set([...SPEEDS, speed])].sort((a, b) => a - b);
+    const choices = speeds.map((each) => [String(each), `${each}×`]);
+    setOptions($("#speed"), choices, String(speed));
+  }
+
+  #move() {
+    if (this.#dragging || this.#changes.pending("seconds")) return;
+    const { t, status } = this.#session;
+    const { position_s = 0, length_s = 0 } = this.#player ?? {};
+    const played = this.#source === "demo" ? t % length_s || 0 : Math.min(t, length_s);
+    // While it winds on, the slider stays where it is going.
+    const seconds = status.state === "waiting" ? position_s : played;
     this.#slider.value = String(seconds);
     this.#tell(seconds);
   }

@@ -54,6 +54,10 @@ class NewMarker(_Request):
     label: str = Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")
 
 
+class TimedMarker(NewMarker):
+    at: float
+
+
 class Jump(_Request):
     """With neither `seconds` nor `stage`, it stays where it is."""
 

@@ -21,7 +21,7 @@ from brainsong.live.settings import ServeSettings
 from brainsong.offline.background import BackgroundRender
 from brainsong.sources.catalogue import kind_of
 from brainsong.sources.demo import DEMO, SCRIPT
-from brainsong.sources.replay import FILE, HEAD_START_S
+from brainsong.sources.replay import FILE, HEAD_START_S, LEAST_START_S
 
 _MOST_KEPT = 8
 _LONG_ENOUGH_EPOCHS = 4
@@ -41,13 +41,13 @@ class _Outlines:
 
     def of(self, settings: ServeSettings) -> _Outline:
         path = Path(settings.source).expanduser()
-        wiring = Wiring.of(settings).model_copy(update={"channel": None})
+        wiring = Wiring.of(settings)
         with self._lock, for_field("source"):
-            key = path, wiring, path.exists() and path.stat().st_mtime
+            key = path, wiring, settings.stager, path.exists() and path.stat().st_mtime
             if not (outline := self._kept.pop(key, None)):
-                recording = FileRecording(path, Wiring.of(settings))
+                recording = FileRecording(path, wiring)
                 length_s = recording.samples / recording.info.rate_hz
-                outline = _Outline(length_s, BackgroundRender(path, wiring))
+                outline = _Outline(length_s, BackgroundRender(path, wiring, stager=settings.stager))
             self._kept[key] = outline
             if len(self._kept) > _MOST_KEPT:
                 self._kept.pop(next(iter(self._kept))).staging.cancel()
@@ -62,8 +62,8 @@ def player_routes(sessions: Sessions) -> APIRouter:
     @router.get("")
     async def read_player(session: Found) -> PlayerView:
         """The first request for a file begins to stage all of it. Ask again for the `stages`."""
-        settings = session.settings
-        position_s = settings.start_s + session.bus.overview.t
+        settings, start_s = session.settings, session.run.start_s
+        position_s = max(session.bus.overview.t, start_s and start_s + HEAD_START_S)
         if kind_of(settings.source) is DEMO:
             length_s: float = len(SCRIPT) * EPOCH_S
             return PlayerView(position_s=position_s % length_s, length_s=length_s, stages=SCRIPT)
@@ -72,9 +72,10 @@ def player_routes(sessions: Sessions) -> APIRouter:
                 "live_source", "A live source cannot be wound. Choose a recording first."
             )
         length_s, staging = await asyncio.to_thread(outlines.of, settings)
+        length_s = len(staging.stages or ()) * EPOCH_S or length_s
         return PlayerView(
-            position_s=position_s,
-            length_s=len(staging.stages or ()) * EPOCH_S or length_s,
+            position_s=min(position_s, length_s),
+            length_s=length_s,
             stages=staging.stages,
             progress=staging.progress,
             problem=staging.problem,
@@ -82,17 +83,17 @@ def player_routes(sessions: Sessions) -> APIRouter:
 
     @router.post("")
     async def jump(session: Found, asked: Jump) -> PlayerView:
-        """Go to a time or to the next stretch of a stage, or change the speed, in a new run."""
-        now, settings = await read_player(session), session.settings
+        """Go to a time or to the next stretch of a stage, in a new run, or change the speed."""
+        now = await read_player(session)
         if asked.stage:
-            start_s = _next_stretch_s(now, asked.stage)
-        elif (seconds := now.position_s if asked.seconds is None else asked.seconds) > now.length_s:
-            if asked.seconds is not None:
+            await session.jump(max(LEAST_START_S, _next_stretch_s(now, asked.stage)), asked.speed)
+        elif asked.seconds is not None:
+            if asked.seconds > now.length_s:
                 raise FieldError("seconds", f"It lasts {now.length_s:.0f} s. Give an earlier time.")
-            start_s = 0.0
-        else:
-            start_s = max(0.0, round(seconds - HEAD_START_S))
-        await session.begin_run({"start_s": start_s, "speed": asked.speed or settings.speed})
+            start_s = max(LEAST_START_S, round(asked.seconds - HEAD_START_S))
+            await session.jump(start_s if asked.seconds >= EPOCH_S else 0, asked.speed)
+        elif asked.speed:
+            await session.set_speed(asked.speed)
         return await read_player(session)
 
     return router

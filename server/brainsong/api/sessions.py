@@ -3,12 +3,12 @@
 import asyncio
 import io
 from collections.abc import Awaitable, Callable
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from fastapi import APIRouter, Depends, Response
 
 from brainsong.api.choices import Choices
-from brainsong.api.models import MidiLearn, NewMarker, NewSession, SessionChange
+from brainsong.api.models import MidiLearn, NewMarker, NewSession, SessionChange, TimedMarker
 from brainsong.api.refusals import FILE_HEADERS, file_route
 from brainsong.api.service import Service
 from brainsong.core.channels import usual_derivations
@@ -27,6 +27,7 @@ from brainsong.outputs.midi.output import MidiOutput
 from brainsong.schema import from_json
 
 _CONFIRM_S = 20
+T = TypeVar("T")
 
 
 def session_finder(sessions: Sessions) -> Callable[[str], Awaitable[Session]]:
@@ -129,22 +130,20 @@ def session_routes(service: Service, choices: Choices) -> APIRouter:
         return Response(plot, 200, FILE_HEADERS, "image/svg+xml")
 
     @router.get("/{session_id}/markers")
-    async def list_markers(session: Found) -> list[Marker]:
-        return list(session.bus.overview.markers)
+    async def list_markers(session: Found, own: bool = False) -> list[Marker]:
+        """With `own`, only those that were set by hand, and so can be removed."""
+        by_hand, markers = session.run.own_markers, session.bus.overview.markers
+        return [each for each in markers if not own or (each.at, each.label) in by_hand]
 
     @router.post("/{session_id}/markers", status_code=201)
     async def add_marker(session: Found, marker: NewMarker) -> Marker:
         """In a session that records, the answer comes once the marker is on the disk."""
-        try:
-            return await asyncio.wait_for(
-                asyncio.wrap_future(session.run.mark(marker.label)), _CONFIRM_S
-            )
-        except TimeoutError:
-            raise Conflict(
-                "marker_not_confirmed",
-                f"The marker is not confirmed: the disk or the analysis has not answered for "
-                f"{_CONFIRM_S} s. Check the data folder's disk and the log, and set it again.",
-            ) from None
+        return await _confirmed(asyncio.wrap_future(session.run.mark(marker.label)))
+
+    @router.post("/{session_id}/markers/remove", status_code=204)
+    async def remove_marker(session: Found, marker: TimedMarker) -> None:
+        """Take back a marker that was set by hand in this run, from its recording too."""
+        await _confirmed(session.run.unmark(marker.at, marker.label))
 
     @router.post("/{session_id}/all-notes-off", status_code=204)
     async def all_notes_off(session: Found) -> None:
@@ -173,6 +172,17 @@ def no_such_session(sessions: Sessions) -> str:
     names = [*sessions, *sessions.elsewhere]
     advice = f"Use one of: {', '.join(names)}" if names else "Create one first"
     return f"No such session. {advice}."
+
+
+async def _confirmed(storing: Awaitable[T]) -> T:
+    try:
+        return await asyncio.wait_for(storing, _CONFIRM_S)
+    except TimeoutError:
+        raise Conflict(
+            "marker_not_confirmed",
+            f"The marker is not confirmed: the disk or the analysis has not answered for "
+            f"{_CONFIRM_S} s. Check the data folder's disk and the log, and try again.",
+        ) from None
 
 
 async def _final_stages(session: Session) -> list[Stage]:

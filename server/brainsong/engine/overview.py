@@ -3,6 +3,7 @@
 from collections import Counter, deque
 from dataclasses import replace
 from datetime import datetime
+from itertools import filterfalse
 from typing import Self
 
 from brainsong.core.channels import doubt_about
@@ -18,6 +19,7 @@ from brainsong.events import (
     Hello,
     Key,
     Marker,
+    MarkerRemoved,
     Midi,
     Port,
     Recorder,
@@ -114,6 +116,8 @@ class Overview:
                 self.recorder = event
             case Marker():
                 self.markers.append(event)
+            case MarkerRemoved():
+                self.markers = deque(filterfalse(event.removes, self.markers), MAX_MARKERS)
             case Port():
                 self.port = event
             case Bedtime():

@@ -8,6 +8,7 @@ from brainsong.core.frames import TICK_S, Position
 from brainsong.core.stages import EPOCH_S, UNSCORED
 from brainsong.core.stream import Block
 from brainsong.engine.pipeline import MAX_MARKERS_A_TICK, Pipeline
+from brainsong.engine.settings import LIVE_SETTINGS
 from brainsong.engine.setup import Setup
 from brainsong.events import Event, Marker, Stage
 from brainsong.live.turns import TURN
@@ -35,6 +36,7 @@ class Analysis:
         self._failed_s = self._retry_s = 0.0
         self._in_a_row, self._what = 0, ""
         self._metered_until = 0.0
+        self._winding = False
 
     @property
     def by_steps(self) -> bool:
@@ -58,6 +60,8 @@ class Analysis:
     def adopt(self, setup: Setup, fault: bool = False) -> list[Event]:
         """Take up new settings or a new stream. `fault` says that preparing them failed."""
         self.setup, self._retry_s = setup, 0.0  # Other settings may well be the cure.
+        if self._winding:
+            return []
         if fault and self.pipeline:
             self._fail("could not take up the new stream")
         return self._guarded(lambda pipeline: pipeline.adopt(setup))
@@ -70,7 +74,9 @@ class Analysis:
             return []
         events = self._pass_over(position)
         try:
-            pipeline = Pipeline(self.setup.info, self.setup.settings)
+            mode = "melody" if self._winding else self.setup.settings.mode  # It has no task.
+            settings = self.setup.settings.model_copy(update={"mode": mode})
+            pipeline = Pipeline(self.setup.info, settings)
             pipeline.start_at(position, self.setup.stager)
         except Exception as error:
             self._fail(f"could not start ({type(error).__name__})", error)
@@ -84,7 +90,8 @@ class Analysis:
         self, block: Block, position: Position, topics: Container[str], pace: float
     ) -> list[Event]:
         def analyse(pipeline: Pipeline) -> list[Event]:
-            pipeline.want(topics)
+            pipeline.want(topics, fixed=self._winding)
+            pipeline.provisional = not self._winding
             pipeline.fast.metered = time.monotonic() < self._metered_until
             pipeline.conductor.set_speed(pace)
             with TURN:
@@ -99,6 +106,18 @@ class Analysis:
         for place, label in block.markers[:MAX_MARKERS_A_TICK]:
             events.append(Marker(self.t, round(start_s + place / rate_hz, 4), label))
         return events + self._pass_over(position.after(block))
+
+    def wind(self, block: Block, position: Position) -> list[Event]:
+        """Give only the final stages and the markers, so that the stager knows the night so far."""
+        self._winding = True
+        return self.begin_at(position) + self.push(block, position, {"stage"}, 1.0)
+
+    def stop_winding(self) -> None:
+        """The mode begins here, and so does any change that was made meanwhile."""
+        if self._winding and self.setup:
+            self._winding = False
+            settings = {name: getattr(self.setup.settings, name) for name in LIVE_SETTINGS}
+            self._guarded(lambda pipeline: pipeline.change(**settings))
 
     def release(self) -> list[Event]:
         return self._guarded(Pipeline.release)

@@ -11,8 +11,9 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 from brainsong.engine.overview import MAX_MARKERS, Overview
-from brainsong.events import Dropped, Event, Marker, Stage, to_json
+from brainsong.events import Dropped, Event, Marker, MarkerRemoved, Stage, to_json
 from brainsong.live.history import History, Item
+from brainsong.schema import from_json
 
 # The next one makes these stale, so a slow listener may miss them.
 DISPLAY_TOPICS = frozenset({"bands", "channel_bands", "signal", "scalogram", "quality", "feedback"})
@@ -119,6 +120,10 @@ class Bus:
         self.overview = overview
         for history in (self._finals, self._provisional, self._markers):
             history.clear()
+        self.greet()
+
+    def greet(self) -> None:
+        """Give every listener a `hello`, from which it takes the pace of the notes afresh."""
         self._seq += 1
         hello = self._hello(self._seq)
         for listener in self._listeners:
@@ -128,6 +133,8 @@ class Bus:
         for event in events:
             self._seq += 1
             self.overview.update(event)
+            if isinstance(event, MarkerRemoved):
+                self._forget(event)
             history = self._history_of(event)
             if history is not None or event.type in self.wanted:
                 item = Item(self._seq, event.t, to_json(event, self._seq))
@@ -175,6 +182,13 @@ class Bus:
     def _hello(self, seq: int) -> Item:
         return Item(seq, self.overview.t, to_json(self.overview.hello(), seq))
 
+    def _forget(self, removed: MarkerRemoved) -> None:
+        items = self._markers.after(0)
+        self._markers.clear()
+        for item in items:
+            if not removed.removes(from_json(item.text)):
+                self._markers.append(item)
+
     def _history_of(self, event: Event) -> History | None:
         if isinstance(event, Stage):
             return self._finals if event.final else self._provisional
@@ -218,6 +232,9 @@ class Outlet:
                 [replace(bus.overview.status, t=bus.overview.t, message=words, gap_s=0)]
             )
         )
+
+    def greet(self) -> None:
+        self._soon(Bus.greet)
 
     def begin_night(self, run_id: str) -> None:
         self._soon(lambda bus: bus.begin_run(bus.overview.next_night(run_id)))

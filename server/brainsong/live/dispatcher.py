@@ -13,16 +13,25 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from brainsong.core.frames import TICK_S, Position
-from brainsong.core.settings import PartSettings
 from brainsong.core.stages import EPOCH_S
 from brainsong.core.stream import Block
 from brainsong.engine.overview import LONG_GAP_S, streaming_status
 from brainsong.engine.setup import Setup
-from brainsong.events import Event, Marker, Midi, SettingsChange, SourceState, Stage, Status
+from brainsong.events import (
+    Event,
+    Marker,
+    MarkerRemoved,
+    Midi,
+    SettingsChange,
+    SourceState,
+    Stage,
+    Status,
+)
 from brainsong.live.analysis import Analysis
 from brainsong.live.bus import Outlet
 from brainsong.live.capacity import Usage
 from brainsong.live.playback import Playback
+from brainsong.live.settings import ServeSettings
 from brainsong.live.summaries import Summaries
 from brainsong.music import midi
 from brainsong.recording.recorder import Log, Recorder
@@ -36,6 +45,7 @@ _OVERLOADED = (
     "This computer is overloaded, and brainsong is running late; the headset is not at fault. "
     "Close other programs, run fewer sessions, or replay more slowly."
 )
+_WINDING = "Winding on. The stager first reads all that comes before."
 # Faster than this, traces are a blur that would only flood the page.
 MAX_DRAWN_SPEED = 20
 
@@ -69,9 +79,22 @@ class Dispatcher:
     def set_began(self, began: datetime) -> None:
         self._began = began.isoformat(timespec="milliseconds")
 
+    def wind(self, block: Block, position: Position) -> None:
+        """Only the clients get the stages of what is passed over, for their hypnograms."""
+        if self._status.message != _WINDING:
+            self._status = Status(self.analysis.t, "waiting", _WINDING)
+            self.show([self._status])
+        self.show(self.analysis.wind(block, position))
+
+    def show(self, events: Sequence[Event]) -> None:
+        """Send events to the clients alone."""
+        if events and not self._closed:
+            self._outlet.publish(events)
+
     def analyse(self, block: Block, position: Position, pace: float, arrived: float) -> None:
         analysis = self.analysis
         self.usage.count()
+        analysis.stop_winding()
         self._send(analysis.begin_at(position))
         limit_s = _CAUGHT_UP_S if self.overloaded else _BEHIND_S
         overloaded = self.reading_late or time.monotonic() - arrived > limit_s
@@ -104,7 +127,7 @@ class Dispatcher:
         self._log_news(events)
 
     def change(
-        self, settings: PartSettings, setup: Setup | None, recorder: Recorder | None
+        self, settings: ServeSettings, setup: Setup | None, recorder: Recorder | None
     ) -> None:
         if setup:
             in_use = self.analysis.channel, self.analysis.staged
@@ -112,6 +135,10 @@ class Dispatcher:
             if (self.analysis.channel, self.analysis.staged) != in_use and self._streaming:
                 self._announce_stream()
         self._send([SettingsChange(self.analysis.t, settings.shown())])
+        if settings.speed != self._speed:
+            self._speed = settings.speed
+            self.playback.interrupt(self._speed)
+            self._outlet.greet()
         if self.recorder and self.recorder is not recorder:
             self.stored = self.recorder.close()
         self.recorder = recorder
@@ -119,6 +146,9 @@ class Dispatcher:
     def mark(self, at: float, label: str) -> Marker:
         self._send([marker := Marker(self.analysis.t, at, label)])
         return marker
+
+    def unmark(self, at: float, label: str) -> None:
+        self.show([MarkerRemoved(self.analysis.t, at, label)])
 
     def all_notes_off(self) -> None:
         self.playback.silence()

@@ -59,7 +59,7 @@ class RunOpener:
         summaries = Summaries(settings.data_dir, self._destination.session, self._log)
         run = Run(
             settings,
-            source.reconnects,
+            source,
             Dispatcher(settings.speed, self._playback, self._outlet, summaries, self._log),
             partial(self._new_recorder, source.reconnects),
             lambda folders: self.on_night_closed(folders),

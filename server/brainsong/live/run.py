@@ -3,6 +3,7 @@
 A headset that has been away for long begins a new night, with a new time axis and recording.
 """
 
+import asyncio
 import os
 import threading
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from brainsong.core.channels import choose_channel
-from brainsong.core.errors import BrainsongError, Conflict
+from brainsong.core.errors import BrainsongError, Conflict, NotFound
 from brainsong.core.frames import RATE_HZ, Position
 from brainsong.core.stream import Block, StreamInfo
 from brainsong.core.summary import Summary
@@ -28,8 +29,10 @@ from brainsong.live.job_thread import JobThread
 from brainsong.live.settings import ServeSettings
 from brainsong.modes.catalogue import MODES
 from brainsong.music.midi import BPM
+from brainsong.recording.markers import TimedLabel
 from brainsong.recording.recorder import Log, Recorder, Stored, not_stored
 from brainsong.recording.writer import Action, Arrival
+from brainsong.sources.base import Source
 from brainsong.sources.catalogue import shown_source
 from brainsong.staging.models import load_stager
 
@@ -54,19 +57,20 @@ class Present(NamedTuple):
     run_id: str
     now_s: float | None  # None until its clock starts, with the first samples.
     recordings: tuple[tuple[str, float], ...]  # The name of each, and its start on that clock.
+    start_s: float  # Where its clock starts, in a file that is played from the middle.
 
 
 class Run:
     """Its methods may be called on any thread. A future tells when the analysis has done its part.
 
-    A `live` source is recorded unless the settings say otherwise. `on_night_closed` gets the
-    folders of a night that has been closed, on another thread.
+    A source that `reconnects` is recorded unless the settings say otherwise. `on_night_closed`
+    gets the folders of a night that has been closed, on another thread.
     """
 
     def __init__(
         self,
         settings: ServeSettings,
-        live: bool,
+        source: Source,
         dispatcher: Dispatcher,
         new_recorder: Callable[..., Recorder],
         on_night_closed: Callable[[list[Path]], None],
@@ -76,21 +80,25 @@ class Run:
         self.settings, self.dispatcher = settings, dispatcher
         self.id = _new_id()  # Of the time axis, so each night has another.
         self.has_streamed = False
-        self._live, self._make_recorder = live, new_recorder
+        self._live, self._make_recorder = source.reconnects, new_recorder
+        self.start_s = source.start_s
         self._on_night_closed, self._on_recording = on_night_closed, on_recording
         self._source = shown_source(settings.source)
         # Held only to put an input into both queues, so that a replay meets the same order.
         self._order = threading.Lock()
         self._recorder = dispatcher.recorder = self._new_recorder()
+        self._last_recorder: Recorder | None = None  # The one that it had when it was closed.
         self._analysis_thread: JobThread | None = JobThread("analysis", log)
         self._last: Future[Any] = self._analysis_thread.submit(lambda: None)
         self._setup: Setup | None = None
         self._position = Position(RATE_HZ)
         self._state: tuple[SourceState, str] = "waiting", ""
-        self._arrived = 0.0, elapsed_s()  # The end of the samples so far, on both clocks.
+        self._arrived = self.start_s, elapsed_s()  # The end of the samples so far, on both clocks.
         self._signal_s: float | None = None  # When the night last had signal, once it has begun.
         self._night_over = False
         self._behind = False
+        # The markers that users have set, each with the recorder that has it.
+        self.own_markers: dict[TimedLabel, Recorder | None] = {}
 
     @property
     def needed(self) -> int:
@@ -106,11 +114,21 @@ class Run:
     def present(self) -> Present:
         with self._order:
             now_s = None if self._signal_s is None else self.now_s()
-            return Present(self.id, now_s, self._recorder.recordings if self._recorder else ())
+            recordings = self._recorder.recordings if self._recorder else ()
+            return Present(self.id, now_s, recordings, self.start_s)
 
     def analysed(self, timeout_s: float) -> bool:
         """Wait for the analysis to catch up."""
         return bool(wait([self._last], timeout_s).done)
+
+    def take_over(self, other: "Run") -> None:
+        """Keep the recording and the users' markers of a run that a jump has ended."""
+        with self._order:
+            self._recorder = self.dispatcher.recorder = other._last_recorder
+            if self._recorder:
+                self._recorder.jumps.jump()
+            self.own_markers = other.own_markers
+            self._put(None, self.dispatcher.show, [Marker(0.0, *each) for each in self.own_markers])
 
     def connect(self, info: StreamInfo) -> None:
         """Take up a stream. One that the settings do not suit is refused, and nothing changes."""
@@ -134,6 +152,11 @@ class Run:
         tempo, lost = self.dispatcher.playback.tempo, _all_lost(block)
         with self._order:
             if not (self._analysis_thread and (setup := self._setup)):
+                return
+            after = self._position.after(block)
+            if self.start_s and after.seconds < self.start_s + 0.5 / after.rate_hz:
+                self._put(None, self.dispatcher.wind, block, self._position)
+                self._position = after
                 return
             self._end_night_by(self._position.seconds + block.gap_s)
             if self._night_over:
@@ -224,6 +247,7 @@ class Run:
         """Set a user's marker. In a recorded run it is confirmed only once it is on the disk."""
         with self._order:
             at = self._marker_time(0.0)
+            self.own_markers[at, label] = self._recorder
             if not self._recorder:
                 return self._put(None, self.dispatcher.mark, at, label)
             # Among samples it must keep its place. Otherwise it is sent only if it gets stored.
@@ -235,6 +259,7 @@ class Run:
 
         def confirm(_: Stored) -> None:
             if cause := stored.result():
+                self.own_markers.pop((at, label), None)
                 return confirmed.set_exception(
                     Conflict("marker_not_stored", not_stored(label, cause))
                 )
@@ -249,6 +274,18 @@ class Run:
 
         stored.add_done_callback(confirm)
         return confirmed
+
+    async def unmark(self, at: float, label: str) -> None:
+        """Take back a user's marker, from its recording too."""
+        if (at, label) not in self.own_markers:
+            raise NotFound("no_marker", "No such marker was set by hand in this run.", "at")
+        recorder = self.own_markers[at, label]
+        if recorder and (cause := await asyncio.wrap_future(recorder.unmark(at, label))):
+            raise Conflict("marker_not_removed", f"The marker stays: {cause}. Try again.")
+        with self._order:
+            self.own_markers.pop((at, label), None)
+            sent = self._put(None, self.dispatcher.unmark, at, label)
+        await asyncio.wrap_future(sent)
 
     def mark_at(self, label: str, ago_s: float = 0.0) -> tuple[float, Stored | None]:
         """Mark an event that no disk can refuse, such as lights off. Gives its time at once."""
@@ -280,10 +317,10 @@ class Run:
             self._put(None, self.dispatcher.summaries.store)
             if self._analysis_thread:
                 self._analysis_thread.close()
-            recorder, self._analysis_thread, self._recorder = self._recorder, None, None
+            self._last_recorder, self._analysis_thread, self._recorder = self._recorder, None, None
         self.dispatcher.close()
-        if recorder:
-            self.dispatcher.stored = recorder.close()
+        if self._last_recorder:
+            self.dispatcher.stored = self._last_recorder.close()
 
     def _adopt(
         self, settings: ServeSettings, setup: Setup | None, restart_task: bool, new_recording: bool
@@ -336,7 +373,7 @@ class Run:
     def _begin_night(self, setup: Setup) -> None:
         self._night_over, self._signal_s, self._behind = False, None, False
         self._position, self._arrived = Position(setup.info.rate_hz), (0.0, elapsed_s())
-        self.id, self._recorder = _new_id(), self._new_recorder()
+        self.id, self._recorder, self.own_markers = _new_id(), self._new_recorder(), {}
         self._put(None, self.dispatcher.begin_night, self.id, setup, self._recorder)
 
     def _new_recorder(self) -> Recorder | None:

@@ -6,6 +6,7 @@ import logging
 import threading
 from collections.abc import AsyncIterator, Mapping, MutableMapping, Set
 from concurrent.futures import Future
+from datetime import timedelta
 from typing import Any
 
 import scipy.signal  # noqa: F401 (loaded now, so that the first samples do not wait for it)
@@ -26,6 +27,7 @@ from brainsong.live.settings import OF_THE_SOURCE, RUN_SETTINGS, ServeSettings
 from brainsong.live.store import SessionFile, SessionStore
 from brainsong.modes.catalogue import MODES
 from brainsong.sources.catalogue import kind_of, shown_source
+from brainsong.sources.replay import ReplaySource
 
 _STOP_S = 5.0
 _STORE_S = 3.0
@@ -157,7 +159,8 @@ class Session:
             stuck = self._running and self._acquisition.stopping.is_set()
             missing = isinstance(self._acquisition.source, MissingSource)
             if self.state in ("ended", "error") or stuck or missing:
-                await self._switch_to(await asyncio.to_thread(self.opener.open, self.settings))
+                settings = self._with({"start_s": 0}) if self.state == "ended" else self.settings
+                await self._switch_to(await asyncio.to_thread(self.opener.open, settings))
             elif not self._running:
                 self._start_thread()
 
@@ -186,6 +189,20 @@ class Session:
             changed = settings.differences(self.settings)
             await self._begin_run(settings, on_recording)
         self._log_changes(settings, changed)
+
+    async def jump(self, start_s: float, speed: float | None = None) -> None:
+        """Play the file or the demo from another time, with the same recording and markers."""
+        async with self._turn():
+            settings = self._with({"start_s": start_s, "speed": speed or self.settings.speed})
+            await self._begin_run(settings, jump=True)
+        self.log.info("Jumped to %s.", timedelta(seconds=round(start_s)))
+
+    async def set_speed(self, speed: float) -> None:
+        """Play the file or the demo at another pace, in the same run."""
+        async with self._turn():
+            if isinstance(source := self._acquisition.source, ReplaySource):
+                await self._change_run(self._with({"speed": speed}))
+                source.speed = speed
 
     async def lend(self, own: dict[str, Any] | None) -> None:
         """Lend it to a person's run, or with None not. A restart stops it, and restores `own`."""
@@ -282,7 +299,7 @@ class Session:
         await _analysed(await asyncio.to_thread(change))
 
     async def _begin_run(
-        self, settings: ServeSettings, on_recording: OnRecording | None = None
+        self, settings: ServeSettings, on_recording: OnRecording | None = None, jump: bool = False
     ) -> None:
         """All that can fail is tried before the present run is given up."""
 
@@ -304,7 +321,7 @@ class Session:
             if paused and not self._running:
                 self._start_thread()
             raise
-        await self._switch_to(acquisition)
+        await self._switch_to(acquisition, jump)
 
     async def _wait_for_source(self) -> None:
         while True:
@@ -318,12 +335,14 @@ class Session:
         name, source = shown_source(self.settings.source), self._acquisition.source
         return Overview(name, source.simulated, self.settings, self.run.id, source.began)
 
-    async def _switch_to(self, acquisition: Acquisition) -> None:
+    async def _switch_to(self, acquisition: Acquisition, jump: bool = False) -> None:
         await self._stop_thread()
-        await asyncio.to_thread(self.run.close)
+        await asyncio.to_thread((before := self.run).close)
         self._acquisition = acquisition
         await asyncio.to_thread(self.playback.interrupt, self.settings.speed)
         self.bus.begin_run(self._new_overview())
+        if jump:
+            self.run.take_over(before)
         self._start_thread()
 
     def _start_thread(self) -> None:

@@ -14,9 +14,11 @@ from brainsong.sources.catalogue import open_recording
 class BackgroundRender:
     """It ends with either the `stages` or a `problem`. With no `outputs`, it only stages."""
 
-    def __init__(self, path: Path, wiring: Wiring, *outputs: Path) -> None:
+    def __init__(
+        self, path: Path, wiring: Wiring, *outputs: Path, stager: str | None = None
+    ) -> None:
         self._path = path
-        self._job = Job(_render, path, Wiring.of(wiring), outputs)
+        self._job = Job(_render, path, Wiring.of(wiring), outputs, stager)
 
     @property
     def running(self) -> bool:
@@ -51,8 +53,8 @@ class BackgroundRender:
         self._job.cancel()
 
 
-def _render(path: Path, wiring: Wiring, outputs: tuple[Path, ...]) -> list[str]:
-    settings = RenderSettings(**wiring.model_dump(exclude_defaults=True))
+def _render(path: Path, wiring: Wiring, outputs: tuple[Path, ...], stager: str | None) -> list[str]:
+    settings = RenderSettings(**wiring.model_dump(exclude_defaults=True), stager=stager)
     rendering = Rendering(open_recording(str(path), settings), settings, outputs)
     samples_done = 0
 

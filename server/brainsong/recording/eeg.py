@@ -57,6 +57,9 @@ class EegWriter:
     def mark(self, marker: Annotation) -> None:
         self._markers.append(marker)
 
+    def unmark(self, marker: Annotation) -> None:
+        self._markers = deque(each for each in self._markers if each != marker)
+
     def lose(self, count: int) -> None:
         if count:
             self._note_gap(self._waiting.shape[1], count)

@@ -1,10 +1,11 @@
-"""Markers that are stored while no recording is open, and those that a crash left half stored.
+"""Markers that are erased, stored while no recording is open, or left half stored by a crash.
 
 A marker is stored once it is a line of the inputs. Its event and its annotation follow from that.
 """
 
 import contextlib
 import json
+import os
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -45,6 +46,50 @@ def add_marker(folder: Path, at: float, label: str) -> None:
                 complete_markers(folder, manifest)
 
 
+def remove_marker(folder: Path, at: float, label: str) -> None:
+    """Erases one from a recording that is not being written."""
+    with lock_of(folder, _LOCK_S):
+        erase_marker(folder, read_manifest(folder), at, label)
+
+
+def erase_marker(folder: Path, manifest: Manifest, at: float, label: str) -> None:
+    """Nothing in its files moves, so they may be open. The caller holds the lock."""
+    for name in (INPUTS, EVENTS):
+        erase_line(folder / name, at, label)
+    (folder / MANIFEST).touch()
+    text = _annotated(label)
+    notes = [
+        (part, note) for part, note in _annotations(folder, manifest.parts) if note.text == text
+    ]
+    notes.sort(key=lambda each: abs(each[0].start_s + each[1].onset_s - at))
+    # Counted, since it may have found no room, and the nearest would then be another marker's.
+    others = sum(_annotated(each.label) == text for each in logged_markers(folder)[0])
+    for part, note in notes[: max(0, len(notes) - others)]:
+        with (path := folder / part.file).open("r+b") as file:
+            bdf.erase(file, read_header(file, path), note._replace(text=label))
+
+
+def erase_line(path: Path, at: float, label: str) -> None:
+    """Overwrites a marker's line of the inputs or the events with one that says nothing."""
+    with contextlib.suppress(FileNotFoundError), path.open("r+b") as file:
+        for line in iter(file.readline, b""):
+            if blank := b'"mark' in line and _blank(line, at, label):
+                file.seek(-len(line), os.SEEK_CUR)
+                file.write(json.dumps(blank).encode().ljust(len(line) - 1) + b"\n")
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _blank(line: bytes, at: float, label: str) -> dict[str, object] | None:
+    with contextlib.suppress(ValueError, KeyError):  # A line cut short.
+        match json.loads(line):
+            case {"kind": "mark", "sample": sample, "value": value} if value == [at, label]:
+                return {"sample": sample, "kind": "erased", "value": None}
+            case {"type": "marker"} as event if (event["at"], event["label"]) == (at, label):
+                return {"type": "erased", "seq": event["seq"], "t": event["t"]}
+    return None
+
+
 def add_waiting(path: Path, at: float, label: str) -> None:
     """Keeps a marker for the session's next recording, as before the headset has sent anything."""
     make_folder(path.parent)
@@ -83,15 +128,11 @@ def complete_markers(folder: Path, manifest: Manifest) -> None:
 
 
 def _annotate(folder: Path, parts: list[Part], markers: list[TimedLabel]) -> None:
-    found: list[TimedLabel] = []
-    for part in parts:
-        with (folder / part.file).open("rb") as file:
-            header = read_header(file, folder / part.file)
-            notes = read_annotations(file, header, header.records or 0)
-        found += [(round(part.start_s + note.onset_s, 3), note.text) for note in notes]
+    notes = _annotations(folder, parts)
+    found = [(round(part.start_s + note.onset_s, 3), note.text) for part, note in notes]
     # One that was set between two parts has been moved, and is known by its label alone.
     in_place, unmatched = set(found), Counter(text for _, text in found)
-    wanted = [(at, plain_label(bdf.stored_text(label))) for at, label in markers]
+    wanted = [(at, _annotated(label)) for at, label in markers]
     lacking: dict[int, list[Annotation]] = {}
     for at, text in sorted(wanted, key=lambda each: (round(each[0], 3), each[1]) not in in_place):
         unmatched[text] -= 1
@@ -100,9 +141,23 @@ def _annotate(folder: Path, parts: list[Part], markers: list[TimedLabel]) -> Non
             last_s = ((parts[number].samples or 1) - 1) / parts[number].stream.rate_hz
             onset_s = min(max(0.0, at - parts[number].start_s), last_s)
             lacking.setdefault(number, []).append(Annotation(onset_s, 0.0, text))
-    for number, notes in lacking.items():
+    for number, added in lacking.items():
         with (path := folder / parts[number].file).open("r+b") as file:
-            bdf.annotate(file, read_header(file, path), notes)
+            bdf.annotate(file, read_header(file, path), added)
+
+
+def _annotations(folder: Path, parts: list[Part]) -> Iterator[tuple[Part, Annotation]]:
+    for part in parts:
+        with (folder / part.file).open("rb") as file:
+            header = read_header(file, folder / part.file)
+            yield from (
+                (part, each) for each in read_annotations(file, header, header.records or 0)
+            )
+
+
+def _annotated(label: str) -> str:
+    """A label as it is read back from an annotation."""
+    return plain_label(bdf.stored_text(label))
 
 
 def _last_t(folder: Path) -> float:

@@ -1,6 +1,7 @@
 """Records a run on a thread of its own, so that no disk can hold up or end the session."""
 
 import contextlib
+import itertools
 import logging
 import os
 import queue
@@ -16,8 +17,9 @@ from typing import NamedTuple
 from brainsong import events
 from brainsong.core.errors import BrainsongError, describe
 from brainsong.formats.native.manifest import MANIFEST
+from brainsong.recording.jumps import Jumps
 from brainsong.recording.keep_awake import REFUSED, KeepAwake
-from brainsong.recording.markers import add_marker, add_waiting
+from brainsong.recording.markers import add_marker, add_waiting, erase_line, remove_marker
 from brainsong.recording.repair import finish, repair
 from brainsong.recording.writer import Action, Arrival, Destination, RecordingWriter, check_room
 
@@ -30,6 +32,7 @@ class _Mark(NamedTuple):
     label: str
     retry: bool
     stored: Stored
+    remove: bool = False
 
 
 Item = Arrival | Action | _Mark | Sequence[events.Event]
@@ -75,6 +78,7 @@ class Recorder:
         self._on_recording = on_recording
         # The name of each, and its start on the run's clock. A failure of the disk begins another.
         self.recordings: tuple[tuple[str, float], ...] = ()
+        self.jumps = Jumps()
         self._keep_awake, self._said_refused = keep_awake, False
         self._awake: KeepAwake | None = None
         self._held: deque[Item] = deque(maxlen=1000)  # While no recording is open.
@@ -104,7 +108,18 @@ class Recorder:
 
         With `retry`, one that the disk refuses is stored when there is room again.
         """
-        mark = _Mark(at, label, retry, Stored())
+        return self._hurry_with(_Mark(at, label, retry, Stored()))
+
+    def unmark(self, at: float, label: str) -> Stored:
+        """Erase a marker from whichever file has it."""
+        removes = events.MarkerRemoved(0, at, label).removes
+        with self._lock:
+            for place, item in enumerate([*self._held]):
+                if not isinstance(item, Arrival | Action | _Mark):
+                    self._held[place] = [*itertools.filterfalse(removes, item)]
+        return self._hurry_with(_Mark(at, label, False, Stored(), remove=True))
+
+    def _hurry_with(self, mark: _Mark) -> Stored:
         mark.stored.set_running_or_notify_cancel()  # A caller that gives up does not undo it.
         with self._lock:
             if self._queue is None:
@@ -112,7 +127,7 @@ class Recorder:
                     None, self._mark_apart, _THREAD_NAME, [mark, self._thread], daemon=True
                 )
                 self._thread.start()
-            elif self._overflowed and not retry:
+            elif self._overflowed and not mark.retry:
                 mark.stored.set_result(_TOO_SLOW)
             else:
                 self._put_bytes += _size(mark)
@@ -120,7 +135,13 @@ class Recorder:
                 self._hurry.set()
         return mark.stored
 
-    def put(self, item: Item) -> None:
+    def put(self, item: Arrival | Action | Sequence[events.Event]) -> None:
+        if isinstance(item, Arrival):
+            if not (new := self.jumps.new_samples(item)):
+                return None
+            item = new
+        elif not isinstance(item, Action):
+            item = self.jumps.new_events(item)
         with self._lock:
             if self._queue is None:
                 if not isinstance(item, Arrival):
@@ -232,7 +253,7 @@ class Recorder:
         return True
 
     def _mark(self, mark: _Mark) -> None:
-        if self._writer and self._writer.is_open:
+        if self._writer and self._writer.is_open and not mark.remove:
             try:
                 self._writer.write_action(Action("mark", [mark.at, mark.label]))
                 self._writer.sync_inputs()
@@ -246,7 +267,9 @@ class Recorder:
         if before:
             before.join()
         folders = self._folders
-        if folders and os.path.isfile(folders[-1] / MANIFEST):  # noqa: PTH113 (it never raises)
+        if mark.remove:
+            store = partial(self._erase, mark.at, mark.label)
+        elif folders and os.path.isfile(folders[-1] / MANIFEST):  # noqa: PTH113 (it never raises)
             store = partial(add_marker, folders[-1], mark.at, mark.label)
         else:
             store = partial(add_waiting, self._destination.waiting_markers, mark.at, mark.label)
@@ -257,6 +280,15 @@ class Recorder:
             if mark.retry:
                 self._postpone(store)
             mark.stored.set_result(cause_of(error))
+
+    def _erase(self, at: float, label: str) -> None:
+        writer = self._writer if self._writer and self._writer.is_open else None
+        erase_line(self._destination.waiting_markers, at, label)
+        for folder in self._folders:
+            if writer and folder == writer.folder:
+                writer.erase_marker(at, label)
+            elif (folder / MANIFEST).exists():
+                remove_marker(folder, at, label)
 
     def _postpone(self, job: Callable[[], None]) -> None:
         def keep_trying() -> None:

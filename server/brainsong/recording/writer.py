@@ -24,7 +24,7 @@ from brainsong.events import Event, Marker, to_json
 from brainsong.formats.edf.annotations import Annotation
 from brainsong.formats.native.manifest import EVENTS, INPUTS, MANIFEST, Manifest, lock_of
 from brainsong.recording.eeg import EegWriter
-from brainsong.recording.markers import logged_markers, take_waiting
+from brainsong.recording.markers import erase_marker, logged_markers, take_waiting
 from brainsong.recording.provenance import stored_settings
 
 # A longer gap begins another BDF file, rather than being filled in.
@@ -188,6 +188,14 @@ class RecordingWriter:
             if isinstance(event, Marker):
                 mark = self._eeg.mark if self._eeg else self._early.append
                 mark(Annotation(event.at, 0.0, event.label))
+
+    def erase_marker(self, at: float, label: str) -> None:
+        self.flush()
+        self._logged.discard((at, label))
+        self._early = [each for each in self._early if each != (at, 0.0, label)]
+        if self._eeg:
+            self._eeg.unmark(Annotation(at, 0.0, label))
+        erase_marker(self.folder, self._manifest, at, label)
 
     def flush(self) -> None:
         for file in self._logs:

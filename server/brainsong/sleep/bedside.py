@@ -188,13 +188,14 @@ class Bedside:
             night.speed, self._runs = self.session.settings.speed, {}
         if not (placed := self._runs.get(present.run_id)):
             zero_s = night.seconds_at(now) - present.now_s
-            first_epoch = max(round(zero_s / EPOCH_S), len(night.stages))
+            next_free = len(night.stages) - int(present.start_s // EPOCH_S)
+            first_epoch = max(round(zero_s / EPOCH_S), next_free)
             self._runs[present.run_id] = placed = _Placement(zero_s, first_epoch)
         night.seen_at, night.seen_s = now, placed.zero_s + present.now_s
         night.speed = self.session.settings.speed
         for name, start_s in present.recordings:
-            if (piece := Piece(name, placed.on_the_night(start_s))) not in night.recordings:
-                night.recordings.append(piece)
+            if all(each.name != name for each in night.recordings):
+                night.recordings.append(Piece(name, placed.on_the_night(start_s)))
         return present
 
     def _observe(self, event: Event) -> None:

@@ -54,8 +54,10 @@ class Source:
     may_appear_later = True
     # True if time passes while it is closed, as for a device and not for a file.
     reconnects = True
-    # For a recording, the wall-clock time of the first sample that it gives.
+    # For a recording, the wall-clock time of its first sample.
     began: datetime | None = None
+    # For a recording, the time before which its samples are only staged, and not played or stored.
+    start_s = 0.0
     # For an LSL stream, the computer that sends it, and its latest stamp on this one's LSL clock.
     lsl_host: str | None = None
     lsl_stamp: float | None = None

@@ -2,9 +2,8 @@
 
 import time
 from collections.abc import Generator
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
@@ -13,7 +12,7 @@ from brainsong.core.stages import EPOCH_S
 from brainsong.core.stream import Block, StreamInfo
 from brainsong.engine.overview import known_start
 from brainsong.formats.base import Recording
-from brainsong.formats.catalogue import FileRecording, recordings_in, start_of, wall_clock_of
+from brainsong.formats.catalogue import FileRecording, recordings_in, start_of
 from brainsong.sources.base import (
     READ_TIMEOUT_S,
     Found,
@@ -27,6 +26,7 @@ _BLOCK_WALL_S = 0.025
 _MAX_BLOCK_S = 5.0
 # Served at once, so that there is a stage from the start and the next follows within seconds.
 HEAD_START_S = EPOCH_S + 3.0
+LEAST_START_S = 1  # A file that begins before this has no head start.
 
 
 class ReplaySettings(SourceSettings):
@@ -43,8 +43,16 @@ class ReplaySettings(SourceSettings):
     ] = 0.0
 
 
+class _Pace(NamedTuple):
+    zero: float  # When the first sample would have been due at this speed.
+    speed: float
+
+
 class ReplaySource(Source):
-    """Replays a recording, the first `head_start_s` of it at once. `close` pauses it."""
+    """Replays a recording. `close` pauses it, and `speed` may be changed from any thread.
+
+    All that lies before `start_s`, and `head_start_s` after it, is given at once.
+    """
 
     may_appear_later = False
     reconnects = False
@@ -59,21 +67,20 @@ class ReplaySource(Source):
         self.simulated = recording.info.simulated
         self._recording = recording
         self.began = known_start(start_of(recording))
-        if self.began and start_s and (clock := wall_clock_of(recording)):
-            self.began = clock.at(start_s).replace(tzinfo=None)
-        self._start_s = start_s
-        self._speed = speed
+        self.start_s, self.speed = start_s, speed
+        self._paced_from_s = start_s + head_start_s
         self._wanted = 1
-        self._position_s = -head_start_s
-        self._started: float | None = None
+        self._position_s = 0.0
+        self._pace: _Pace | None = None
         self._blocks = self._paced()
 
     def open(self) -> StreamInfo:
         return self._recording.info
 
     def read(self, wanted: int = 1) -> list[Block]:
-        if self._started is None:
-            self._started = time.monotonic() - max(0, self._position_s) / self._speed
+        from_s = max(self._position_s, self._paced_from_s)
+        if not self._pace or self._pace.speed != self.speed or from_s > self._position_s:
+            self._pace = _Pace(time.monotonic() - from_s / self.speed, self.speed)
         self._wanted = wanted
         try:
             return [block] if (block := next(self._blocks)) else []
@@ -81,29 +88,30 @@ class ReplaySource(Source):
             raise SourceEnded from None
 
     def close(self) -> None:
-        self._started = None
+        self._pace = None
 
     def _wait_s(self, position_s: float) -> float:
         """How long until that position is due. Deadlines are absolute, so delays do not add up."""
-        assert self._started is not None
-        return self._started + position_s / self._speed - time.monotonic()
+        assert self._pace
+        return self._pace.zero + position_s / self._pace.speed - time.monotonic()
+
+    def _count(self, first_s: float) -> int:
+        """How many samples a block that begins then should have."""
+        rate_hz = self._recording.info.rate_hz
+        for until_s in (self.start_s, self._paced_from_s):
+            if (count := round((until_s - first_s) * rate_hz)) > 0:
+                return count
+        return max(self._wanted, round(rate_hz * min(_BLOCK_WALL_S * self.speed, _MAX_BLOCK_S)), 1)
 
     def _paced(self) -> Generator[Block | None, None, None]:
         """Each block when it is due, and None whenever `read` should return empty meanwhile."""
-        rate_hz = self._recording.info.rate_hz
-        size = max(1, round(rate_hz * min(_BLOCK_WALL_S * self._speed, _MAX_BLOCK_S)))
-        to_skip = round(self._start_s * rate_hz)
-        for whole in self._recording.blocks():
-            block = _after(whole, to_skip, rate_hz) if to_skip else whole
-            if to_skip:
-                to_skip = max(0, to_skip - whole.lost(rate_hz) - whole.samples.shape[1])
-                yield None
-                self._started = time.monotonic()
+        for block in self._recording.blocks():
             start = 0
             while start < block.samples.shape[1]:
-                count = max(size, self._wanted, round(-self._position_s * rate_hz))
+                first_s = self._position_s + (0.0 if start else block.gap_s)
+                count = self._count(first_s)
                 part, start = block.part(start, start + count), start + count
-                end_s = self._position_s + part.gap_s + part.samples.shape[1] / rate_hz
+                end_s = first_s + part.samples.shape[1] / self._recording.info.rate_hz
                 while (wait_s := self._wait_s(end_s)) > 0:
                     time.sleep(min(wait_s, READ_TIMEOUT_S))
                     if wait_s > READ_TIMEOUT_S:
@@ -112,16 +120,9 @@ class ReplaySource(Source):
                 yield part
 
 
-def _after(block: Block, count: int, rate_hz: float) -> Block:
-    """The block without its first `count` samples. Those lost in its gap are counted too."""
-    lost = block.lost(rate_hz)
-    rest = block.part(max(0, count - lost), block.samples.shape[1])
-    return replace(rest, gap_s=max(0, lost - count) / rate_hz)
-
-
 def _open(path: str, settings: ReplaySettings) -> Source:
     recording = FileRecording(Path(path).expanduser(), settings, all_channels=True)
-    head_start_s = HEAD_START_S if settings.start_s >= 1 else 0.0
+    head_start_s = HEAD_START_S if settings.start_s >= LEAST_START_S else 0.0
     return ReplaySource(recording, settings.speed, head_start_s, settings.start_s)
 
 

@@ -27,7 +27,8 @@ export class Traces {
   }
 
   hear(event) {
-    if (event.type === "hello") [this.#recent, this.#speed] = [[], event.settings.speed];
+    if (event.type === "hello") this.#recent = [];
+    this.#speed = event.settings?.speed ?? this.#speed;
     this.#marks.hear(event);
     if (event.type !== "detection") this.#channel = event.channel ?? this.#channel;
     if (event.type === "hello") this.#trained = event.state.feedback?.channels ?? [];

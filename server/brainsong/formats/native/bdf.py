@@ -83,6 +83,17 @@ def annotate(file: BinaryIO, header: Header, notes: Iterable[Annotation]) -> Non
             record -= 1
 
 
+def erase(file: BinaryIO, header: Header, note: Annotation) -> None:
+    """Takes an annotation out of the last record that has it."""
+    text = b"\0" + _note_bytes(note)
+    for record in range((file.seek(0, 2) - header.size) // header.record_bytes, 0, -1):
+        start = file.seek(header.size + record * header.record_bytes - _NOTE_BYTES)
+        if text in (notes := file.read(_NOTE_BYTES)):
+            file.seek(start)
+            file.write(notes.replace(text, b"\0", 1).ljust(_NOTE_BYTES, b"\0"))
+            return
+
+
 class BdfEncoder:
     """Its ranges suit the first record. A lost sample repeats the one before it."""
 
