@@ -267,6 +267,7 @@ def test_a_second_night_has_a_recording_and_figures_of_its_own(tmp_path, eeg, mo
             live.until(seconds)
             live.do("lights_on")
             nights.append(live.do("view").night)
+            assert (live.do("view").unlisted, nights_in(tmp_path)) == ("too_short", [])
         folders = live.close()
     assert [(each.in_bed_min, each.by_stage_min["?"]) for each in nights] == [(0.5, 0), (1, 0)]
     assert len(folders) == len(live.runs()) == 2

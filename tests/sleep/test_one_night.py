@@ -53,6 +53,7 @@ class Bedroom:
         self.start()
         assert self.live.do("view").night == morning
         assert nights_in(self.data_dir) == [morning]
+        assert self.live.do("view").unlisted is None
         for name in morning.recordings:
             folder = self.data_dir / "recordings" / name
             assert report_of_night(folder, self.tmp_path) == as_reported(morning)

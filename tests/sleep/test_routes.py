@@ -40,6 +40,11 @@ def test_a_night_through_the_python_client():
         assert not [*server.data_dir.glob("nights/*"), *server.data_dir.glob("sessions/*.json")]
 
         for day, session in ((1, "default"), (2, "default"), (3, "bed-2")):
-            store(server.data_dir, f"2026-03-0{day}T22:00Z", stages_of(N2=90), session=session)
-        assert [night.began.day for night in client.nights()] == [2, 1]
+            store(server.data_dir, f"2026-03-0{day}T22:00Z", stages_of(N2=400), session=session)
+        store(server.data_dir, "2026-03-02T14:00Z", stages_of(N2=70))
+        assert [(night.began.day, night.nap) for night in client.nights()] == [
+            (2, False),
+            (2, True),
+            (1, False),
+        ]
         assert [night.session for night in client.nights(1, every_session=True)] == ["bed-2"]

@@ -12,7 +12,8 @@ from brainsong.core.lights import LIGHTS_OFF, LIGHTS_ON
 from brainsong.recording.recorder import Stored, not_stored
 from brainsong.sleep.bedside import Bedside
 from brainsong.sleep.history import nights_in
-from brainsong.sleep.views import BedtimeView, NightPlan, NightView
+from brainsong.sleep.naps import with_naps_marked
+from brainsong.sleep.views import BedtimeView, ListedNight, NightPlan
 
 _STORE_S = 5
 
@@ -66,9 +67,9 @@ def sleep_routes(service: Service) -> APIRouter:
     @router.get("/nights")
     def list_nights(
         session: str | None = None, limit: Annotated[int | None, Query(ge=1)] = None
-    ) -> list[NightView]:
-        """The recorded nights, the newest first. Feedback runs and experiments are left out."""
-        nights = nights_in(service.settings.data_dir)
+    ) -> list[ListedNight]:
+        """The recorded nights and naps, the newest first, without feedback runs or experiments."""
+        nights = with_naps_marked(nights_in(service.settings.data_dir))
         return [night for night in nights if session in (None, night.session)][:limit]
 
     return router

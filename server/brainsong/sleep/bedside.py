@@ -69,17 +69,19 @@ class Bedside:
         if not (night := self._night):
             return BedtimeView(phase="up", message=LIGHTS_ARE_ON, now=wall_clock())
         self._follow_run(night)
+        staged = night.staged(now := wall_clock())
         return BedtimeView(
             phase=night.phase,
             message=night.message,
-            now=(now := wall_clock()),
+            now=now,
             music=night.music,
             plan=night.plan,
             alarm_from=night.alarm_from,
             ringing_since=night.ringing_since,
             lights_off=night.lights_off,
             lights_on=night.lights_on,
-            night=figures_of(night.staged(now)),
+            night=figures_of(staged),
+            unlisted=night.why_unlisted(staged.bed),
         )
 
     def lights_off(self, plan: NightPlan) -> Stored | None:

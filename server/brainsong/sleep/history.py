@@ -2,9 +2,8 @@
 
 from pathlib import Path
 
-from brainsong.core.stages import EPOCH_S
 from brainsong.formats.native.manifest import recordings_root
-from brainsong.measures.bed import DOZE_S, SHORTEST_S
+from brainsong.measures.bed import DOZE_S
 from brainsong.measures.night import StagedNight
 from brainsong.measures.statistics import Statistics
 from brainsong.sleep.figures import figures_of
@@ -40,8 +39,7 @@ def _nights(data_dir: Path) -> tuple[list[StagedNight], list[StagedNight]]:
     listed, others, now = list[StagedNight](), list[StagedNight](), wall_clock()
     for record in NightStore(data_dir).recorded():
         night = record.staged(now)
-        long_enough = len(night.bed.epochs) * EPOCH_S >= SHORTEST_S
-        (listed if long_enough and record.origin != "file" else others).append(night)
+        (others if record.why_unlisted(night.bed) else listed).append(night)
     return [*listed, *inferred_nights(data_dir, listed)], others
 
 

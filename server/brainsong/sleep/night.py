@@ -13,10 +13,10 @@ from pydantic import AwareDatetime, BaseModel, FiniteFloat
 
 from brainsong.core.stages import EPOCH_S, UNSCORED
 from brainsong.events import BedtimePhase
-from brainsong.measures.bed import LONGEST_S, InBed
+from brainsong.measures.bed import LONGEST_S, SHORTEST_S, InBed
 from brainsong.measures.night import Piece, StagedNight
 from brainsong.measures.statistics import SLEEP
-from brainsong.sleep.views import NightPlan
+from brainsong.sleep.views import NightPlan, WhyUnlisted
 
 SNOOZE = timedelta(minutes=9)
 LONGEST_RINGING = timedelta(minutes=30)
@@ -174,6 +174,14 @@ class Night(BaseModel):
             recordings=tuple(self.recordings),
             clock_readings=(self.lights_off, *self.clock_changes),
         )
+
+    def why_unlisted(self, bed: InBed) -> WhyUnlisted | None:
+        """What keeps it from being listed among the nights, given its time in bed so far."""
+        if self.origin == "file":
+            return "file"
+        if not self.recordings:
+            return "not_recorded"
+        return "too_short" if len(bed.epochs) * EPOCH_S < SHORTEST_S else None
 
     def keep_only(self, existing: Container[str]) -> None:
         """Forget the recordings that have been deleted, and the stages that came from them."""

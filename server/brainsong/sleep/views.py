@@ -1,10 +1,13 @@
 """A night's plan and its figures, as the server and the Python client both know them."""
 
 from datetime import datetime
+from typing import Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from brainsong.events import BedtimePhase
+
+WhyUnlisted = Literal["not_recorded", "file", "too_short"]
 
 
 class NightPlan(BaseModel):
@@ -49,6 +52,13 @@ class NightView(BaseModel):
     bouts: list[tuple[str, int]] = Field(description="Each stage in turn, and its count of epochs.")
 
 
+class ListedNight(NightView):
+    """A time in bed, and what it is beside the session's others."""
+
+    nap: bool
+    continues: bool = Field(description="Whether it is a later part of a broken night.")
+
+
 class BedtimeView(BaseModel):
     """The night in progress, or with the phase `up` the last one, if there has been any."""
 
@@ -62,3 +72,6 @@ class BedtimeView(BaseModel):
     lights_off: datetime | None = None
     lights_on: datetime | None = None
     night: NightView | None = None
+    unlisted: WhyUnlisted | None = Field(
+        default=None, description="Why it is not among the nights. Null: it is."
+    )

@@ -29,7 +29,8 @@ def length(minutes: float | None) -> str:
 
 
 def percent(share: float | None) -> str:
-    return "–" if share is None else f"{share:.1%}"
+    """A half is rounded up, as on the pages."""
+    return "–" if share is None else f"{math.floor(1000 * share + 0.5) / 10:.1f}%"
 
 
 def rate(a_minute: float | None) -> str:
@@ -103,7 +104,7 @@ def summary(night: Statistics, lights: str = "") -> str:
         said.append("No sleep was found in it.")
     else:
         began = f"after {length(night.onset)}" if night.onset else "at its very start"
-        shares = {s: f"{night.by_stage[s] / night.asleep:.0%}" for s in ("N3", "REM")}
+        shares = {s: percent(night.share_of_sleep(s)) for s in ("N3", "REM")}
         times = {1: "once", 2: "twice"}.get(night.awakenings, f"{night.awakenings} times")
         said += [
             f"Sleep was first seen {began}, and came to {length(night.asleep)} in all.",
