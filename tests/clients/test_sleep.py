@@ -23,6 +23,21 @@ from tests.harness.server import Server, wait_for
 OFFLINE = "net::ERR_", "WebSocket connection", "status of 503"
 LEFT = ("was interrupted",)  # Firefox may say so of the socket of a page that is left.
 LATER = "const real = Date.now; window.aheadMs = 0; Date.now = () => real() + aheadMs;"
+NARROW = {"width": 320, "height": 568}
+SMALL_SCREENS = NARROW, {"width": 568, "height": 320}, {"width": 740, "height": 340}
+BROKEN_WORDS = """() => {
+    const [texts, broken] = [document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), []];
+    while (texts.nextNode()) {
+        for (const { 0: word, index } of texts.currentNode.data.matchAll(/[^ \\n]+/g)) {
+            const range = new Range();
+            range.setStart(texts.currentNode, index);
+            range.setEnd(texts.currentNode, index + word.length);
+            const lines = new Set([...range.getClientRects()].map((box) => box.top));
+            if (lines.size > 1) broken.push(word);
+        }
+    }
+    return broken;
+}"""
 
 
 class Headset(threading.Thread):
@@ -151,7 +166,70 @@ def test_from_going_to_bed_to_the_morning(visit, data, cycle, stream_name):
         (stored,), morning = client.nights(), client.bedtime().night
         assert (stored.bouts, stored.latency_min) == (morning.bouts, morning.latency_min)
         page.get_by_role("link", name="See all nights").click()
-        expect(page.locator("#rows summary")).to_have_count(1)
+        expect(page.locator("#naps summary")).to_have_count(1)
+        page.close()
+
+
+@pytest.mark.slow
+def test_out_of_order_twice_and_on_a_small_screen(visit, simulated, stream_name):
+    outlet = make_outlet(stream_name, ["Ch1"])
+    with Server() as server, contextlib.closing(Headset(outlet)) as headset:
+        client = Client(server.url)
+        headset.wears(simulated[None])
+        page = visit(f"{server.url}/sleep#alarm", locale="en-GB", timezone_id="UTC")
+        badge = page.locator("#simulated")
+        expect(page.locator("#cautions")).to_contain_text("The EEG is simulated")
+        assert client.read().settings["mode"] == "nocturne"
+
+        # Back takes the ticked headset, and a step's link the typed names.
+        page.get_by_role("link", name="Headset").click()
+        page.get_by_role("radio", name=stream_name).check()
+        page.go_back()
+        expect(page.locator("#alarm")).to_be_visible()
+        expect(badge).to_be_hidden()
+        page.get_by_role("link", name="Electrodes").click()
+        page.get_by_label("Channel 1").fill("Fpz")
+        page.get_by_role("link", name="Sound").click()
+        page.locator("#sound").get_by_role("button", name="Continue").dblclick(delay=60)
+        expect(page.locator("#alarm")).to_be_visible()
+        assert (client.read().settings["labels"], client.bedtime().phase) == (["Fpz"], "up")
+
+        page.get_by_label("Wake me with an alarm").check()
+        page.locator("#wake-by").fill(f"{datetime.now(UTC) - timedelta(seconds=1):%H:%M}")
+        expect(page.locator("#alarm-words")).to_contain_text(re.compile("tomorrow, in 2[34]"))
+        page.get_by_role("button", name="Lights off").dblclick(delay=60)
+        expect(page.locator("#alarm-set")).to_contain_text(re.compile("tomorrow, in 2[34]"))
+        client.change(seed=5)  # The stager begins again.
+        expect(page.locator("#doing")).to_contain_text("Scoring begins after 30 s")
+        expect(page.locator("#night-trouble")).not_to_contain_text("too poor")
+        client.change(source="demo")
+        expect(badge).to_be_visible()
+        expect(page.locator("#night-trouble")).to_contain_text("does not count for this night")
+        page.go_back()
+
+        page.on("dialog", lambda question: question.accept())
+        page.reload()  # The warning that the sound is off now takes room too.
+        page.get_by_role("button", name="Lights on").click()
+        ring_soon(client)
+        for size in SMALL_SCREENS:
+            page.set_viewport_size(size)
+            for each in (badge, page.locator("#stop"), page.locator("#snooze")):
+                expect(each).to_be_in_viewport(ratio=1)
+        page.locator("#snooze").dblclick(delay=60)
+        expect(page.locator("#alarm-set")).to_contain_text("in 9\xa0min")
+        wait_for(lambda: client.bedtime().phase == "awake", "the snooze")
+        assert page.locator("[open]").count() == 0
+        ring_soon(client)
+        page.locator("#stop").hover()
+        page.mouse.down(click_count=2)  # The first tap has missed.
+        page.mouse.up(click_count=2)
+
+        for move in (lambda: None, page.go_back, page.reload, page.go_forward):
+            move()
+            expect(page.locator("#unlisted")).to_contain_text("less than ten minutes")
+            expect(page.locator("#unlisted")).to_be_visible()
+        expect(badge).to_be_hidden()
+        expect(page.get_by_role("link", name="See all nights")).to_be_hidden()
         page.close()
 
 
@@ -190,6 +268,7 @@ def test_without_its_server_the_page_rings_and_snoozes_and_tells_the_next_server
     with Server("--data-dir", tmp_path, "--port", server.port) as server:
         expect(page.locator(".figures")).to_contain_text("In bed")
         assert Client(server.url).bedtime().lights_on
+        expect(page.locator("#simulated")).to_be_visible()
         page.get_by_role("link", name="Go to bed again").click()
         expect(page.get_by_role("heading", name="Go to bed")).to_be_visible()
         page.close()
@@ -211,20 +290,47 @@ def test_the_nights_stand_on_one_clock_through_midnight_and_summer_time(visit, d
             marks = [(60, "lights off"), (30 * len(stages), "lights on")]
             store(server.data_dir, began, stages, marks * (day != 17))
         hostile = "<img src=x>"
-        store(server.data_dir, "2026-10-24T09:00Z", stages_of(N2=90), session=hostile)
+        store(server.data_dir, "2026-10-24T09:00Z", stages_of(N2=300), session=hostile)
         page.reload()
+        expect(page.locator(".trend")).to_have_count(4)
+        without_nap = page.locator("#trends, #nights .axis").all_inner_texts()
+        store(server.data_dir, "2026-10-23T12:00Z", stages_of(W=9.5, N2=140))
+        page.reload()
+        expect(page.locator("#naps summary")).to_contain_text("14:00 – 16:29")
+        assert page.locator("#trends, #nights .axis").all_inner_texts() == without_nap
         rows = page.locator("#rows summary")
         expect(rows).to_have_count(10)
         expect(rows.first).to_contain_text(re.compile(r"Sat,? 24 Oct|24 Oct 2026"))
         expect(rows.first).to_contain_text("23:49 – ")
-        expect(page.locator("#left-out")).to_contain_text("one night")
+        expect(page.locator("#left-out")).to_contain_text("one night that is more than a fifth")
+        expect(page.get_by_text("simulated").filter(visible=True)).to_have_count(0)
         expect(page.locator(".trend").nth(1)).to_contain_text("mean of 8 nights")
         examine(page, "nights")
         rows.first.press("Enter")
         expect(page.get_by_role("img", name="Hypnogram from 23:49")).to_be_visible()
         examine(page, "nights-open")
+        page.set_viewport_size(NARROW)
+        assert page.evaluate(BROKEN_WORDS) == []
+        assert page.evaluate("document.documentElement.scrollWidth") == NARROW["width"]
+
+        # A broken night is one night, and a session with none is shown no other's.
+        for began, minutes in (("2026-10-24T21:00Z", 100), ("2026-10-24T23:00Z", 200.5)):
+            stages = stages_of(W=12.5, N2=minutes)
+            marks = [(0, "lights off"), (30 * len(stages), "lights on")]
+            store(server.data_dir, began, stages, marks, session="guest", simulated=True)
+        page.goto(f"{server.url}/nights?session=new")
+        expect(page.get_by_role("heading", name="No nights yet")).to_be_visible()
         page.get_by_label("Session").select_option(hostile)
         expect(rows).to_have_count(1)
+        page.get_by_label("Session").select_option("guest")
+        expect(page.locator("#simulated")).to_be_visible()
+        assert page.locator(".trend b").all_inner_texts() == [
+            "5\xa0h\xa00.5\xa0min",
+            "12.5\xa0min",
+            "92.3%",
+            "23:12",
+        ]
+        expect(page.locator(".trend").first).to_contain_text("in one simulated night")
 
         def call(text):
             return page.evaluate(f"import('./static/clock.js').then((clock) => clock.{text})")

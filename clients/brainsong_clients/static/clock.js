@@ -78,10 +78,13 @@ export function nextTime(time, nowMs) {
   return [on(0), ...again].find((ms) => ms > nowMs) ?? on(1);
 }
 
-/** @param {number | null} minutes */
+/**
+ * To the half minute, as in the report. A night's lengths are then exact, and add up.
+ * @param {number | null} minutes
+ */
 export function lengthText(minutes) {
   if (minutes === null) return "–";
-  const whole = Math.round(minutes);
-  if (whole < 60) return `${whole}\u00a0min`;
-  return `${Math.floor(whole / 60)}\u00a0h${whole % 60 ? `\u00a0${whole % 60}\u00a0min` : ""}`;
+  const all = Math.round(2 * minutes) / 2;
+  if (all < 60) return `${all}\u00a0min`;
+  return `${Math.floor(all / 60)}\u00a0h${all % 60 ? `\u00a0${all % 60}\u00a0min` : ""}`;
 }

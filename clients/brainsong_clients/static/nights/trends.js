@@ -1,10 +1,11 @@
 // How the figures have moved from night to night. It describes, and never judges.
 
 import { lengthText, timeAtMinute } from "../clock.js";
-import { element, percent, shape } from "../page.js";
+import { element, shape } from "../page.js";
+import { efficiencyText } from "../sleep/summary.js";
 import { dateOf } from "./rows.js";
 
-/** @typedef {import("../sleep/summary.js").NightView} NightView */
+/** @typedef {import("./rows.js").Listed} NightView */
 /**
  * @typedef {object} Measure
  * @property {string} name
@@ -19,15 +20,40 @@ const LEAST_COMPARED = 6;
 const WEEK = 7;
 
 /**
- * A flat battery would otherwise look like a short night.
- * @param {NightView[]} nights
+ * The nights that the trends count, and a note on the others.
+ * @param {NightView[][]} nights The parts of each.
  */
 export function comparable(nights) {
-  const real = nights.some((night) => !night.simulated);
-  return nights.filter(
-    (night) =>
-      night.by_stage_min["?"] <= MOST_UNSCORED * night.in_bed_min && !(real && night.simulated),
-  );
+  const whole = nights.map(joined);
+  const real = whole.filter((night) => !night.simulated);
+  const alike = real.length ? real : whole;
+  // A flat battery would otherwise look like a short night.
+  const counted = alike.filter((each) => each.by_stage_min["?"] <= MOST_UNSCORED * each.in_bed_min);
+  const left = Object.entries({
+    simulated: whole.length - alike.length,
+    "more than a fifth unscored": alike.length - counted.length,
+  })
+    .filter(([, count]) => count)
+    .map(
+      ([why, count]) => `${count === 1 ? "one night that is" : `${count} nights that are`} ${why}`,
+    );
+  return { counted, note: left.length ? `The trends leave out ${left.join(", and ")}.` : "" };
+}
+
+/**
+ * A broken night as one, for the figures that have trends.
+ * @param {NightView[]} parts The oldest first.
+ * @returns {NightView}
+ */
+function joined(parts) {
+  const sum = (/** @type {(part: NightView) => number} */ of) =>
+    parts.reduce((total, part) => total + of(part), 0);
+  const in_bed_min = sum((part) => part.in_bed_min);
+  const asleep_min = sum((part) => part.asleep_min);
+  const unscoredMin = sum((part) => part.by_stage_min["?"]);
+  const efficiency = in_bed_min > unscoredMin ? asleep_min / (in_bed_min - unscoredMin) : null;
+  const first = parts.find((part) => part.fell_asleep) ?? parts[0];
+  return { ...first, in_bed_min, asleep_min, efficiency, by_stage_min: { "?": unscoredMin } };
 }
 
 /**
@@ -59,7 +85,7 @@ export function trendsOf(nights, axis) {
     {
       name: "Sleep efficiency",
       of: (night) => night.efficiency,
-      text: percent,
+      text: efficiencyText,
       change: (share) =>
         Math.abs(share) < 0.015
           ? "about the same as"
@@ -90,7 +116,9 @@ function cardOf(measure, nights) {
     return value === null ? [] : [{ night, value }];
   });
   const count = points.length;
-  const over = { 0: "no night has it yet", 1: "in one night" }[count] ?? `mean of ${count} nights`;
+  const kind = nights[0]?.simulated ? "simulated night" : "night";
+  const over =
+    { 0: "no night has it yet", 1: `in one ${kind}` }[count] ?? `mean of ${count} ${kind}s`;
   const figure = element("b", count ? measure.text(mean(points)) : "–");
   const card = element("section", [element("h3", measure.name)], "trend");
   card.append(element("p", [figure, " ", element("span", over, "muted")]));

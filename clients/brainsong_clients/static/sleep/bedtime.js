@@ -9,12 +9,13 @@ import { MINUTE_MS } from "../clock.js";
  * @property {string} message
  * @property {string} now
  * @property {number} music
- * @property {{alarm_by: string | null} | null} plan
+ * @property {{alarm_by: string | null, window_min: number} | null} plan
  * @property {string | null} alarm_from
  * @property {string | null} ringing_since
  * @property {string | null} lights_off
  * @property {string | null} lights_on
  * @property {import("./summary.js").NightView | null} night
+ * @property {string | null} unlisted
  */
 
 const SNOOZE_MS = 9 * MINUTE_MS;

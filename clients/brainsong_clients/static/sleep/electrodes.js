@@ -5,7 +5,7 @@ import { $, element, setText, shape } from "../page.js";
 import { siteOf } from "./sites.js";
 import { recall, remember } from "./storage.js";
 
-/** @typedef {{label: string, flags: string[], usable: boolean}} Verdict */
+/** @typedef {import("../session.js").Verdict} Verdict */
 /** @typedef {"waiting" | "good" | "fair" | "poor"} Contact */
 
 const VERDICTS = 5; // One a second. Most of them must agree, or each fidget would show.
@@ -22,14 +22,15 @@ export class Electrodes {
   #advice = {};
   #drawn = "";
   #named = "";
-  #unsent = false;
+  /** @type {string | null} The source whose names stand in the form, until they are sent. */
+  #unsentFor = null;
 
   /** @param {import("../session.js").Session} session */
   constructor(session) {
     this.#session = session;
     $("#wiring-form").onsubmit = once(() => this.#rename());
     $("#wiring-form").oninput = () => {
-      this.#unsent = true;
+      this.#unsentFor = session.settings?.source;
     };
     $("#reconnect").onclick = once(() => session.post("start"));
   }
@@ -48,11 +49,11 @@ export class Electrodes {
   /** Names that stand in the form are meant, though their own button was not pressed. */
   async finish() {
     const typed = [...$("#names").querySelectorAll("input")].some((input) => input.value.trim());
-    if (this.#unsent && typed) await this.#rename();
+    if (typed && this.#unsentFor === this.#session.settings?.source) await this.#rename();
   }
 
   show() {
-    const { channels, streaming, halted, status } = this.#session;
+    const { channels, streaming, halted, status, simulated } = this.#session;
     const judged = channels.map((label, row) => ({ label, ...this.#judge(row) }));
     const good = judged.filter((each) => each.contact === "good").length;
     const all = channels.length === 1 ? "The electrode is" : `All ${good} electrodes are`;
@@ -60,7 +61,8 @@ export class Electrodes {
     if (!this.#recent.length) said = streaming ? "Checking…" : "Waiting for the headset…";
     setText($("#contact"), halted ? "The headset is not connected." : said);
     $("#contact").classList.toggle("done", good > 0 && good === channels.length);
-    setText($("#source-state"), streaming || status.state === "offline" ? "" : status.message);
+    const origin = simulated ? "This EEG is simulated, and comes from no headset." : "";
+    setText($("#source-state"), streaming || status.state === "offline" ? origin : status.message);
     $("#reconnect").hidden = !halted;
     this.#offerNames();
     const drawn = JSON.stringify(judged);
@@ -112,7 +114,7 @@ export class Electrodes {
       return element("label", [`Channel ${row + 1}`, input]);
     });
     $("#names").replaceChildren(...rows);
-    this.#unsent = before?.length === labels.length;
+    this.#unsentFor = before?.length === labels.length ? settings?.source : null;
     const hidden = !labels.length || source === "demo";
     Object.assign($("#wiring"), { hidden, open: unplaced });
   }
@@ -128,7 +130,7 @@ export class Electrodes {
     const twice = used.find((each, place) => used.indexOf(each) < place);
     if (twice) throw new Error(`Two channels are named ${twice.toUpperCase()}. Change one.`);
     await this.#session.change({ labels: reset ? [] : labels, channel: null });
-    this.#unsent = false;
+    this.#unsentFor = null;
     remember(`labels ${this.#session.source}`, labels);
     $("#electrodes-title").focus();
   }

@@ -2,6 +2,7 @@
 
 import { api } from "../api.js";
 import { $, element, setText } from "../page.js";
+import { recall, remember } from "./storage.js";
 
 /** @typedef {{source: string, kind: string, title: string, board_options: object}} Source */
 
@@ -23,20 +24,28 @@ export class Headsets {
   /** @type {Source[]} */
   #listed = [];
   /** @type {string | null} */
-  #picked = null;
+  #picked;
   #shown = "";
-  looked = false;
+  /** @type {Promise<void> | null} */
+  search = null;
 
   /** @param {import("../session.js").Session} session */
   constructor(session) {
     this.#session = session;
-    $("#headsets").onchange = () => {
-      this.#picked = this.#checked.value;
+    // A tick is stored until it is taken, so that it outlasts leaving the page.
+    this.#picked = recall(`ticked ${session.id}`);
+    $("#headsets").onclick = () => {
+      this.#picked = this.#checked?.value ?? null;
+      remember(`ticked ${session.id}`, this.#picked);
     };
   }
 
-  async look() {
-    this.looked = true;
+  look() {
+    this.search = this.#find();
+    return this.search;
+  }
+
+  async #find() {
     setText($("#looking"), "Looking for headsets…");
     try {
       this.#found = await api("GET", "sources");
@@ -83,15 +92,29 @@ export class Headsets {
     if (focused) this.#checked?.focus();
   }
 
+  get isAnotherTicked() {
+    return Boolean(this.#ticked && this.#ticked.source !== this.#session.source);
+  }
+
+  /** Takes the ticked one. False if the user has yet to see which that is. */
   async use() {
     const session = this.#session;
-    const chosen = this.#listed.find((each) => keyOf(each) === this.#checked?.value);
-    if (!chosen) return;
-    const { source, board_options } = chosen;
+    // Until the search ends, the demo may be ticked only for want of another.
+    const seen = this.#ticked?.source;
+    if (seen === "demo") await this.search?.catch(() => {});
+    if (this.#ticked?.source !== seen) return false;
+    if (!this.#ticked) return !this.#picked;
+    const { source, board_options } = this.#ticked;
     const options = Object.keys(board_options).length ? { board_options } : {};
     const same = source === session.source && !("board_options" in options);
     const { state } = same ? session.status : await session.change({ source, ...options });
     if (["stopped", "ended", "error"].includes(state)) await session.post("start");
+    remember(`ticked ${session.id}`, null);
+    return true;
+  }
+
+  get #ticked() {
+    return this.#listed.find((each) => keyOf(each) === this.#checked?.value);
   }
 
   get #isWorn() {

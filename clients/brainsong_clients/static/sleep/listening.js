@@ -14,6 +14,7 @@ export class Listening {
   /** @type {string[] | null} */
   #modes = null;
   #changes = new Changes();
+  #chosen = ANSWERING;
 
   /** @param {import("../session.js").Session} session */
   constructor(session) {
@@ -21,19 +22,25 @@ export class Listening {
     for (const slider of sliders()) {
       slider.oninput = () => this.#change("volume", Number(slider.value));
     }
-    $("#music").onchange = () => this.#change("mode", $("#music").value);
+    $("#music").onchange = () => {
+      this.#chosen = $("#music").value;
+      this.#change("mode", this.#chosen);
+    };
+  }
+
+  get inTask() {
+    return TASKS.includes(this.#session.settings?.mode);
   }
 
   /** False if the user would rather not end a run for it. */
   async begin() {
-    const mode = this.#session.settings?.mode;
     const question = {
       title: "Go on to bed?",
       text: "This ends the feedback run or the experiment of this session.",
       yes: "End it",
     };
-    if (TASKS.includes(mode) && !(await ask(question))) return false;
-    await this.#session.change({ mode: ANSWERING });
+    if (this.inTask && !(await ask(question))) return false;
+    await this.#session.change({ mode: this.#chosen });
     for (const kind of Object.keys(ANSWERS)) mark(kind, false);
     return true;
   }

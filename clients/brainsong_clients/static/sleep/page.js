@@ -6,21 +6,27 @@ import { Connection } from "../connection.js";
 import { ownSession, showSimulated } from "../header.js";
 import { $, setText } from "../page.js";
 import { Bedtime } from "./bedtime.js";
-import { Dark } from "./dark.js";
+import { Dark, ignoreSecondTap } from "./dark.js";
 import { Electrodes } from "./electrodes.js";
 import { Headsets } from "./headset.js";
 import { Listening } from "./listening.js";
 import { Plan } from "./plan.js";
 import { Sound } from "./sound.js";
+import { STEPS, Steps } from "./steps.js";
 import { recall, remember } from "./storage.js";
 import { headline, summaryOf } from "./summary.js";
 
-const STEPS = ["headset", "electrodes", "sound", "alarm"];
 const SCREENS = [...STEPS, "connecting", "dark", "ringing", "morning"];
 const NIGHT_TOPICS = ["stage", "status", "midi", "settings", "recorder", "port", "bedtime"];
 const TOPICS = [...NIGHT_TOPICS, "quality", "detection"];
 const MORNING_MS = 10 * 60 * MINUTE_MS;
-const GREAT_SKEW_MS = 2 * MINUTE_MS;
+const GREAT_SKEW_MIN = 2;
+/** @type {Record<string, string>} */
+const UNLISTED = {
+  not_recorded: "This night was not recorded, so it has no full report and is not under Nights.",
+  file: "This was a replayed file, so it is not under Nights.",
+  too_short: "The lights were off for less than ten minutes, so this is not under Nights.",
+};
 
 const session = ownSession();
 const bedtime = new Bedtime(session.path, show);
@@ -30,8 +36,9 @@ const electrodes = new Electrodes(session);
 const listening = new Listening(session);
 const plan = new Plan();
 const dark = new Dark(session, bedtime);
+const steps = new Steps({ headset: takeHeadset, electrodes: beginMusic }, show);
 const connection = new Connection(session, TOPICS, hear);
-const shown = { screen: "connecting", summary: "", dim: false };
+const shown = { screen: "connecting", summary: "", dim: false, morningLeft: "" };
 
 /** @param {any} event */
 function hear(event) {
@@ -46,15 +53,32 @@ function hear(event) {
 
 const endsUnscored = () => bedtime.view?.night?.bouts.at(-1)?.[0] === "?";
 
-function chooseScreen() {
+async function takeHeadset() {
+  if (listening.inTask && headsets.isAnotherTicked && !(await listening.begin())) return false;
+  return headsets.use();
+}
+
+async function beginMusic() {
+  await electrodes.finish();
+  return listening.begin();
+}
+
+/** The screen of the night or of its morning, which no address can hide. */
+function nightScreen() {
   const { view, ringsInS } = bedtime;
-  if (!view || !session.settings) return "connecting";
   if (bedtime.dark) return ringsInS !== null && ringsInS <= 0 ? "ringing" : "dark";
   if (bedtime.stoppedMs !== null) return "morning";
-  const step = location.hash.slice(1);
-  if (STEPS.includes(step)) return step;
-  const recent = view.lights_on && Date.now() - bedtime.localMs(view.lights_on) < MORNING_MS;
-  return recent && recall("morning seen") !== view.lights_on ? "morning" : "headset";
+  if (!view?.lights_on || Date.now() - bedtime.localMs(view.lights_on) > MORNING_MS) return null;
+  const left = [shown.morningLeft, recall(`morning left ${session.id}`)];
+  return left.includes(view.lights_on) ? null : "morning";
+}
+
+function chooseScreen() {
+  if (!bedtime.view || !session.settings) return "connecting";
+  const screen = nightScreen();
+  if (screen) steps.leave();
+  else steps.follow();
+  return screen ?? steps.reached ?? "connecting";
 }
 
 function show() {
@@ -62,7 +86,7 @@ function show() {
   if (screen !== shown.screen) enter(screen);
   sound.chime?.ringIn(sound.running ? bedtime.ringsInS : null);
   sound.playMusic(["sound", "alarm", "dark"].includes(screen));
-  showSimulated(session);
+  showSimulated((screen === "morning" && bedtime.view?.night) || session);
   showWarnings(screen);
   dark.show();
   if (screen === "headset") headsets.show();
@@ -85,10 +109,10 @@ function enter(screen) {
   setText($("#problem"), "");
   if (bedtime.dark !== shown.dim) connection.setTopics(bedtime.dark ? NIGHT_TOPICS : TOPICS);
   shown.dim = bedtime.dark;
-  // Or the morning would open at the step that was left last night.
-  if (bedtime.dark) history.replaceState(null, "", location.pathname + location.search);
-  if (screen === "headset" && !headsets.looked) attempt(() => headsets.look());
-  dark.show(); // It closes its question, which would keep the focus.
+  if (!first && screen !== "ringing") ignoreSecondTap();
+  if (screen === "headset" && !headsets.search) attempt(() => headsets.look());
+  $("dialog[open]")?.close(); // It would keep the focus, and every tap, from the new screen.
+  $("#adjust").open = false;
   if (screen === "ringing") $("#stop").focus();
   else if (!first) document.getElementById(`${screen}-title`)?.focus({ preventScroll: true });
   scrollTo(0, 0);
@@ -110,17 +134,18 @@ function showWarnings(screen) {
 
 function showLastStep() {
   plan.show();
-  const { port, recorder, streaming } = session;
+  const { port, recorder, streaming, simulated } = session;
   const synth = port?.state === "open" ? `, or the synth on “${port.name}”,` : "";
   setText($("#needs"), `The alarm needs this page${synth} and the server to stay on all night.`);
-  const skewMin = Math.abs(bedtime.skewMs) > GREAT_SKEW_MS && Math.abs(bedtime.skewMs) / MINUTE_MS;
+  const skewMin = Math.round(Math.abs(bedtime.skewMs) / MINUTE_MS);
   const cautions = [
+    simulated && "The EEG is simulated. To score your own sleep, choose a headset in step 1.",
     !streaming && "The headset is sending nothing, so no sleep will be scored until it does.",
     streaming &&
       recorder?.state !== "recording" &&
       "This night is not being recorded, so it will not be kept under Nights.",
     !navigator.wakeLock && "This browser cannot keep the screen on. Turn off its automatic lock.",
-    skewMin &&
+    skewMin >= GREAT_SKEW_MIN &&
       `The server's clock is ${lengthText(skewMin)} from this one. The alarm goes by this one.`,
   ];
   setText($("#cautions"), cautions.filter(Boolean).join(" "));
@@ -129,39 +154,39 @@ function showLastStep() {
 function showMorning() {
   const night = bedtime.stoppedMs === null ? bedtime.view?.night : null;
   setText($("#slept"), night ? headline(night) : "Your night appears once the server answers.");
+  const unlisted = night && bedtime.view?.unlisted;
+  setText($("#unlisted"), unlisted ? UNLISTED[unlisted] : "");
   $("#again").hidden = !night;
+  $("#all-nights").hidden = !night || Boolean(unlisted);
   const summary = JSON.stringify(night);
   if (summary !== shown.summary) $("#last-night").replaceChildren(night ? summaryOf(night) : "");
   shown.summary = summary;
 }
 
-$("#headset-form").onsubmit = once(async () => {
-  await headsets.use();
-  location.hash = "electrodes";
+STEPS.slice(0, -1).forEach((step, place) => {
+  $(`#${step}-form`).onsubmit = once(() => {
+    sound.allow();
+    location.hash = STEPS[place + 1];
+  });
 });
-$("#electrodes-form").onsubmit = once(async () => {
-  sound.allow();
-  await electrodes.finish();
-  if (await listening.begin()) location.hash = "sound";
-});
-$("#sound-form").onsubmit = once(async () => {
-  sound.allow();
-  location.hash = "alarm";
-});
+$("#steps").onclick = () => sound.allow();
 $("#plan").onsubmit = once(async () => {
   sound.allow();
   await bedtime.lightsOff(plan.chosen, plan.alarmMs);
 });
-$("#look").onclick = () => attempt(() => headsets.look());
+$("#look").onclick = once(() => headsets.look());
 $("#unblock").onclick = () => {
   sound.allow();
   document.getElementById(shown.screen === "ringing" ? "stop" : `${shown.screen}-title`)?.focus();
 };
-$("#try-alarm").onclick = () => {
+$("#try-alarm").onclick = once(() => {
   sound.allow();
   sound.chime?.sample();
+});
+$("#again").onclick = () => {
+  shown.morningLeft = bedtime.view?.lights_on ?? "";
+  remember(`morning left ${session.id}`, shown.morningLeft);
 };
-$("#again").onclick = () => remember("morning seen", bedtime.view?.lights_on);
 $("#alarm-on").onchange = show;
 addEventListener("hashchange", show);
 addEventListener("beforeunload", (leaving) => {

@@ -7,14 +7,37 @@ import { recall, remember } from "./storage.js";
 const CHOICES = ["fade", "wake-by", "window"];
 const SWITCHES = ["return", "alarm-on"];
 const RETURN_AFTER_MIN = 10;
+const UNEXPECTED_MS = 18 * 60 * MINUTE_MS;
+
+/** @param {number} ms A time from the server, which is seconds off by this device's clock. */
+const nearestMinute = (ms) => Math.round(ms / MINUTE_MS) * MINUTE_MS;
+
+/** @param {number} ms */
+const isToday = (ms) => new Date(nearestMinute(ms)).getDate() === new Date().getDate();
 
 /**
+ * When an alarm rings, such as "at 07:00 tomorrow, in 8 h".
  * @param {number} fromMs
  * @param {number} byMs
  */
-export function windowText(fromMs, byMs) {
-  const [from, by] = [fromMs, byMs].map((ms) => clockTime(Math.round(ms / MINUTE_MS) * MINUTE_MS));
-  return from === by ? `at ${by}` : `between ${from} and ${by}`;
+export function alarmText(fromMs, byMs) {
+  const [from, by] = [fromMs, byMs].map((ms) => clockTime(nearestMinute(ms)));
+  const left = lengthText(Math.max(1, Math.round((byMs - Date.now()) / MINUTE_MS)));
+  const when = `${by} ${isToday(byMs) ? "today" : "tomorrow"}, in ${left}`;
+  return from === by ? `at ${when}` : `between ${from} and ${when} at the latest`;
+}
+
+/**
+ * What setting an alarm would do. As on the server, its window takes at most half of the night.
+ * @param {number | null} byMs
+ * @param {number} windowMin
+ * @param {number} lightsOffMs
+ */
+export function alarmPreview(byMs, windowMin, lightsOffMs) {
+  if (byMs === null) return "";
+  const fromMs = byMs - Math.min(windowMin * MINUTE_MS, (byMs - lightsOffMs) / 2);
+  const missed = !isToday(byMs) && byMs - Date.now() > UNEXPECTED_MS;
+  return `${missed ? "That time has passed today. " : ""}It rings ${alarmText(fromMs, byMs)}.`;
 }
 
 export class Plan {
@@ -51,11 +74,6 @@ export class Plan {
     $("#return").disabled = !chosen.fade_after_min;
     $("#wake-by").required = $("#alarm-on").checked;
     $("#alarm-fields").hidden = !$("#alarm-on").checked;
-    if (alarmMs === null) return setText($("#alarm-words"), "");
-    const leftMs = alarmMs - Date.now();
-    const fromMs = alarmMs - Math.min(chosen.window_min * MINUTE_MS, leftMs / 2);
-    const left = lengthText(Math.ceil(leftMs / MINUTE_MS));
-    const words = `It rings ${windowText(fromMs, alarmMs)}, in ${left} at the latest.`;
-    setText($("#alarm-words"), words);
+    setText($("#alarm-words"), alarmPreview(alarmMs, chosen.window_min, Date.now()));
   }
 }

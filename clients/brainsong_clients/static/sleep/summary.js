@@ -2,7 +2,7 @@
 
 import { clockTime, lengthText } from "../clock.js";
 import { element, percent, STAGE_NAMES } from "../page.js";
-import { drawHypnogram } from "../plots/hypnogram.js";
+import { drawHypnogram, EPOCH_S, STAGES } from "../plots/hypnogram.js";
 
 /**
  * @typedef {object} NightView
@@ -26,12 +26,21 @@ import { drawHypnogram } from "../plots/hypnogram.js";
  * @property {[string, number][]} bouts
  */
 
-export const STAGES = /** @type {const} */ (["W", "REM", "N1", "N2", "N3", "?"]);
-export const EPOCH_S = 30;
+/**
+ * To a tenth, as in the report.
+ * @param {number | null} share
+ */
+export const efficiencyText = (share) =>
+  share === null ? "–" : `${(Math.round(1000 * share) / 10).toFixed(1)}%`;
 
-/** @param {(typeof STAGES)[number]} stage */
+/** @param {NightView} night */
+export const epochsOf = ({ bouts }) => bouts.flatMap(([stage, count]) => Array(count).fill(stage));
+
+/** @param {string} stage */
 export function stageKey(stage) {
-  const name = STAGE_NAMES[stage] + (["W", "REM"].includes(stage) ? "" : ` (${stage})`);
+  const name =
+    STAGE_NAMES[/** @type {keyof typeof STAGE_NAMES} */ (stage)] +
+    (["W", "REM"].includes(stage) ? "" : ` (${stage})`);
   return element("span", [element("i", "", `is-${stage.replace("?", "none")}`), name], "stage-key");
 }
 
@@ -46,34 +55,29 @@ export function headline(night) {
 export function summaryOf(night) {
   // Each of a night's recordings gives the report of the whole night.
   const id = night.recordings.at(-1);
-  const link = id && {
-    href: `api/v1/recordings/${encodeURIComponent(id)}/report`,
-    target: "_blank",
-  };
-  const more = link
-    ? [
-        Object.assign(element("a", "Full report"), link),
-        " Spindles, the spectrogram and the night as music. It takes some minutes.",
-      ]
-    : ["This night was not recorded, so it has no full report and is not kept under Nights."];
+  const href = `api/v1/recordings/${encodeURIComponent(id ?? "")}/report`;
+  const more = [
+    Object.assign(element("a", "Full report"), { href, target: "_blank" }),
+    " Spindles, the spectrogram and the night as music. It takes some minutes.",
+  ];
   return element(
     "div",
     [
       hypnogramOf(night),
       element("div", [figuresOf(night), stagesOf(night)], "halves"),
       ...notesOn(night).map((note) => element("p", note, "muted")),
-      element("p", more, "muted reports"),
+      id ? element("p", more, "muted reports") : "",
     ],
     "summary",
   );
 }
 
 /** @param {NightView} night */
-function hypnogramOf({ bouts, began }) {
+function hypnogramOf(night) {
   const canvas = Object.assign(element("canvas"), { role: "img", ariaLabel: "Hypnogram" });
-  const hypnogram = bouts.flatMap(([stage, epochs]) => Array(epochs).fill(stage));
-  const night = { hypnogram, markers: [], t: hypnogram.length * EPOCH_S, began };
-  const draw = () => canvas.clientWidth && drawHypnogram(canvas, night, { left: 36, right: 4 });
+  const hypnogram = epochsOf(night);
+  const drawn = { hypnogram, markers: [], t: hypnogram.length * EPOCH_S, began: night.began };
+  const draw = () => canvas.clientWidth && drawHypnogram(canvas, drawn, { left: 36, right: 4 });
   new ResizeObserver(draw).observe(canvas);
   return canvas;
 }
@@ -93,7 +97,7 @@ function figuresOf(night) {
       fell_asleep ? `${lengthText(night.latency_min)} after ${from}` : "",
     ],
     ["Awake in the night", woke ? lengthText(night.awake_min) : "–", woke ? times : ""],
-    ["Sleep efficiency", percent(night.efficiency), "of the scored time"],
+    ["Sleep efficiency", efficiencyText(night.efficiency), "of the scored time"],
   ].map(([name, value, note]) =>
     element("div", [element("dt", name), element("dd", value), element("dd", note, "muted")]),
   );
@@ -119,7 +123,7 @@ function notesOn(night) {
     !night.lights_off_marked && "Lights off was not marked, so the night begins with its signal.",
     !night.lights_on_marked && "Lights on was not marked, so the night ends with its signal.",
     unscored > 0 &&
-      `For ${lengthText(unscored)} the signal was missing or too poor to score. ` +
-        "That time counts as neither sleep nor waking.",
+      `${lengthText(unscored)} went unscored, and counts as neither sleep nor waking. ` +
+        "A stage needs 30 s of clean, unbroken signal.",
   ].filter((note) => typeof note === "string");
 }
