@@ -20,7 +20,7 @@ from brainsong.practice.views import (
     ProtocolCheck,
     ProtocolView,
 )
-from brainsong.sleep.views import BedtimeView, NightPlan, NightView
+from brainsong.sleep.views import BedtimeView, ListedNight, NightPlan, NightView
 from brainsong_clients.aio import AsyncClient
 from brainsong_clients.blocking import Client
 from brainsong_clients.errors import ClientError, Refused, Unreachable
@@ -32,6 +32,7 @@ __all__ = [
     "Client",
     "ClientError",
     "Epoch",
+    "ListedNight",
     "MidiPorts",
     "ModeView",
     "NightPlan",

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime, time, timedelta
 from urllib.parse import urlencode
 
-from brainsong.sleep.views import BedtimeView, NightView
+from brainsong.sleep.views import BedtimeView, ListedNight
 from brainsong_clients.calls import Calls
 
 
@@ -32,11 +32,11 @@ class SleepCalls(Calls):
         body = {"seconds_ago": seconds_ago}
         return self._ask(BedtimeView, "POST", f"{self._path}/lights-on", body)
 
-    def nights(self, limit: int | None = None, *, every_session: bool = False) -> list[NightView]:
-        """This session's recorded nights, the newest first."""
+    def nights(self, limit: int | None = None, *, every_session: bool = False) -> list[ListedNight]:
+        """This session's recorded nights and naps, the newest first."""
         asked = {"session": None if every_session else self.session, "limit": limit}
         query = urlencode({name: value for name, value in asked.items() if value is not None})
-        return self._ask(list[NightView], "GET", f"/nights?{query}")
+        return self._ask(list[ListedNight], "GET", f"/nights?{query}")
 
 
 def _as_json(plan: dict[str, object]) -> dict[str, object]:

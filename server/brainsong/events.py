@@ -54,7 +54,8 @@ class Event:
 class Stage(Event):
     """The sleep stage of the last 30 s; `?` comes with a `reason` and no probabilities.
 
-    `channels` are the signals that it comes from.
+    `channels` are the signals that it comes from. `poor_signal` tells a signal that cannot be
+    scored from one that has not yet come for 30 s, as at the start or after a gap.
     """
 
     type = "stage"
@@ -64,6 +65,7 @@ class Stage(Event):
     final: bool
     reason: str | None = None
     channels: tuple[str, ...] = ()
+    poor_signal: bool = False
 
 
 @dataclass(frozen=True)

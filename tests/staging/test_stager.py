@@ -15,6 +15,7 @@ def test_stages_come_every_5_s_and_are_final_every_30(simulated):
     for event in events[:5]:
         assert (event.stage, event.probabilities) == ("?", {})
         assert "30 s" in event.reason
+        assert not event.poor_signal
     for event in events[5:]:
         assert tuple(event.probabilities) == STAGES
         assert sum(event.probabilities.values()) == pytest.approx(1, abs=0.001)
@@ -78,6 +79,7 @@ def test_a_dead_stretch_is_unscored_with_its_reason_and_staging_resumes(simulate
     samples[6000:9000] = value
     finals = [event for event in staged(samples) if event.final]
     assert [event.stage == "?" for event in finals] == [False, False, True, False, False]
+    assert any(event.poor_signal for event in staged(samples)) == (fault != "missing")
     assert fault in finals[2].reason
 
 

@@ -18,7 +18,7 @@ export function ownSession() {
   return new Session(id);
 }
 
-/** @param {Session} session */
+/** @param {{simulated: boolean}} shown A session, or a night. */
 export function showSimulated({ simulated }) {
   $("#simulated").hidden = !simulated;
 }

@@ -3,7 +3,7 @@
 import { Changes, once } from "./actions.js";
 import { api, mayAct } from "./api.js";
 import { $, clockText, setOptions, setText } from "./page.js";
-import { colour } from "./plots/frame.js";
+import { drawStrip } from "./plots/hypnogram.js";
 import { forThePage } from "./wording.js";
 
 /**
@@ -17,7 +17,6 @@ import { forThePage } from "./wording.js";
 /** @import { Session } from "./session.js" */
 
 const SPEEDS = [1, 2, 5, 10, 20, 60];
-const ROWS = ["W", "REM", "N1", "N2", "N3"];
 const ASK_EVERY_MS = 1000;
 
 /** @param {string | undefined} source */
@@ -133,18 +132,6 @@ export class Transport {
   }
 
   #drawStages() {
-    /** @type {HTMLCanvasElement} */
-    const canvas = $("#outline");
-    canvas.width = Math.round(canvas.clientWidth * devicePixelRatio);
-    canvas.height = Math.round(canvas.clientHeight * devicePixelRatio);
-    const pen = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
-    const [stages, hues] = [this.#player?.stages ?? [], ROWS.map(colour)];
-    const [width, height] = [canvas.width / stages.length, canvas.height / ROWS.length];
-    stages.forEach((stage, epoch) => {
-      const row = ROWS.indexOf(stage);
-      if (row < 0) return;
-      pen.fillStyle = hues[row];
-      pen.fillRect(Math.floor(epoch * width), row * height, Math.ceil(width), height);
-    });
+    drawStrip($("#outline"), this.#player?.stages ?? []);
   }
 }

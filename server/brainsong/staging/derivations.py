@@ -29,6 +29,14 @@ _UNUSABLE = "The signal was unusable ({}) for {} of the last {} s. {}"
 ALL_MISSING = _UNUSABLE.format("missing", EPOCH_S, EPOCH_S, ADVICE["missing"])
 
 
+class Unusable(NamedTuple):
+    reason: str
+    poor_signal: bool = True  # False if signal is only lacking.
+
+
+_WAITING = Unusable(f"Waiting for {EPOCH_S} s of signal.", poor_signal=False)
+
+
 class Derivation:
     """One electrode against the reference, or against another. A lower `tier` is better."""
 
@@ -51,20 +59,23 @@ class Derivation:
             return np.pad(self.window.samples[early:], (early, 0), "reflect")
         return self.window.samples
 
-    def why_unusable(self) -> str | None:
+    def why_unusable(self) -> Unusable | None:
         if self.window.full and not (any(self.troubles) or any(self._faults)):
             return None
         troubles = Counter(filter(None, self.troubles))
         counts = troubles + Counter(any=troubles.total())
         if any(counts[flag] > most_s for flag, most_s in _MAX_TROUBLED_S.items()):
             flag = troubles.most_common(1)[0][0]
-            return _UNUSABLE.format(flag, troubles.total(), len(self.troubles), ADVICE[flag])
+            reason = _UNUSABLE.format(flag, troubles.total(), len(self.troubles), ADVICE[flag])
+            return Unusable(reason, flag != "missing")
         faults = Counter(filter(None, self._faults))
         if (faulty_s := faults.total() * TICK_S) > _MAX_FAULTY_S:
             fault = faults.most_common(1)[0][0]
             share = f"{faulty_s:g} of the last {len(self._faults) * TICK_S:g} s"
-            return f"The signal was {fault} for {share}. {ADVICE[fault]}"
-        return None if self.window.full else f"Waiting for {EPOCH_S} s of signal."
+            return Unusable(
+                f"The signal was {fault} for {share}. {ADVICE[fault]}", fault != "missing"
+            )
+        return None if self.window.full else _WAITING
 
 
 class OneChannel:
@@ -171,7 +182,7 @@ class Snapshot(NamedTuple):
 
     derivation: Derivation
     window: Floats
-    unusable: str | None
+    unusable: Unusable | None
     notched_hz: tuple[float, ...]
 
     @property
@@ -188,7 +199,7 @@ def take_snapshots(signals: Signals, notched_hz: tuple[float, ...]) -> list[Snap
 
 def usable(
     snapshots: Sequence[tuple[list[Snapshot], bool]], evidence: dict[str, Evidence]
-) -> Iterator[tuple[list[Snapshot], str | None]]:
+) -> Iterator[tuple[list[Snapshot], Unusable | None]]:
     """For each stage, final or not: the signals to use, the best first, or else the reason."""
     good = [each for some, _ in snapshots for each in some if not each.unusable]
     windows, notched_hz = [each.window for each in good], [each.notched_hz for each in good]
@@ -197,6 +208,7 @@ def usable(
         reasons = []
         for each in some:
             own = evidence.setdefault(each.label, Evidence())
-            reasons.append(each.unusable or own.objection(next(found), final))
+            objection = None if each.unusable else own.objection(next(found), final)
+            reasons.append(Unusable(objection) if objection else each.unusable)
         chosen = [each for each, why in zip(some, reasons, strict=True) if not why][:MOST_COMBINED]
         yield chosen, None if chosen else reasons[0]

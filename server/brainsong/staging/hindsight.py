@@ -43,7 +43,7 @@ class Hindsight:
         # The recording's last seconds make no whole epoch, and keep the stage before them.
         live = self._live.get(epoch) or self._live[max(self._live)]
         if live.reason:
-            return Stage(t, live.stage, {}, epoch, final, live.reason)
+            return Stage(t, live.stage, {}, epoch, final, live.reason, (), live.poor_signal)
         return staged(t, self._probabilities[live.epoch], epoch, final, live.channels)
 
 

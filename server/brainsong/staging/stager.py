@@ -19,6 +19,7 @@ from brainsong.staging.derivations import (
     OneChannel,
     Signals,
     Snapshot,
+    Unusable,
     WholeHeadset,
     take_snapshots,
     usable,
@@ -117,7 +118,7 @@ class Stager:
         judged = usable(
             [(snapshots, stage_time(tick)[2]) for tick, snapshots in due.items()], self._evidence
         )
-        for tick, (snapshots, reason) in zip(due, judged, strict=True):
+        for tick, (snapshots, why) in zip(due, judged, strict=True):
             t, epoch, final = stage_time(tick)
             if final:
                 reviews[epoch] = list(self._reviews(due[tick]))
@@ -125,9 +126,9 @@ class Stager:
             if final and snapshots:
                 self._leading = self._evidence[snapshots[0].label]
             if tick < self._doubted_until:
-                reason = self._doubt
-            if reason:
-                stages[tick] = Stage(t, UNSCORED, {}, epoch, final, reason)
+                why = Unusable(self._doubt)
+            if why:
+                stages[tick] = Stage(t, UNSCORED, {}, epoch, final, why.reason, (), why.poor_signal)
             else:
                 # Those that stand by keep up with the night, so that they can take over at once.
                 stepped[tick] = snapshots if final else _counted(snapshots)

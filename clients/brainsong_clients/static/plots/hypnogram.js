@@ -36,9 +36,11 @@ export function drawHypnogram(canvas, { hypnogram, markers, t, began }, margins)
   drawBouts(frame, bouts, rows, 6);
 
   const bright = colour("text");
-  markers.forEach(({ at, label }, i) => {
+  // After a jump back, some lie ahead, and they are not in order.
+  const shown = markers.filter(({ at }) => at <= 60 * spanMin).sort((a, b) => a.at - b.at);
+  shown.forEach(({ at, label }, i) => {
     frame.box(x(at), frame.top, 1, frame.height, bright);
-    const room = (markers[i + 1] ? x(markers[i + 1].at) : canvas.clientWidth) - x(at) - 6;
+    const room = (shown[i + 1] ? x(shown[i + 1].at) : canvas.clientWidth) - x(at) - 6;
     const letters = Math.floor(room / 6);
     if (letters > 2) frame.text(label.slice(0, letters), x(at) + 4, frame.top, "left", bright, room);
   });
