@@ -3,14 +3,13 @@
 from collections import deque
 from dataclasses import dataclass
 
-import numpy as np
-
-from brainsong.core.arrays import Floats, any_lost
 from brainsong.core.channels import Channel, against_mastoids, by_preference
 from brainsong.core.frames import SECOND_TICKS, Montage, Span
+from brainsong.dsp.losses import Losses
 from brainsong.dsp.quality import ADVICE, Condition, QualityMeter
 from brainsong.events import ChannelQuality, Quality
 
+_JUDGED_TICKS = 2 * SECOND_TICKS
 _RECENT_S = 10
 _BAD_S_TO_LEAVE = 8
 _BAD_S_TO_HUSH = 3  # Of the last five.
@@ -41,6 +40,7 @@ class Verdict:
     rms_uv: list[float]
     gaps: int
     lost_s: float
+    paused: bool  # Whether it rests on part of a pause, and so says nothing of the electrodes.
     trouble: str | None = None  # The flag that made the analysed signal unusable, if it was.
     lasting: bool = False  # Whether the trouble is more than a moment's.
     better: Channel | None = None  # The signal to analyse from now on, if that is another.
@@ -103,14 +103,15 @@ class Monitor:
         """
         if span.montage is not self._montage:
             self._begin(span.montage)
-        losses = self._count_losses(span)
+        losses = self.losses.count(span)
         judged = self._meter.judge(span)
         verdicts: Verdicts = {}
         for tick, (conditions, rms_uv) in zip(span.ends(SECOND_TICKS), judged, strict=True):
             if not verdicts:
                 self._follow(span.channel, named)
             lost = losses.get(tick) or (self.losses.gaps, self.losses.seconds)
-            verdicts[tick] = verdict = Verdict(self._signals, conditions, rms_uv, *lost)
+            paused = self.losses.paused_ticks(tick, _JUDGED_TICKS) > 0
+            verdicts[tick] = verdict = Verdict(self._signals, conditions, rms_uv, *lost, paused)
             self._recent.append(verdict)
             self._troubles.append(trouble := self._trouble(verdict))
             verdict.trouble = trouble
@@ -129,17 +130,6 @@ class Monitor:
         self._choices = by_preference(montage.stream.labels)
         self._recent: deque[Verdict] = deque(maxlen=_RECENT_S)
         self._followed: tuple[Channel, bool] | None = None
-
-    def _count_losses(self, span: Span) -> dict[int, tuple[int, float]]:
-        """The gaps and the lost seconds so far after each tick, unless the span has none."""
-        if not any_lost(span.samples[0, : span.edges[-1] - span.edges[0]]):
-            self.losses.in_a_gap = False
-            return {}
-        so_far = {}
-        for tick in span.ends(1):
-            self.losses.count(span.frame(tick).samples, span.montage.stream.rate_hz)
-            so_far[tick] = self.losses.gaps, self.losses.seconds
-        return so_far
 
     def _follow(self, channel: Channel, named: bool) -> None:
         if (channel, named) != self._followed:
@@ -160,21 +150,3 @@ class Monitor:
             return None
         good = (c for c in self._choices if not any(v.trouble_in(c) for v in self._recent))
         return next(good, None)
-
-
-class Losses:
-    """Counts the stretches in which every channel's samples were lost."""
-
-    def __init__(self) -> None:
-        self.gaps, self.seconds, self.in_a_gap = 0, 0.0, False
-
-    def count(self, raw: Floats, rate_hz: float) -> None:
-        if not any_lost(raw[0]):
-            self.in_a_gap = False
-            return
-        lost = np.asarray(np.isnan(raw).all(axis=0))
-        self.gaps += int(np.count_nonzero(lost[1:] & ~lost[:-1]))
-        if lost[0] and not self.in_a_gap:
-            self.gaps += 1
-        self.seconds += int(np.count_nonzero(lost)) / rate_hz
-        self.in_a_gap = bool(lost[-1])
