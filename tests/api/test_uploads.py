@@ -137,12 +137,57 @@ def test_an_upload_that_cannot_be_played_says_why_without_a_path(server):
     with pytest.raises(Refused, match=r"^rate: played.csv does not state"):
         client.create(source=source)
     client.create(source=source, rate=100, speed=0.1)
-    client.delete_upload("played.csv")
+    (server.data_dir / "uploads/played.csv").unlink()
     with pytest.raises(Refused, match=r"Cannot read played.csv: "):
         client.player()
     with pytest.raises(Refused, match=r": played.csv is no longer on the server"):
         client.change(rate=200)
     client.remove()
+
+
+def test_wiring_stays_with_its_upload_and_a_failed_report_leaves_the_good_one(server, simulated):
+    table = lines("Cz", *simulated[:6000].round(1))
+    for name in ("wired.csv", "other.csv"):
+        put(server, name, table)
+    client = Client(server.url, "wired")
+    server.ask("PATCH", "uploads/wired.csv", rate=100, unit="uV")
+    changed = server.ask("PATCH", "uploads/wired.csv", labels="Fz", unit=None)
+    assert changed.json()["wiring"] == {"rate": 100, "labels": ["Fz"]}
+    assert client.create(source="file:wired.csv").settings["rate"] == 100
+    with pytest.raises(Refused, match=r"other.csv does not state"):
+        client.change(source="file:other.csv")
+    client.remove()
+    good = client.upload_report("wired.csv")
+    with pytest.raises(Refused, match="names 2 channel"):
+        client.upload_report("wired.csv", labels="A,B")
+    assert server.ask("GET", "uploads/wired.csv/report").text == good
+    (server.data_dir / "uploads/wired.csv").unlink()
+    again = put(server, "wired.csv", table).json()
+    assert (again["wiring"], again["reported"], again["problem"]) == ({}, False, None)
+
+
+def test_sessions_leave_a_file_that_is_deleted_in_any_worker_or_between_starts(tmp_path, simulated):
+    def sessions():
+        views = server.ask("GET", "sessions").json()
+        return {v["id"]: (v["source"], v["state"], v["settings"]["rate"]) for v in views}
+
+    left, options = ("demo", "stopped", None), ("--data-dir", tmp_path / "data")
+    with Server(*options, "--record", "--workers", 2) as server:
+        for name in ("a.csv", "b.csv"):
+            put(server, name, lines("Cz", *simulated.round(1)))
+        recording = wait_for(lambda: server.ask("GET", "recordings").json(), "a recording")[0]["id"]
+        server.ask("POST", "sessions/default/stop")
+        for name, file in {"one": "a.csv", "two": "a.csv", "later": "b.csv"}.items():
+            server.ask("POST", "sessions", id=name, source=f"file:{file}", rate=100, record=False)
+        replay = server.ask("POST", "sessions", id="replay", source=f"file:{recording}")
+        assert replay.json()["simulated"]
+        assert server.ask("DELETE", "uploads/a.csv").status_code == 204
+        assert server.ask("DELETE", f"recordings/{recording}").status_code == 204
+        assert [sessions()[name] for name in ("one", "two", "replay")] == [left] * 3
+        assert sessions()["later"] == ("file:b.csv", "streaming", 100)
+    (tmp_path / "data/uploads/b.csv").unlink()
+    with Server(*options) as server:
+        assert [sessions()[name] for name in ("one", "two", "replay", "later")] == [left] * 4
 
 
 @contextlib.contextmanager

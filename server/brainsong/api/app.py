@@ -76,7 +76,7 @@ def create_routes(service: Service, config: Path | None) -> FastAPI:
         mapping_routes(sessions, SettingsFile(config) if config else None),
         recording_routes(service),
         player_routes(sessions),
-        upload_routes(settings.data_dir),
+        upload_routes(service),
         sleep_routes(service),
         practice_routes(service),
         _lists(choices),
@@ -99,7 +99,7 @@ def create_routes(service: Service, config: Path | None) -> FastAPI:
     async def stream(socket: WebSocket, session_id: str) -> None:
         await stream_events(socket, sessions, session_id)
 
-    serve_pages(app)
+    serve_pages(app, service.states)
     return app
 
 

@@ -129,6 +129,9 @@ class Pool(Service):
         fresh = {name: r for some in await self._ask_all("readings") for name, r in some.items()}
         return {name: fresh.get(name, [0.0]) for name in self._placed}
 
+    async def leave_files(self, upload: Path | None = None) -> None:
+        await self._ask_all("leave_files", upload, timeout_s=_RESTART_S)
+
     async def keep_recordings(self, existing: set[str]) -> None:
         await self._ask_all("keep_recordings", existing)
 

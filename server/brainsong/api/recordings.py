@@ -29,7 +29,7 @@ def recording_routes(service: Service) -> APIRouter:
         if not (folder := folders_in(data_dir).get(recording_id)):
             raise NotFound(
                 "no_recording",
-                "No such recording. Use one of /api/v1/recordings.",
+                "There is no such recording. It may have been deleted.",
                 field="recording_id",
             )
         return folder
@@ -47,7 +47,7 @@ def recording_routes(service: Service) -> APIRouter:
 
     @router.delete("/{recording_id}", status_code=204)
     async def delete_recording(folder: Found) -> None:
-        """Delete it for good. One that is still being written is refused."""
+        """Delete it for good, unless it is still being written. A replay of it stops."""
         await asyncio.to_thread(library.delete, folder)
         await service.recordings_deleted()
 

@@ -5,19 +5,21 @@ import contextlib
 import logging
 import threading
 from collections.abc import AsyncIterator
+from pathlib import Path
 
 from starlette.types import ASGIApp
 
 from brainsong.api.metrics import readings_of
-from brainsong.core.errors import BrainsongError
+from brainsong.core.errors import BrainsongError, NotFound
 from brainsong.core.views import DEFAULT_SESSION, SessionView
 from brainsong.events import SourceState
-from brainsong.formats.native.manifest import recordings_root
+from brainsong.formats.catalogue import UPLOADS
+from brainsong.formats.native.manifest import MANIFEST, recordings_root
 from brainsong.formats.native.reader import folders_in
 from brainsong.live.restoring import returning_settings, stays_stopped
 from brainsong.live.session import Session
 from brainsong.live.sessions import Sessions
-from brainsong.live.settings import ServeSettings
+from brainsong.live.settings import OF_THE_SOURCE, ServeSettings
 from brainsong.live.store import SavedSession, SessionStore
 from brainsong.practice.people import People
 from brainsong.practice.runs import Practices
@@ -71,12 +73,14 @@ class Service:
             source = session.bus.overview.source
             session.log.info("The session has its settings back, and its source is %s.", source)
         self._launch(session, night, stopped=bool(saved and stays_stopped(saved, name, returning)))
+        await self._leave_file(session)
 
     async def revive(self, name: str, saved: SavedSession) -> None:
         """Start a session just as it was when its worker died."""
         night = await self._night_of(name)
         session = await self.sessions.restore(name, saved.settings, in_night=False)
         self._launch(session, night, stopped=saved.stopped or saved.in_practice, after_kill=True)
+        await self._leave_file(session)
 
     async def create(self, session_id: str | None, settings: ServeSettings) -> SessionView:
         async with self.sessions.admitting(session_id, settings) as name:
@@ -119,10 +123,15 @@ class Service:
         return {name: readings_of(session) for name, session in self.sessions.items()}
 
     async def recordings_deleted(self) -> None:
-        """Remove the stages that the nights hold of recordings that have gone."""
+        """Remove what the sessions and the nights hold of recordings that have gone."""
+        await self.leave_files()
         existing = await asyncio.to_thread(folders_in, self.settings.data_dir)
         await asyncio.to_thread(self._nights.prune)
         await self.keep_recordings(set(existing))
+
+    async def leave_files(self, upload: Path | None = None) -> None:
+        """Take the sessions off any deleted upload or recording, and off `upload` too."""
+        await asyncio.gather(*(self._leave_file(each, upload) for each in self.sessions.values()))
 
     async def keep_recordings(self, existing: set[str]) -> None:
         for bedside in self.bedsides.values():
@@ -150,6 +159,21 @@ class Service:
             await self.free_runs(deleted)
             await self.recordings_deleted()
 
+    async def _leave_file(self, session: Session, upload: Path | None = None) -> None:
+        """It is left stopped, with the demo, so that no later file of that name is played."""
+        path, data_dir = Path(session.settings.source), self.settings.data_dir
+        if path != upload and not await asyncio.to_thread(_is_deleted, path, data_dir):
+            return
+        demo = ServeSettings().model_dump(include=OF_THE_SOURCE)
+        if session.settings.record:  # That was asked of the file.
+            demo["record"] = None
+        with contextlib.suppress(NotFound):  # The session has been removed meanwhile.
+            try:
+                await session.change(demo)
+            except BrainsongError:  # Its mode or its cleaning needs more channels.
+                await session.change(demo | ServeSettings().model_dump(include={"mode", "clean"}))
+            await session.stop()
+
     async def _night_of(self, name: str) -> Night | None:
         return await asyncio.to_thread(self._nights.latest, name, self.store.server)
 
@@ -165,3 +189,10 @@ class Service:
             bedside.close(remove)
         await session.close(remove)
         await self.practices.close(session)
+
+
+def _is_deleted(source: Path, data_dir: Path) -> bool:
+    """Whether it was an upload or a recording. Any other file may be on a disk that will return."""
+    if source.parent == recordings_root(data_dir):
+        return not (source / MANIFEST).exists()
+    return source.parent == data_dir.expanduser().absolute() / UPLOADS and not source.exists()

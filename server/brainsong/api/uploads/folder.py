@@ -1,4 +1,4 @@
-"""The folder of uploads: their names, their reports, and files that are not yet whole."""
+"""The folder of uploads: their names, wiring and reports, and files that are not yet whole."""
 
 import contextlib
 import itertools
@@ -7,11 +7,17 @@ import secrets
 import shutil
 import unicodedata
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
 
 from brainsong.api.uploads.check import ELSEWHERE
 from brainsong.core.errors import FieldError, TooLarge
-from brainsong.core.storage import Claim, Draft, is_claimed, make_folder
+from brainsong.core.storage import Claim, Draft, is_claimed, make_folder, retry_while_held
+from brainsong.core.stored import Unreadable, read_stored, write_stored
+from brainsong.core.wiring import Wiring
 from brainsong.formats.catalogue import UPLOADS, recordings_in
 
 MAX_BYTES = 2 * 10**9
@@ -19,6 +25,11 @@ MAX_BYTES = 2 * 10**9
 _SPARE_BYTES = 10**9
 ENDINGS = [".bdf", ".csv", ".edf", ".tsv", ".txt", ".xdf"]
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+_WIRING_FORMAT = 1
+
+
+class _StoredWiring(BaseModel):
+    wiring: Wiring
 
 
 def uploads_in(data_dir: Path) -> dict[str, Path]:
@@ -28,6 +39,31 @@ def uploads_in(data_dir: Path) -> dict[str, Path]:
 
 def report_of(upload: Path) -> Path:
     return upload.with_name(f"{upload.name}.html")
+
+
+def wiring_of(upload: Path) -> dict[str, Any]:
+    """The rate, labels, unit and stream that are stored with it. Any other file has none."""
+    try:
+        stored = read_stored(_StoredWiring, _wiring_file(upload), _WIRING_FORMAT)
+    except Unreadable:
+        return {}
+    return stored.wiring.model_dump(exclude_defaults=True)
+
+
+def change_wiring(upload: Path, changes: dict[str, Any]) -> None:
+    """A value of None is taken away."""
+    values = {name: value for name, value in (wiring_of(upload) | changes).items() if value}
+    write_stored(_wiring_file(upload), _StoredWiring(wiring=Wiring(**values)), _WIRING_FORMAT)
+
+
+def delete(upload: Path) -> None:
+    """Deletes the file, with its report and its wiring."""
+    for path in (upload, report_of(upload), _wiring_file(upload)):
+        retry_while_held(partial(path.unlink, missing_ok=True))
+
+
+def _wiring_file(upload: Path) -> Path:
+    return upload.with_name(f"{upload.name}.wiring.json")
 
 
 @contextlib.contextmanager
@@ -84,5 +120,6 @@ def keep(draft: Draft, data_dir: Path, name: str) -> Path:
     numbered = (f"{stem}-{number}{ending}" for number in itertools.count(2))
     names = itertools.chain([f"{stem}{ending}"], numbered)
     path = draft.path.with_name(next(each for each in names if each.lower() not in taken))
+    delete(path)  # A file of that name may have been deleted by hand, and left the rest.
     draft.place(path)
     return path

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, BinaryIO
 
@@ -10,6 +11,7 @@ from starlette.requests import ClientDisconnect
 
 from brainsong.api.models import WiringRequest
 from brainsong.api.refusals import FILE_HEADERS, file_route
+from brainsong.api.service import Service
 from brainsong.api.uploads import folder
 from brainsong.api.uploads.check import check_upload
 from brainsong.core.errors import (
@@ -21,7 +23,6 @@ from brainsong.core.errors import (
     explained,
     for_field,
 )
-from brainsong.core.storage import retry_while_held
 from brainsong.core.views import Uploads, UploadView
 from brainsong.core.wiring import Wiring
 from brainsong.offline.background import BackgroundRender
@@ -31,16 +32,16 @@ _MOST_REPORTS = 4
 _MOST_CHECKS = 2
 
 
-def upload_routes(given_dir: Path) -> APIRouter:
+def upload_routes(service: Service) -> APIRouter:
     router = APIRouter(prefix="/uploads", tags=["Uploads"])
-    data_dir, naming = given_dir.expanduser().absolute(), asyncio.Lock()
+    data_dir, naming = service.settings.data_dir.expanduser().absolute(), asyncio.Lock()
     reports: dict[Path, BackgroundRender] = {}
     checking = asyncio.Semaphore(_MOST_CHECKS)
     folder.sweep(data_dir)
 
     def find(name: str) -> Path:
         if not (path := folder.uploads_in(data_dir).get(name)):
-            raise NotFound("no_upload", "There is no such file on the server. Send it again.")
+            raise NotFound("no_upload", "That file is no longer on the server. Send it again.")
         return path
 
     Found = Annotated[Path, Depends(find)]
@@ -66,7 +67,9 @@ def upload_routes(given_dir: Path) -> APIRouter:
             async with checking:
                 await check_upload(draft.path, name)
             async with naming:
-                return read_upload(await asyncio.to_thread(folder.keep, draft, data_dir, name))
+                path = await asyncio.to_thread(folder.keep, draft, data_dir, name)
+        reports.pop(path, None)  # That of an earlier file of this name.
+        return read_upload(path)
 
     @router.get("/{name}")
     def read_upload(path: Found) -> UploadView:
@@ -78,28 +81,45 @@ def upload_routes(given_dir: Path) -> APIRouter:
             progress=work.progress if work and work.running else None,
             reported=not (work and work.running) and folder.report_of(path).exists(),
             problem=work.problem if work else None,
+            wiring=folder.wiring_of(path),
         )
 
+    @router.patch("/{name}")
+    async def change_upload(path: Found, changes: WiringRequest) -> UploadView:
+        """Store what the file does not say, for any later session or report. Null clears it."""
+        with _storing(f"the settings of {path.name}"):
+            async with naming:
+                values = changes.model_dump(exclude_unset=True)
+                await asyncio.to_thread(folder.change_wiring, path, values)
+        if values and path in reports and not reports[path].running:
+            del reports[path]  # Its problem may have been put right.
+        return read_upload(path)
+
     @router.delete("/{name}", status_code=204)
-    def delete_upload(path: Found) -> None:
-        """Delete the file and its report."""
+    async def delete_upload(path: Found) -> None:
+        """Delete the file and its report. A session that plays it stops, and gets the demo."""
+        await service.leave_files(path)
         if work := reports.pop(path, None):
-            work.cancel()
+            await asyncio.to_thread(work.cancel)
         with (
             as_conflict("cannot_delete"),
-            explained(f"Cannot delete {path.name}", "Stop playing it first."),
+            explained(f"Cannot delete {path.name}", "Close the program that has it open."),
         ):
-            retry_while_held(path.unlink)
-            folder.report_of(path).unlink(missing_ok=True)
+            await asyncio.to_thread(folder.delete, path)
 
     @router.post("/{name}/report", status_code=202)
     async def begin_upload_report(path: Found, said: WiringRequest) -> UploadView:
-        """Begin the report. Poll the upload until it is `reported` or has a `problem`."""
+        """Begin the report. Poll the upload until its `progress` is null.
+
+        What the body leaves out is as stored with the upload. If there is then a `problem`, any
+        earlier report is still there.
+        """
         running = [each for each, work in reports.items() if work.running]
         if path not in running:
             if len(running) >= _MOST_REPORTS:
                 raise Busy("reports_busy", "Other reports are being made. Try again in a minute.")
-            wiring = Wiring(**said.model_dump(exclude_none=True))
+            values = folder.wiring_of(path) | said.model_dump(exclude_unset=True)
+            wiring = Wiring(**{name: value for name, value in values.items() if value})
             reports[path] = _begin_report(data_dir, path, wiring)
         return read_upload(path)
 
@@ -112,14 +132,16 @@ def upload_routes(given_dir: Path) -> APIRouter:
     return router
 
 
+@contextlib.contextmanager
+def _storing(what: str) -> Iterator[None]:
+    advice = "Make room on the server's disk."
+    with as_conflict("cannot_store"), explained(f"Cannot store {what}", advice):
+        yield
+
+
 def _begin_report(data_dir: Path, upload: Path, wiring: Wiring) -> BackgroundRender:
-    with (
-        as_conflict("cannot_store"),
-        explained(f"Cannot store the report of {upload.name}", "Make room on the server's disk."),
-        contextlib.ExitStack() as stack,
-    ):
+    with _storing(f"the report of {upload.name}"), contextlib.ExitStack() as stack:
         stack.enter_context(folder.at_work(data_dir))
-        folder.report_of(upload).unlink(missing_ok=True)
         work = BackgroundRender(upload, wiring, folder.report_of(upload))
         work.when_done(stack.pop_all().close)
     return work
