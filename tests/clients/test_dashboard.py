@@ -13,6 +13,7 @@ from playwright.sync_api import expect
 
 from brainsong import Block, Pipeline, StreamInfo
 from brainsong.events import Detection, Status, to_json
+from tests.harness.browser import examine
 from tests.harness.data import ROOT, sine, sounding
 from tests.harness.lsl import make_outlet, send
 from tests.harness.proxy import Link
@@ -261,6 +262,105 @@ def test_the_overview_shows_adds_and_removes_sessions(server, visit):
     page.get_by_role("dialog").get_by_role("button", name="Remove").click()
     expect(page.locator("#sessions h2 a")).to_have_text(["default"])
     assert len(server.ask("GET", "sessions").json()) == 1
+
+
+def answer(page, question, button):
+    dialog = page.locator("dialog.question")
+    expect(dialog).to_contain_text(question)
+    dialog.get_by_role("button", name=button).click()
+
+
+def test_each_upload_keeps_its_own_rate_and_is_played_again_and_removed(
+    visit, write_edf, simulated, tmp_path
+):
+    table = tmp_path / "bare.csv"
+    table.write_text("Cz\n" + "\n".join(map("{:.1f}".format, simulated[:200])))
+    with Server() as server:
+        page = visit(server.url, expected=["422"])
+        page.get_by_text("Open a file of your own").click()
+        page.locator("#file").set_input_files([table, write_edf({"Cz": simulated})])
+        bare, night = (page.get_by_role("listitem", name=n) for n in ("bare.csv", "night.edf"))
+        expect(night).to_be_visible()
+        other = visit(server.url)
+        other.get_by_text("Open a file of your own").click()
+        bare.get_by_role("button", name="Play").click()
+        bare.get_by_label("Rate").fill("250")  # The refusal has opened the fields.
+        night.get_by_role("button", name="Play").dblclick()
+        expect(page.locator("#status")).to_contain_text("night.edf at 100 Hz")
+        expect(page.locator("#simulated")).to_be_hidden()
+
+        bare = other.get_by_role("listitem", name="bare.csv")
+        expect(bare.get_by_label("Rate")).to_have_value("250")
+        examine(other, "uploads")
+        rate = page.locator("#wiring").get_by_label("Rate")
+        page.locator("#source").select_option(label="bare.csv")
+        expect(rate).to_have_value("250")
+        page.locator("#source").select_option(label="night.edf")
+        expect(rate).to_have_value("")
+        with server.client("status") as client:
+            for button in (bare.get_by_role("button", name="Play"), page.locator("#use")):
+                button.click()
+                client.until("hello", source="file:bare.csv")
+                client.until("status", state="ended")
+                expect(page.locator("#run")).to_have_text("Start")
+
+        other.get_by_text("Open a file of your own").click()
+        bare.get_by_role("button", name="Remove").click()
+        answer(other, "report of it goes too. It is the source of the session “default”", "Remove")
+        expect(bare).to_have_count(0)
+        expect(page.locator("#status")).to_contain_text("Stopped")
+        expect(page.locator("#simulated")).to_be_visible()
+        expect(rate).to_have_value("")
+        page.locator("#use").click()
+        expect(page.locator("#status")).to_contain_text("Reading a simulated night")
+        page.close()
+        other.close()
+
+
+def test_replays_share_a_session_links_lead_on_and_long_names_fit(visit, write_edf, simulated):
+    def fits(part="html"):
+        assert page.locator(part).evaluate("(part) => part.scrollWidth") <= 320, page.url
+
+    def go(link):
+        with page.expect_navigation():
+            page.get_by_role("link", name=link, exact=True).click()
+
+    wide = "W" * 32
+    with Server("--record") as server:
+        shutil.copy(write_edf({"W" * 16: simulated}), server.data_dir / f"{wide * 3}.edf")
+        server.ask("POST", "sessions", id=wide, source=f"file:{wide * 3}.edf", labels=wide * 3)
+        page = visit(f"{server.url}/overview", viewport={"width": 320, "height": 640})
+        expect(page.locator("#sessions .badge:visible")).to_have_count(1)
+        expect(page.locator("#source")).to_contain_text(wide)
+        fits()
+        go(wide)
+        expect(page.locator("#quality")).to_contain_text(wide)
+        fits()
+        for link in ("Sleep", "Nights", "Practice", "Recordings", "Sessions", "Live"):
+            go(link)
+            fits("header")
+        expect(page.locator("#session")).to_have_text(wide)
+
+        server.ask("DELETE", "sessions/default")
+        page.goto(f"{server.url}/#bedside")
+        expect(page).to_have_url(f"{server.url}/?session={wide}#bedside")
+        for _ in range(2):
+            page.goto(f"{server.url}/recordings")
+            demo = page.locator("#recordings section", has=page.locator(".badge:visible"))
+            expect(demo).to_have_count(1)
+            fits()
+            demo.get_by_role("button", name="Replay").dblclick()
+            expect(page.locator("#session")).to_have_text("replay")
+            expect(page.locator("#simulated")).to_be_visible()
+        page.goto(f"{server.url}/sleep")
+        expect(page.locator("#status")).to_contain_text("Choose a session")
+        expect(page.locator("#sessions h2 a")).to_have_text([wide, "replay"])
+        go("replay")
+        expect(page).to_have_url(f"{server.url}/sleep?session=replay")
+        server.ask("DELETE", "sessions/replay")
+        go("Live")
+        expect(page.locator("#status")).to_contain_text("no session “replay”. Choose a session")
+        page.close()
 
 
 def test_the_api_docs_work_offline(server, visit):

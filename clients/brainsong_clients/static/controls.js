@@ -1,18 +1,18 @@
 // The controls. They only ask the server; what they show comes back as events, to every page.
 
 import { ChannelMenu } from "./channel-menu.js";
-import { Changes, ask, attempt, once } from "./actions.js";
+import { Changes, attempt, once } from "./actions.js";
 import { api, mayAct } from "./api.js";
 import { $, setOptions, setText } from "./page.js";
 import { showControls } from "./part-controls.js";
+import { mayStart, play } from "./play.js";
 import { SourceMenu } from "./sources.js";
-
-const EPOCHS_WORTH_KEEPING = 20;
-const WIRING = ["rate", "labels", "unit", "stream"];
+import { WiringFields, storeWiring } from "./wiring.js";
 
 export class Controls {
   #session;
   #sources = new SourceMenu($("#source"), $("#find"));
+  #wiring = new WiringFields($("#wiring"));
   #channels;
   #modes = [];
   #ports = { outputs: [], inputs: [] };
@@ -22,7 +22,11 @@ export class Controls {
   constructor(session) {
     this.#session = session;
     this.#channels = new ChannelMenu(session.path);
-    $("#source").onchange = () => this.#showWiring();
+    $("#source").onchange = () => {
+      this.#wiring.clear();
+      this.#showWiring();
+    };
+    $("#files").onclose = () => this.#sources.find().then(() => this.#showWiring(), () => {});
     $("#controls").onchange = ({ target }) => target.name && this.#changeField(target);
     $("#use").onclick = once(() => this.#useSource());
     $("#run").onclick = once(() => (session.halted ? this.#start() : session.post("stop")));
@@ -52,28 +56,23 @@ export class Controls {
     if (this.#modes.length && (await this.#channels.follow(this.#session.channels))) this.#show();
   }
 
-  /** What was said of one source does not hold for another. */
-  #showWiring() {
-    const said = this.#sources.chosen.source === this.#session.source ? this.#session.settings : {};
-    for (const name of WIRING) $(`#${name}`).value = String(said[name] ?? "");
-    if (WIRING.some((name) => $(`#${name}`).value)) $("#wiring").open = true;
-  }
-
-  async #mayForget() {
-    if (this.#session.simulated || this.#session.hypnogram.length < EPOCHS_WORTH_KEEPING) return true;
-    return ask({ title: "Begin a new hypnogram?", text: "Download the present one first if you need it.", yes: "Go on" });
+  async #showWiring() {
+    const { source } = this.#sources.chosen;
+    const wiring = source === this.#session.source ? this.#session.settings : (await uploadOf(source).catch(() => null))?.wiring;
+    if (source === this.#sources.chosen.source) this.#wiring.show(wiring ?? {});
   }
 
   async #start() {
-    if (this.#session.status.state === "stopped" || (await this.#mayForget())) await this.#session.post("start");
+    if (await mayStart(this.#session, false)) await this.#session.post("start");
   }
 
   async #useSource() {
-    const said = WIRING.map((name) => [name, $(`#${name}`).value.trim() || null]);
-    if (!(await this.#mayForget())) return;
-    await this.#session.change({ ...this.#sources.chosen, ...Object.fromEntries(said) }).catch((error) => {
-      if (/“(Rate|Labels|Unit|Stream)”/.test(error.message)) $("#wiring").open = true;
-      throw error;
+    const [session, chosen] = [this.#session, this.#sources.chosen];
+    if (!(await mayStart(session, this.#sources.changed || this.#wiring.edited))) return;
+    await this.#wiring.send(async (edits) => {
+      const upload = this.#wiring.edited && (await uploadOf(chosen.source));
+      if (upload) await storeWiring(upload.name, edits);
+      await play(session.path, { ...chosen, ...edits });
     });
   }
 
@@ -140,4 +139,8 @@ export class Controls {
     setText($("#port"), bpm ? `${message} ${bpm} bpm.` : message);
     $("#port").classList.toggle("trouble", state === "lost");
   }
+}
+
+async function uploadOf(source) {
+  return source.startsWith("file:") ? (await api("GET", "uploads")).files.find((each) => each.source === source) : null;
 }

@@ -3,19 +3,26 @@
 import { $, element } from "./page.js";
 import { Session } from "./session.js";
 
-const OWN_PAGES = 'a[href="./"], a[href="sleep"], a[href="nights"], a[href="practice"]';
+const PAGES = ["./", "sleep", "nights", "practice", "recordings", "overview"];
 
-/** The session in the address. The header names it, and the links to its other pages keep it. */
+/** The session in the address. The header names it, and the links to the other pages keep it. */
 export function ownSession() {
-  const id = new URLSearchParams(location.search).get("session") ?? "default";
+  const id = keepSession() ?? "default";
   if (id !== "default") {
     $("h1").after(Object.assign(element("span", id, "muted"), { id: "session" }));
     document.title = `${id} – ${document.title}`;
-    for (const link of document.querySelectorAll(OWN_PAGES)) {
-      /** @type {HTMLAnchorElement} */ (link).search = String(new URLSearchParams({ session: id }));
-    }
   }
   return new Session(id);
+}
+
+/** Makes the links carry the session in the address, so that none leads to another person's. */
+export function keepSession() {
+  const id = new URLSearchParams(location.search).get("session");
+  if (!id) return null;
+  for (const link of document.querySelectorAll(PAGES.map((page) => `a[href="${page}"]`).join())) {
+    /** @type {HTMLAnchorElement} */ (link).search = String(new URLSearchParams({ session: id }));
+  }
+  return id;
 }
 
 /** @param {Session} session */

@@ -3,12 +3,16 @@
 import { Connection } from "./connection.js";
 import { ask, attempt, once } from "./actions.js";
 import { api, mayAct } from "./api.js";
+import { keepSession } from "./header.js";
 import { $, STAGE_NAMES, setText } from "./page.js";
 import { drawHypnogram } from "./plots/hypnogram.js";
 import { Session } from "./session.js";
 import { SourceMenu } from "./sources.js";
 
 const REFRESH_MS = 2000;
+// The server sends a visitor here from a page whose session is not there.
+const address = new URLSearchParams(location.search);
+const page = ["sleep", "practice"].find((each) => each === address.get("for")) ?? "./";
 
 class Card {
   node = $("#card").content.firstElementChild.cloneNode(true);
@@ -17,12 +21,13 @@ class Card {
 
   constructor(id) {
     this.#session = new Session(id);
-    this.connection = new Connection(this.#session, ["stage", "status", "quality", "marker", "recorder"], () => (this.#drawn = false));
-    Object.assign(this.node.querySelector("a"), { text: id, href: `./?session=${encodeURIComponent(id)}` });
+    this.connection = new Connection(this.#session, ["stage", "status", "quality", "marker", "recorder", "bedtime"], () => (this.#drawn = false));
+    Object.assign(this.node.querySelector("a"), { text: id, href: `${page}?session=${encodeURIComponent(id)}` });
     const remove = Object.assign(this.node.querySelector("button"), { ariaLabel: `Remove ${id}` });
     remove.onclick = once(async () => {
-      const text = "It stops, and its hypnogram is forgotten. Its recordings and nights are kept.";
-      if (await ask({ title: `Remove ${id}?`, text, yes: "Remove" })) await api("DELETE", this.#session.path).then(refresh);
+      const night = (this.#session.bedtime?.phase ?? "up") === "up" ? "" : "Its lights are off: the night ends, and no alarm rings. ";
+      const text = `${night}It stops, and its hypnogram is forgotten. Its recordings and nights are kept.`;
+      if (await ask({ title: `Remove ${id}?`, text, yes: "Remove" })) await api("DELETE", this.#session.path).finally(refresh);
     });
   }
 
@@ -33,7 +38,8 @@ class Card {
     const { stage, reason } = night.present;
     setText(part(".stage"), stage);
     part(".stage").style.color = stage === "?" ? "var(--muted)" : `var(--${stage})`;
-    setText(part(".stage-name"), STAGE_NAMES[stage] + (night.simulated ? " (simulated)" : ""));
+    setText(part(".stage-name"), STAGE_NAMES[stage]);
+    part(".badge").hidden = !night.simulated;
     const alarm = ["lost", "error", "offline"].includes(night.status.state);
     setText(part(".message"), alarm ? "" : reason || night.status.message);
     const trouble = `${night.recorderTrouble} ${alarm ? night.status.message : night.trouble}`.trim();
@@ -59,7 +65,10 @@ async function refresh() {
       cards.set(id, new Card(id));
       $("#sessions").append(cards.get(id).node);
     }
-    setText($("#status"), ids.length ? "" : "There are no sessions. Add one below.");
+    const missing = address.get("missing");
+    const gone = missing && !ids.includes(missing) ? `There is no session “${missing}”. ` : "";
+    const choose = address.has("for") ? `${gone}Choose a session by its name.` : "";
+    setText($("#status"), ids.length ? choose : "There are no sessions. Add one below.");
   } catch (error) {
     setText($("#status"), error.message);
   }
@@ -73,5 +82,6 @@ $("#new form").onsubmit = once(async () => {
 addEventListener("resize", () => cards.forEach((card) => card.draw(true)));
 setInterval(() => document.hidden || cards.forEach((card) => card.draw()), 250);
 setInterval(refresh, REFRESH_MS);
+keepSession();
 refresh();
 attempt(async () => (await mayAct()) && sources.find());

@@ -2,7 +2,9 @@
 
 import { ask, attempt, once } from "./actions.js";
 import { api } from "./api.js";
+import { keepSession } from "./header.js";
 import { $, clockText, element, setText } from "./page.js";
+import { replay, whoPlays } from "./play.js";
 
 const STATES = { open: " Still being recorded.", repaired: " Cut off, and repaired.", closed: "" };
 
@@ -15,8 +17,10 @@ function card({ id, session, source, simulated, state, began, seconds, files, re
   const node = $("#card").content.firstElementChild.cloneNode(true);
   const [part, path] = [(selector) => node.querySelector(selector), `recordings/${encodeURIComponent(id)}`];
   const total = size(Object.values(files).reduce((sum, bytes) => sum + bytes, 0));
-  setText(part("h2"), `${new Date(began).toLocaleString([], { dateStyle: "medium", timeStyle: "short" })}, ${session}`);
-  setText(part(".about"), `${KINDS[reports[0]]}${clockText(seconds)} of ${source}${simulated ? " (simulated)" : ""}, ${total}.${STATES[state]}`);
+  const title = `${new Date(began).toLocaleString([], { dateStyle: "medium", timeStyle: "short" })}, ${session}`;
+  setText(part("h2"), title);
+  part(".badge").hidden = !simulated;
+  setText(part(".about"), `${KINDS[reports[0]]}${clockText(seconds)} of ${source.replace(/^file:/, "")}, ${total}.${STATES[state]}`);
   part(".report").href = `api/v1/${path}/report`;
   part(".hindsight").href = `api/v1/${path}/report?hindsight=true`;
   part(".hindsight").hidden = reports[0] !== "sleep";
@@ -29,15 +33,14 @@ function card({ id, session, source, simulated, state, began, seconds, files, re
     item.prepend(Object.assign(element("a", name), { href: `api/v1/${path}/files/${name}` }));
     part("ul").append(item);
   }
-  // In a session of its own, so that no live one is disturbed.
   part(".replay").onclick = once(async () => {
-    const replay = await api("POST", "sessions", { source: `file:${id}`, record: false });
-    location.href = `./?session=${encodeURIComponent(replay.id)}`;
+    await api("GET", path); // Another page may have deleted it.
+    await replay({ source: `file:${id}` });
   });
   part(".delete").disabled = state === "open";
   part(".delete").onclick = once(async () => {
-    const question = { title: `Delete ${id}?`, text: "Its EEG, markers and reports are deleted.", yes: "Delete for good" };
-    if (await ask(question)) await api("DELETE", path).then(refresh);
+    const text = `Its EEG, markers and reports are deleted.${await whoPlays(`file:${id}`)}`;
+    if (await ask({ title: `Delete ${title}?`, text, yes: "Delete for good" })) await api("DELETE", path).finally(refresh);
   });
   return node;
 }
@@ -50,4 +53,5 @@ async function refresh() {
 }
 
 document.addEventListener("visibilitychange", () => document.hidden || attempt(refresh));
+keepSession();
 attempt(refresh);

@@ -1,9 +1,11 @@
 // Files of one's own: dropped on the page or chosen, and then played or reported on.
 
-import { api, sessionPath } from "./api.js";
-import { $, element, setText } from "./page.js";
+import { ask, attempt, once } from "./actions.js";
+import { api, Refused } from "./api.js";
+import { $, setText } from "./page.js";
+import { mayStart, play, replay, whoPlays } from "./play.js";
 import { isReplayed } from "./transport.js";
-import { forThePage } from "./wording.js";
+import { storeWiring, uploadPath, WiringFields } from "./wiring.js";
 
 /**
  * @typedef {object} Upload
@@ -13,36 +15,34 @@ import { forThePage } from "./wording.js";
  * @property {number | null} progress
  * @property {boolean} reported
  * @property {string | null} problem
+ * @property {import("./wiring.js").Wiring} wiring
  */
 
 const ASK_EVERY_MS = 700;
-const FIELDS = ["rate", "labels", "unit", "stream"];
 
 /** @param {number} bytes */
 const sizeText = (bytes) =>
   bytes >= 1e9
     ? `${+(bytes / 1e9).toFixed(1)} GB`
     : `${Math.max(0.1, +(bytes / 1e6).toFixed(1))} MB`;
-/** @param {string} name */
-const pathOf = (name) => `uploads/${encodeURIComponent(name)}`;
 
 export class Uploads {
   #session;
-  #source = "";
   #limits = { max_bytes: 0, endings: [""] };
-  /** @type {Map<string, HTMLElement>} */
+  /** @type {Map<string, Row>} */
   #rows = new Map();
   #timer = 0;
+  #taking = false;
   /** @type {XMLHttpRequest | null} */
   #sending = null;
   /** @type {HTMLDialogElement} */
   #dialog = $("#files");
 
-  /** @param {string} session */
+  /** @param {import("./session.js").Session} session */
   constructor(session) {
     this.#session = session;
     for (const button of document.querySelectorAll(".open-files")) {
-      button.addEventListener("click", () => this.#try(() => this.#open()));
+      button.addEventListener("click", () => attempt(() => this.#open(), $("#file-problem")));
     }
     $("#close-files").onclick = () => this.#dialog.close();
     $("#cancel-upload").onclick = () => this.#sending?.abort();
@@ -59,23 +59,6 @@ export class Uploads {
     addEventListener("drop", hover);
   }
 
-  /** @param {{type: string, source?: string}} event */
-  hear({ type, source = "" }) {
-    if (type === "hello") this.#source = source;
-  }
-
-  /** @param {() => Promise<unknown>} action */
-  async #try(action) {
-    setText($("#file-problem"), "");
-    await action().catch((error) => this.#complain(error.message));
-  }
-
-  /** @param {string} message */
-  #complain(message) {
-    setText($("#file-problem"), message);
-    if (/“(Rate|Labels|Unit|Stream)”/.test(message)) $("#file-wiring").open = true;
-  }
-
   async #open() {
     if (!this.#dialog.open) this.#dialog.showModal();
     await this.#list();
@@ -84,15 +67,20 @@ export class Uploads {
   /** @param {File[]} files */
   #take(files) {
     $("#file").value = "";
-    if (this.#sending)
-      return this.#complain("Another file is being sent. Wait for it, or cancel it.");
-    this.#try(async () => {
+    if (this.#taking) {
+      return setText($("#file-problem"), "Another file is being sent. Wait for it, or cancel it.");
+    }
+    this.#taking = true;
+    const sendAll = async () => {
       await this.#open();
       for (const file of files) {
         const { name } = await this.#send(file);
         await this.#list();
-        this.#rows.get(name)?.querySelector("button")?.focus();
+        this.#rows.get(name)?.part(".play").focus();
       }
+    };
+    attempt(sendAll, $("#file-problem")).then(() => {
+      this.#taking = false;
     });
   }
 
@@ -113,7 +101,7 @@ export class Uploads {
       throw new Error(`${file.name} is not EDF, BDF, XDF or text. ${elsewhere}`);
     }
     const request = new XMLHttpRequest();
-    request.open("PUT", `api/v1/${pathOf(file.name)}`);
+    request.open("PUT", `api/v1/${uploadPath(file.name)}`);
     request.responseType = "json";
     request.upload.onprogress = ({ loaded }) => {
       $("#sent").value = loaded / (file.size || 1);
@@ -127,13 +115,14 @@ export class Uploads {
     });
     [this.#sending, $("#sending").hidden] = [null, true];
     if (request.status === 201) return request.response;
-    throw new Error(
-      forThePage(request.response?.detail[0].msg ?? `${file.name} was not sent. Choose it again.`),
-    );
+    if (request.response) throw new Refused(request.response.detail[0]);
+    throw new Error(`${file.name} was not sent. Choose it again.`);
   }
 
+  /** It goes on while the dialog is open, since another page may change the files too. */
   async #list() {
     clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.#dialog.open && this.#list().catch(() => {}), ASK_EVERY_MS);
     const listed = await api("GET", "uploads");
     /** @type {Upload[]} */
     const files = listed.files;
@@ -141,62 +130,89 @@ export class Uploads {
     $("#file").accept = listed.endings.join();
     setText($("#file-limits"), `EDF, BDF, XDF, CSV or text, up to ${sizeText(listed.max_bytes)}.`);
     const before = this.#rows;
-    this.#rows = new Map(
-      files.map((each) => [each.name, before.get(each.name) ?? this.#row(each)]),
-    );
+    const rowOf = (/** @type {Upload} */ each) =>
+      before.get(each.name) ?? new Row(each, this.#session, () => this.#list());
+    this.#rows = new Map(files.map((each) => [each.name, rowOf(each)]));
     // Only if they differ, or the focus would be lost.
     if ([...before.keys()].join("/") !== [...this.#rows.keys()].join("/")) {
-      $("#uploads").replaceChildren(...this.#rows.values());
+      $("#uploads").replaceChildren(...[...this.#rows.values()].map((row) => row.node));
     }
-    for (const each of files) this.#show(each);
-    if (files.some((each) => each.progress !== null)) {
-      this.#timer = setTimeout(() => this.#try(() => this.#list()), ASK_EVERY_MS);
-    }
-  }
-
-  /** @param {Upload} upload */
-  #row({ name, source, bytes }) {
-    const row = $("#upload").content.firstElementChild.cloneNode(true);
-    row.setAttribute("aria-label", name);
-    row.querySelector("p").append(element("strong", name), ` ${sizeText(bytes)}`);
-    row.querySelector("a").href = `api/v1/${pathOf(name)}/report`;
-    const actions = {
-      ".play": () => this.#play(source),
-      ".report": () => api("POST", `${pathOf(name)}/report`, said()).then(() => this.#list()),
-      ".remove": () => api("DELETE", pathOf(name)).then(() => this.#list()),
-    };
-    for (const [button, action] of Object.entries(actions)) {
-      row.querySelector(button).onclick = () => this.#try(action);
-    }
-    return row;
-  }
-
-  /** @param {Upload} upload */
-  #show({ name, progress, reported, problem }) {
-    /** @param {string} selector @returns {any} */
-    const part = (selector) => this.#rows.get(name)?.querySelector(selector);
-    Object.assign(part("progress"), { hidden: progress === null, value: progress ?? 0 });
-    part("a").hidden = !reported;
-    const idle = reported ? "Make it again" : "Make a report";
-    setText(part(".report"), progress === null ? idle : "Making the report…");
-    const trouble = forThePage(problem ?? "");
-    if (trouble !== part(".trouble").textContent && /“\w+”/.test(trouble))
-      $("#file-wiring").open = true;
-    setText(part(".trouble"), trouble);
-  }
-
-  /** @param {string} source */
-  async #play(source) {
-    if (isReplayed(this.#source)) {
-      await api("PATCH", sessionPath(this.#session), { source, ...said() });
-      return this.#dialog.close();
-    }
-    // A headset's night goes on.
-    const { id } = await api("POST", "sessions", { source, ...said() });
-    location.assign(`?session=${encodeURIComponent(id)}`);
+    for (const each of files) this.#rows.get(each.name)?.show(each);
   }
 }
 
-function said() {
-  return Object.fromEntries(FIELDS.map((name) => [name, $(`#file-${name}`).value.trim() || null]));
+/** One file in the list, with its own rate, labels, unit and stream. */
+class Row {
+  node = $("#upload").content.firstElementChild.cloneNode(true);
+  #wiring = new WiringFields(this.part("details"));
+  #upload;
+  #session;
+
+  /**
+   * @param {Upload} upload
+   * @param {import("./session.js").Session} session
+   * @param {() => Promise<void>} refresh
+   */
+  constructor(upload, session, refresh) {
+    this.#upload = upload;
+    this.#session = session;
+    const { name } = upload;
+    this.node.ariaLabel = name;
+    this.part("a").href = `api/v1/${uploadPath(name)}/report`;
+    const store = () => this.#wiring.send((edits) => storeWiring(name, edits));
+    this.node.onchange = () => attempt(store, $("#file-problem"));
+    const actions = {
+      ".play": () => this.#wiring.send((edits) => this.#play(edits)),
+      ".report": () => store().then(() => api("POST", `${uploadPath(name)}/report`, {})),
+      ".remove": () => this.#remove(),
+    };
+    for (const [button, action] of Object.entries(actions)) {
+      this.part(button).onclick = once(() => action().finally(refresh), $("#file-problem"));
+    }
+  }
+
+  /** @param {string} selector */
+  part(selector) {
+    return this.node.querySelector(selector);
+  }
+
+  /** @param {Upload} upload */
+  show(upload) {
+    const { name, bytes, progress, reported, problem, wiring } = upload;
+    if (problem && problem !== this.#upload.problem) this.part("details").open = true;
+    this.#upload = upload;
+    setText(this.part("strong"), name);
+    setText(this.part(".size"), sizeText(bytes));
+    Object.assign(this.part("progress"), { hidden: progress === null, value: progress ?? 0 });
+    this.part("a").hidden = !reported;
+    const idle = reported ? "Make it again" : "Make a report";
+    setText(this.part(".report"), progress === null ? idle : "Making the report…");
+    const kept = reported ? " The earlier report is still there." : "";
+    setText(this.part(".trouble"), problem ? problem + kept : "");
+    this.#wiring.show(wiring);
+  }
+
+  /** @param {import("./wiring.js").Wiring} edits */
+  async #play(edits) {
+    const [session, { name, source }] = [this.#session, this.#upload];
+    const wiring = await storeWiring(name, edits);
+    // A headset's night goes on.
+    if (!isReplayed(session.source) || session.status.state === "offline") {
+      return replay({ source, ...wiring });
+    }
+    const differs = (/** @type {string} */ key) =>
+      String(wiring[key] ?? "") !== String(session.settings?.[key] ?? "");
+    const another = source !== session.source || Object.keys(wiring).some(differs);
+    if (!(await mayStart(session, another))) return;
+    await play(session.path, { source, ...wiring });
+    $("#files").close();
+  }
+
+  async #remove() {
+    const { name, source } = this.#upload;
+    const text = `The server's copy is deleted, and any report of it goes too.${await whoPlays(source)}`;
+    if (await ask({ title: `Remove ${name}?`, text, yes: "Remove" })) {
+      await api("DELETE", uploadPath(name));
+    }
+  }
 }
