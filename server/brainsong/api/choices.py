@@ -8,6 +8,7 @@ from typing import Any, get_args
 from pydantic import TypeAdapter
 
 from brainsong.api.models import ModeListing, SessionChange, WiringRequest, request_type
+from brainsong.api.uploads.folder import wiring_of
 from brainsong.core.errors import BrainsongError, FieldError, for_field
 from brainsong.core.parts import Part
 from brainsong.core.views import ControlView, PartView, SourceView
@@ -18,6 +19,7 @@ from brainsong.modes.catalogue import MODES
 from brainsong.modes.feedback.protocol import Protocol, find_protocol
 from brainsong.sources.base import Found, SourceKind
 from brainsong.sources.catalogue import SOURCES, kind_of, shown_source
+from brainsong.sources.replay import FILE
 
 
 class Choices:
@@ -88,13 +90,14 @@ class Choices:
         if changes.get("source") or changes.get("board_options"):
             name = changes.get("source") or shown_source(now.source)
             source = self._source(name, changes.get("board_options", {}))
-            if not source.items() <= before.items():
-                # What was said of one source does not hold for another.
-                usual = self._own if source["source"] == self._own.source else ServeSettings()
-                changes = usual.model_dump(include=OF_THE_SOURCE) | changes
             if "source" in asked.model_fields_set:  # Chosen again, and with less said of it.
                 cleared = asked.model_fields_set & WiringRequest.model_fields.keys()
                 changes = ServeSettings().model_dump(include=cleared) | changes
+            if not source.items() <= before.items():
+                # What was said of one source does not hold for another.
+                usual = self._own if source["source"] == self._own.source else ServeSettings()
+                stored = wiring_of(Path(source["source"])) if kind_of(name) is FILE else {}
+                changes = usual.model_dump(include=OF_THE_SOURCE) | stored | changes
             changes |= source
         return changes
 

@@ -7,7 +7,7 @@ from prometheus_client.core import CounterMetricFamily as Counter
 from prometheus_client.core import GaugeMetricFamily as Gauge
 from prometheus_client.registry import Collector
 
-from brainsong.dsp.monitor import Losses
+from brainsong.dsp.losses import Losses
 from brainsong.live.session import Session
 
 MEDIA_TYPE = "text/plain; version=0.0.4"

@@ -95,7 +95,8 @@ class UploadView(BaseModel):
     bytes: int
     progress: float | None = Field(description="From 0 to 1, while its report is being made.")
     reported: bool
-    problem: str | None = Field(description="Why no report could be made.")
+    problem: str | None = Field(description="Why the latest report could not be made.")
+    wiring: dict[str, Any] = Field({}, description="Its rate, labels, unit and stream, if given.")
 
 
 class Uploads(BaseModel):

@@ -87,7 +87,8 @@ class SignalChain:
         if not (span.has_ticks and plan.stages):
             return {}
         stager = self._topics.hindsight or self.stager
-        return stager.score(span, signal, verdicts, plan.provisional_stages)
+        stages = stager.score(span, signal, verdicts, plan.provisional_stages)
+        return {tick: self.monitor.losses.explained(stage) for tick, stage in stages.items()}
 
     def skip(self, absence: Absence) -> list[Event]:
         """Passes over whole epochs of a long gap. Each gives only an unscored stage."""
@@ -96,7 +97,7 @@ class SignalChain:
             self._gap_start_epoch = epochs.start
             return self.release()
         self.timeline.t = float(epochs.stop * EPOCH_S)
-        self.monitor.losses.seconds += samples / self.setup.info.rate_hz
+        self.monitor.losses.pass_over(epochs, samples / self.setup.info.rate_hz)
         self._front_end.skip(samples)
         self.stager.pass_over(epochs, samples)
         for listener in self._topics.absence_listeners:
@@ -104,7 +105,7 @@ class SignalChain:
         if not self._topics.stage:
             return []
         stop = min(epochs.stop, self._gap_start_epoch + _MAX_GAP_EPOCHS)
-        return [_missing_stage(epoch) for epoch in range(epochs.start, stop)]
+        return [self.monitor.losses.explained(_missing_stage(e)) for e in range(epochs.start, stop)]
 
     def plan(self) -> Plan:
         """Which parts must run, for the topics and the settings as they are now."""

@@ -7,7 +7,7 @@ import numpy as np
 from brainsong.core.errors import BrainsongError
 from brainsong.core.frames import TICK_S, Position
 from brainsong.core.stream import Block, StreamInfo
-from brainsong.dsp.monitor import Losses
+from brainsong.dsp.losses import Losses
 from brainsong.engine.chain import SignalChain
 from brainsong.engine.framer import Absence, Cut, Framer, split_at_markers
 from brainsong.engine.plan import Plan
@@ -89,6 +89,10 @@ class Pipeline(Topics):
     def release(self) -> list[Event]:
         """End every sounding note. Call it when the samples stop; more may be pushed later."""
         return self._chain.release()
+
+    def pause(self, lost_s: float = 0.0) -> None:
+        """The user has stopped the source, so only the first `lost_s` of the next gap are lost."""
+        self.losses.pause(self.position.ticks + 1 + round(lost_s / TICK_S))
 
     def change(self, **changes: object) -> list[Event]:
         """Change settings in mid-run. A change of the music first ends every sounding note."""

@@ -60,7 +60,7 @@ class Timeline:
                 self._take_verdict(verdict, span, plan)
             if plan.frames:
                 events += self._take_frame(span.frame(tick), lost)
-            if verdict and self._topics.quality and not lost:
+            if verdict and self._topics.quality and not (lost or verdict.paused):
                 events.append(verdict.event(self.t, self.asleep))
             if plan.ticks:
                 events += self._take_tick(next(ticks))

@@ -171,6 +171,10 @@ class Dispatcher:
             self.stored = self.recorder.close() if self.recorder else None
             self.summaries.store()
 
+    def excuse_gap(self, lost_s: float) -> None:
+        if pipeline := self.analysis.pipeline:
+            pipeline.pause(lost_s)
+
     def end_task(self) -> None:
         if pipeline := self.analysis.pipeline:
             pipeline.end_task()

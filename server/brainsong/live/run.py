@@ -351,6 +351,9 @@ class Run:
         final = state not in ("waiting", "lost")
         before, self._state = self._state, (state, message)
         if news := final or again or before != self._state:
+            if state == "stopped" and self._live and self._signal_s is not None:
+                lost_s = self.now_s() - self._position.seconds if before[0] == "lost" else 0.0
+                self._put(Action("pause", lost_s), self.dispatcher.excuse_gap, lost_s)
             action = Action("release") if final or before[0] == "streaming" else None
             if self._night_over:
                 message += f" {_NIGHT_OVER}"

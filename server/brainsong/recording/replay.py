@@ -56,6 +56,8 @@ def replay(
                     yield pipeline.restart_task()
                 case ("release", _):
                     yield pipeline.release()
+                case ("pause", lost_s):
+                    pipeline.pause(lost_s)
                 case ("pace", speed) if "speed" not in fixed and speed > 0:
                     pipeline.conductor.set_speed(speed)
                 case ("mark", [at, label]):
