@@ -244,6 +244,8 @@ class Status(Event):
     """A change in the source's state. The stream's details are empty until it has been found.
 
     The music and the bands come from `channel`, and the stages from the signals in `staged`.
+    Where something is wrong, `code` tells a program what, and `cause` is the message without its
+    advice for the command line.
     """
 
     type = "status"
@@ -255,6 +257,8 @@ class Status(Event):
     rate_hz: float | None = None
     staged: tuple[str, ...] = ()
     began: str | None = None  # As in `Hello`, for a source that was found later.
+    code: str | None = None
+    cause: str | None = None
 
 
 @dataclass(frozen=True)

@@ -94,7 +94,7 @@ def test_on_a_phone_and_by_keyboard_it_meters_turns_on_and_downloads(visit, serv
         page.keyboard.press("Tab")
         expect(controls.nth(index)).to_be_focused()
         expect(controls.nth(index)).to_have_accessible_name(re.compile(r"\w"))
-    expect(page.locator("#mapping-file")).to_contain_text("--config brainsong.toml")
+    expect(page.locator("#mapping-file")).to_contain_text("has no settings file")
     page.get_by_role("button", name="Turn on").press("Enter")
     expect(page.locator("[name=controllers]")).to_be_checked()
     with page.expect_download() as download:

@@ -47,7 +47,7 @@ def test_a_newcomer_listens_winds_on_and_brings_a_file_and_a_headset(
         mine = page.get_by_role("listitem", name="_i_mine.csv")
         expect(page.locator("#file-limits")).to_contain_text("up to 2 GB")
         mine.get_by_role("button", name="Play").press("Enter")
-        expect(page.locator("#file-problem")).to_contain_text("Set “Rate”: Emotiv has")
+        expect(page.locator("#file-problem")).to_contain_text("Ganglion 200. Set “Rate”.")
         page.locator("#file-rate").fill("100")
         mine.get_by_role("button", name="Make a report").click()
         expect(mine.get_by_role("link")).to_be_visible(timeout=120_000)
@@ -88,22 +88,3 @@ def test_a_newcomer_listens_winds_on_and_brings_a_file_and_a_headset(
             page.locator("#use").click()
             expect(page.locator("#status")).to_contain_text("using channel ch1")
         page.close()
-
-
-WORDINGS = {
-    "a.csv states no rate. Give --rate.": "a.csv states no rate. Set “Rate”.",
-    "If they are, give --unit mV.": "If they are, set “Unit” to mV.",
-    "Keep still, or check --unit.": "Keep still, or check “Unit”.",
-    "Give --stream one that has raw EEG.": "Set “Stream” to one that has raw EEG.",
-    "Give --sham a cleaner one.": "Set “Sham” to a cleaner one.",
-    "--labels names 2 channel(s), but": "“Labels” names 2 channel(s), but",
-    "Give --cortex-ca a file.": "Give --cortex-ca a file. That option is not on this page: it is "
-    "given when the server is started.",
-}
-
-
-def test_messages_name_the_pages_controls(visit):
-    with Server() as server:
-        page = visit(f"{server.url}/static/icon.svg", expected=["404"])
-        reword = "async (all) => all.map((await import('./wording.js')).forThePage)"
-        assert page.evaluate(reword, list(WORDINGS)) == list(WORDINGS.values())

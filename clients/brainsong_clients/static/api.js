@@ -1,19 +1,33 @@
 // Calls to the server's REST API.
 
-import { forThePage } from "./wording.js";
+import { worded } from "./wording.js";
+
+const RETRY_MS = 2000;
+const BAD_GATEWAY = 502; // From a proxy whose server is away.
+const FAILED = { code: "failed", cause: "The server failed. Its log says why." };
+export const UNREACHABLE = { code: "unreachable", cause: "The server cannot be reached." };
 
 /** A request that failed. `code` says why, and `loc` which field was at fault. */
 export class Refused extends Error {
-  /** @param {{msg: string, code: string, loc?: (string | number)[]}} mistake */
-  constructor({ msg, code, loc = [] }) {
-    super(forThePage(msg));
+  /** @param {{code: string, cause: string, loc?: (string | number)[]}} mistake */
+  constructor({ code, cause, loc = [] }) {
+    super(worded({ code, cause }), { cause });
     this.code = code;
     this.loc = loc;
   }
 }
 
-/** It gets the event `answered` whenever the server proves to be there. */
+/** It gets `answered` whenever the server proves to be there, and then `back` if it was not. */
 export const server = new EventTarget();
+/** Set while the server is away, since a page that asks nothing more would never see it return. */
+let retry = 0;
+
+server.addEventListener("answered", () => {
+  if (!retry) return;
+  clearTimeout(retry);
+  retry = 0;
+  server.dispatchEvent(new Event("back"));
+});
 
 /**
  * @param {string} method
@@ -25,15 +39,17 @@ export async function api(method, path, body) {
   const headers = { "Content-Type": "application/json" };
   const request = fetch(`api/v1/${path}`, { method, headers, body: JSON.stringify(body) });
   const answer = await request.catch(() => null);
-  if (!answer) {
-    const msg = "The server cannot be reached. Check that brainsong is running.";
-    throw new Refused({ msg, code: "unreachable" });
+  // An answer may have no JSON, or may be cut off on its way.
+  const content = await answer?.json().catch(() => undefined);
+  const cutOff = answer?.status === 200 && content === undefined;
+  if (!answer || cutOff || answer.status === BAD_GATEWAY) {
+    clearTimeout(retry);
+    retry = setTimeout(() => api("GET", "access").catch(() => null), RETRY_MS);
+    throw new Refused(UNREACHABLE);
   }
   server.dispatchEvent(new Event("answered"));
-  if (answer.ok) return answer.status === 204 ? null : answer.json();
-  const refusal = await answer.json().catch(() => null);
-  const failure = { msg: "The server failed. Its log says why.", code: "failed" };
-  throw new Refused(refusal?.detail[0] ?? failure);
+  if (!answer.ok) throw new Refused(content?.detail?.[0] ?? FAILED);
+  return content ?? null;
 }
 
 /** @param {string} id */

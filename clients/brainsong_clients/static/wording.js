@@ -1,51 +1,73 @@
-// The server words its messages for the command line too. A page has controls in place of flags.
+// The server gives a cause that is true for everybody, and a code. A page adds its own next step.
 
-/** @type {Record<string, string>} */
-const CONTROLS = {
-  rate: "Rate",
-  labels: "Labels",
-  unit: "Unit",
-  stream: "Stream",
-  channel: "Channel",
-  speed: "Speed",
-  mode: "Mode",
-  scale: "Scale",
-  style: "Style",
-  makam: "Makam",
-  clean: "Cleaning",
-  stager: "Stager",
-  sham: "Sham",
-  protocol: "Protocol",
-  clock: "Clock",
-  midi: "Port",
-  "tones-model": "Tones model",
+/** @typedef {{code?: string | null, cause?: string | null, loc?: (string | number)[]}} Fault */
+
+const PAGE = location.pathname.split("/").at(-1) || "live";
+
+/** @type {Record<string, string>} What to do with the fields for what a source does not say. */
+const WIRING = {
+  needs_rate: "Set “Rate”.",
+  needs_labels: "Name each channel in turn under “Labels”, with - for one that is not used.",
+  needs_stream: "Set “Stream” to the one that has the raw EEG.",
+  no_eeg: "If one is EEG after all, name each in turn under “Labels”.",
 };
-const FLAG = `--(${Object.keys(CONTROLS).join("|")})(?![\\w-])`;
-const VALUE = "(?: (mV|uV|makam|feedback|minor))?";
-const ORDER = new RegExp(
-  `\\b(give|add)(?: it with| its true| its| another)? ${FLAG}${VALUE}(?: one(?=\\.))?`,
-  "gi",
-);
-/** @type {[RegExp, string][]} */
-const PHRASES = [
-  [/Use one that \/api\/v1\/sources lists/g, "Press “Find sources”, and choose one of those"],
-  [/Choose one with lsl:NAME(, as in .*)?\./g, "Press “Find sources”, and choose one."],
-  [/, which lsl:NAME selects/g, ", which “Find sources” lists"],
-  [/start brainsong again/g, "choose it as the source again"],
-  [/Leave out --speed/g, "Set “Speed” to 1×"],
-  [/--(\w+) is not for the demo\. Leave it out/g, "--$1 is not for the demo. Empty it"],
-];
+const CHOOSE_AGAIN = "use another source for a moment, and then this one again.";
+const ASK_THE_OWNER = "Whoever runs the server can put that right, as its manual says.";
 
-/** @param {string} message */
-export function forThePage(message) {
-  const reworded = PHRASES.reduce((text, [phrase, other]) => text.replace(phrase, other), message)
-    .replace(ORDER, (_, verb, flag, value) => {
-      const set = verb[0] === verb[0].toUpperCase() ? "Set" : "set";
-      return `${set} “${CONTROLS[flag]}”${value ? ` to ${value}` : ""}`;
-    })
-    .replace(/” (a|one) /g, "” to $1 ")
-    .replace(new RegExp(FLAG, "g"), (_, flag) => `“${CONTROLS[flag]}”`);
-  return /(^|\s)--[a-z]/.test(reworded)
-    ? `${reworded} That option is not on this page: it is given when the server is started.`
-    : reworded;
+/** @type {Record<string, string | Record<string, string>>} By code, and if need be by page. */
+const STEPS = {
+  unreachable: "Check the network, and that brainsong is running. This page reconnects by itself.",
+  needs_token: "Get the address with the token from whoever runs the server, and open that.",
+  no_session: { overview: "", other: "Choose or add one under Sessions." },
+  no_source: {
+    sleep: "Press “Look again”, and choose another.",
+    recordings: "",
+    other: "Press “Find sources”, and choose one of those.",
+  },
+  several_sources: {
+    sleep: "Press “Look again” under “Headset”, and choose yours.",
+    other: "Press “Find sources”, and choose yours.",
+  },
+  // Practice has a button for these two.
+  other_headset: { practice: "", other: `If it is yours, ${CHOOSE_AGAIN}` },
+  unnamed_board: { practice: "", other: `If no other is switched on nearby, ${CHOOSE_AGAIN}` },
+  no_raw_eeg: "Choose a source that has the raw EEG.",
+  not_for_demo: "Empty it, or choose another source.",
+  too_few_for_ica: {
+    live: "Set “Cleaning” to wavelet or eemd.",
+    other: "On the Live page, set “Cleaning” to wavelet or eemd.",
+  },
+  no_site: {
+    live: "Choose another “Protocol”, or the “Channel” to train.",
+    practice: "Choose another protocol, or change its sites under Protocols.",
+    other: "Choose another protocol or mode on the Live page.",
+  },
+  wrong_model: "Choose another.",
+  not_installed: ASK_THE_OWNER,
+  fixed_at_start: ASK_THE_OWNER,
+};
+
+/**
+ * The cause, with this page's next step. It is empty if there is no cause.
+ * @param {Fault} fault A refusal, a status, an upload or the player.
+ */
+export function worded({ code, cause }) {
+  return cause ? `${cause} ${stepFor(code ?? "")}`.trim() : "";
+}
+
+/**
+ * Whether the fields for what a source does not say can put it right.
+ * @param {Fault} fault
+ */
+export function needsWiring({ code, loc = [] }) {
+  return String(code) in WIRING || ["rate", "labels", "unit", "stream"].includes(String(loc[1]));
+}
+
+/** @param {string} code */
+function stepFor(code) {
+  if (code in WIRING) {
+    return PAGE === "live" ? WIRING[code] : `Choose this source on the Live page. ${WIRING[code]}`;
+  }
+  const step = STEPS[code] ?? "";
+  return typeof step === "string" ? step : (step[PAGE] ?? step.other);
 }

@@ -31,9 +31,9 @@ _VIEWED = re.compile(
 )
 _PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-real-ip", "via")
 _COOKIE_S = 90 * 24 * 3600
-_NEEDS_TOKEN = (
-    "This needs a token. Run 'brainsong token' in the account that runs the server, and add "
-    "/?token=TOKEN to the server's address."
+_TOKEN_ADVICE = (
+    "Run 'brainsong token' in the account that runs the server, and add /?token=TOKEN to the "
+    "server's address."
 )
 
 
@@ -74,7 +74,7 @@ class Access:
         reads = scope.get("method", "GET") in ("GET", "HEAD")
         app = self._app
         if not role and path != "/healthz":
-            app = refuse(401, "authorization", _NEEDS_TOKEN)
+            app = refuse(401, "authorization", "This needs a token.", _TOKEN_ADVICE)
         elif role == "viewer" and not (reads and _VIEWED.fullmatch(path)):
             app = refuse(403, "authorization", "A viewer may only watch. Use the full token.")
         elif token_role and path in _PAGES and "token" in request.query_params:

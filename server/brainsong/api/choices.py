@@ -52,14 +52,16 @@ class Choices:
     def sources(self) -> list[SourceView]:
         return [
             SourceView(
-                source=shown_source(source),
+                source=shown_source(found.source),
                 kind=kind.name,
-                title=title,
+                title=found.title,
                 description=kind.description,
-                board_options=dict(options),
+                board_options=dict(found.board_options),
+                name=found.name,
+                channels=found.channels,
             )
             for kind in SOURCES.values()
-            for source, title, options in self._found(kind)
+            for found in self._found(kind)
         ]
 
     def new_settings(self, asked: SessionChange) -> ServeSettings:
@@ -78,7 +80,12 @@ class Choices:
             elif value is not None or option.nullable:
                 changes[name] = value
         if changes.get("record") and self._own.record is False:
-            raise FieldError("record", "The server was started with --no-record. Start it without.")
+            raise FieldError(
+                "record",
+                "This server records nothing.",
+                "fixed_at_start",
+                "Start it without --no-record.",
+            )
         changes = with_implied(changes)
         if "protocol" in changes:
             with for_field("protocol"):
@@ -135,10 +142,10 @@ class Choices:
 
     def _choose(self, setting: str, name: str) -> Any:
         if name not in (named := self._named(setting)):
-            advice = f"Use one of: {', '.join(named)}" if named else "There is none"
+            advice = f"Use one of: {', '.join(named)}." if named else "There is none."
             if OPTIONS[setting].files:
-                advice += ", or put yours in the server's data folder"
-            raise FieldError(setting, f"{advice}.")
+                advice += " Put your own in the server's data folder."
+            raise FieldError(setting, advice)
         return named[name]
 
     def _found(self, kind: SourceKind) -> list[Found]:
@@ -160,8 +167,10 @@ class Choices:
         if not (found := [each for each in self._found(kind) if shown_source(each.source) == name]):
             raise FieldError(
                 "source",
-                f"'{name}' is not on offer. Use one that /api/v1/sources lists. Put a file in the "
-                "server's data folder first; plug in a board's dongle first.",
+                f"'{name}' is not on offer. Put a file in the server's data folder first; plug in "
+                "a board's dongle first.",
+                "no_source",
+                "Use one that /api/v1/sources lists.",
             )
         if options not in (listed := [each.board_options for each in found]):
             raise FieldError("board_options", f"Use one of: {', '.join(map(str, listed))}.")

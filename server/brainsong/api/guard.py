@@ -25,12 +25,12 @@ class Guard:
         mistake = self._check(Headers(scope=scope), scope["path"])
         await (refuse(403, *mistake) if mistake else self._app)(scope, receive, send)
 
-    def _check(self, headers: Headers, path: str) -> tuple[str, str] | None:
+    def _check(self, headers: Headers, path: str) -> tuple[str, ...] | None:
         host, origin = headers.get("host", "localhost").lower(), headers.get("origin")
         if not self._is_ours(host):
-            return "host", "Use the server's address, or give --allow-origin the name that you use."
+            return "host", "Use the server's address.", "Or give --allow-origin the name you use."
         if origin and origin.lower() not in {*self._origins, f"http://{host}", f"https://{host}"}:
-            return "origin", "This page is not the server's. Give --allow-origin its origin."
+            return "origin", "This page is not the server's.", "Give --allow-origin its origin."
         # A picture or a link on another site sends no Origin, and could still start a report.
         foreign = headers.get("sec-fetch-site") in ("cross-site", "same-site")
         if foreign and not origin and path.startswith("/api/"):

@@ -60,8 +60,8 @@ def mapping_routes(sessions: Sessions, file: SettingsFile | None) -> APIRouter:
         if not file:
             raise Conflict(
                 "no_settings_file",
-                "The server has no settings file. Download the mapping, and start the server "
-                "with --config and that file.",
+                "The server has no settings file.",
+                advice="Download the mapping, and start the server with --config and that file.",
             )
         with as_conflict("cannot_store"):
             await asyncio.to_thread(file.save, session.settings)

@@ -9,7 +9,8 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from brainsong.api.models import RefusalView
-from brainsong.core.errors import Busy, Conflict, NotFound, Refusal, TooLarge
+from brainsong.core.errors import BrainsongError, Busy, Conflict, NotFound, Refusal, TooLarge
+from brainsong.core.validation import in_plain_words
 
 RESPONSES: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": RefusalView, "description": "Refused"}
@@ -43,18 +44,32 @@ def file_route(media_type: str) -> dict[str, Any]:
     return {"response_class": Response, "responses": {200: {"content": {media_type: {}}}}}
 
 
-def refusal(status: int, *mistakes: tuple[Any, str, str, str], headers: Any = None) -> Response:
-    detail = [dict(zip(("loc", "msg", "type", "code"), each, strict=True)) for each in mistakes]
+def problem_fields(error: BrainsongError | None) -> dict[str, Any]:
+    """What an answer says of work that has failed in the background."""
+    if not error:
+        return {"problem": None}
+    return {"problem": str(error), "code": error.code, "cause": error.cause}
+
+
+def refusal(
+    status: int, *mistakes: tuple[Any, str, BrainsongError], headers: Any = None
+) -> Response:
+    """Each mistake has its place in the request, its type, and its words."""
+    detail = [
+        {"loc": loc, "msg": str(error), "type": kind, "code": error.code, "cause": error.cause}
+        for loc, kind, error in mistakes
+    ]
     return Response(json.dumps({"detail": detail}), status, headers, "application/json")
 
 
-def refuse(status: int, header: str, message: str) -> ASGIApp:
+def refuse(status: int, header: str, message: str, advice: str = "") -> ASGIApp:
     """An application that refuses a request, or a WebSocket, before it reaches any route."""
 
     async def answer(scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "websocket":
             return await send({"type": "websocket.close"})
-        mistake = ["header", header], message, "forbidden", _CODES.get(status, "invalid")
+        error = BrainsongError(message, _CODES.get(status, "invalid"), advice)
+        mistake = ["header", header], "forbidden", error
         await refusal(status, mistake, headers=_HEADERS.get(status))(scope, receive, send)
 
     return answer
@@ -77,23 +92,18 @@ def handle_refusals(app: FastAPI) -> None:
     async def refused(request: Request, error: Refusal) -> Response:
         status = next(status for kind, status in _STATUSES.items() if isinstance(error, kind))
         place = "path" if isinstance(error, NotFound) else "body"
-        return refusal(status, ([place, error.field], str(error), "value_error", error.code))
+        return refusal(status, ([place, error.field], "value_error", error))
 
     @app.exception_handler(RequestValidationError)
     async def wrong_request(request: Request, error: RequestValidationError) -> Response:
         # Unlike FastAPI's own answer, it does not repeat the input, which JSON may not hold.
         mistakes = (
-            (each["loc"], each["msg"].removeprefix("Value error, ") + ".", each["type"], "invalid")
+            (each["loc"], each["type"], BrainsongError(in_plain_words(each)))
             for each in error.errors()
         )
         return refusal(422, *mistakes)
 
     @app.exception_handler(HTTPException)
     async def wrong_route(request: Request, error: HTTPException) -> Response:
-        mistake = (
-            ["path"],
-            f"{error.detail}. The routes are listed at /docs.",
-            "http_error",
-            "no_route",
-        )
-        return refusal(error.status_code, mistake, headers=error.headers)
+        said = BrainsongError(f"{error.detail}.", "no_route", "The routes are listed at /docs.")
+        return refusal(error.status_code, (["path"], "http_error", said), headers=error.headers)

@@ -90,3 +90,5 @@ def _hide_message(status: dict[str, Any], plays_file: bool) -> None:
     # A headset's error may name the recording that serves as its sham.
     if plays_file or status["state"] == "error":
         status["message"] = _MESSAGES[status["state"]]
+        if "cause" in status:
+            status["cause"] = status["code"] = None

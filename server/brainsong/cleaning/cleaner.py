@@ -16,8 +16,9 @@ def check_cleaning(method: str, info: StreamInfo) -> None:
     if method == "ica" and len(info.labels) < LEAST_CHANNELS:
         raise FieldError(
             "clean",
-            f"ICA needs {LEAST_CHANNELS} channels, and {info.name} has {len(info.labels)}. Use "
-            "--clean wavelet or eemd.",
+            f"ICA needs {LEAST_CHANNELS} channels, and {info.name} has {len(info.labels)}.",
+            "too_few_for_ica",
+            "Use --clean wavelet or eemd.",
         )
 
 

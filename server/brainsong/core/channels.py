@@ -99,7 +99,9 @@ def choose_channel(labels: Sequence[str], wanted: str | None = None) -> Channel:
         if best := by_preference(labels):
             return best[0]
         found = listing(zip(labels, kinds_of(labels), strict=True))
-        raise FieldError("channel", f"No channel is EEG: {found}. To use one, give --channel.")
+        raise FieldError(
+            "channel", f"No channel is EEG: {found}.", "no_eeg", "To use one, give --channel."
+        )
     if channel := find_channel(labels, wanted):
         return channel
     raise FieldError("channel", f"There is no channel '{wanted}'. Use one of: {', '.join(labels)}.")

@@ -4,27 +4,40 @@ import contextlib
 from collections.abc import Iterator
 
 
-class BrainsongError(Exception):
+class ExplainedError(Exception):
+    """`cause` is true for everybody, and has the next step if that is the same for all.
+
+    `advice` is a next step for the command line or the API alone, such as a flag. A page leaves
+    it out, and chooses its own by the `code`.
+    """
+
+    code = "invalid"
+
+    # It leaves `args` as they were given, since pickle calls each subclass with them.
+    def __init__(self, cause: object = "", code: str = "", advice: str = "") -> None:
+        self.cause, self.code, self.advice = str(cause), code or self.code, advice
+
+    def __str__(self) -> str:
+        return f"{self.cause} {self.advice}" if self.advice else self.cause
+
+
+class BrainsongError(ExplainedError):
     """Something the user can put right. The message names the cause and the next step."""
 
 
 class Refusal(BrainsongError):
     """A request that is turned down. `code` tells a program why, and `field` what was at fault."""
 
-    def __init__(self, code: str, message: str, field: str = "state") -> None:
-        super().__init__(code, message, field)  # All three, so that it can be pickled.
-        self.code, self.message, self.field = code, message, field
-
-    def __str__(self) -> str:
-        return self.message
+    def __init__(self, code: str, message: str, field: str = "state", advice: str = "") -> None:
+        super().__init__(message, code, advice)
+        self.field = field
 
 
 class FieldError(Refusal):
     """One setting has a value that cannot be used."""
 
-    def __init__(self, field: str, message: str, code: str = "invalid") -> None:
-        super().__init__(code, message, field)
-        self.args = field, message, code
+    def __init__(self, field: str, message: str, code: str = "", advice: str = "") -> None:
+        super().__init__(code, message, field, advice)
 
 
 class NotFound(Refusal):
@@ -60,7 +73,7 @@ def for_field(field: str) -> Iterator[None]:
     except Refusal:
         raise
     except BrainsongError as error:
-        raise FieldError(field, str(error)) from None
+        raise FieldError(field, error.cause, error.code, error.advice) from None
 
 
 @contextlib.contextmanager
@@ -71,16 +84,19 @@ def as_conflict(code: str) -> Iterator[None]:
     except Refusal:
         raise
     except BrainsongError as error:
-        raise Conflict(code, str(error)) from None
+        raise Conflict(code, error.cause, advice=error.advice) from None
 
 
 @contextlib.contextmanager
-def explained(failure: str, advice: str) -> Iterator[None]:
-    """Puts the system's errors in plain words."""
+def explained(failure: str, advice: str, code: str = "") -> Iterator[None]:
+    """Puts the system's errors in plain words. With a `code`, pages leave the advice out."""
     try:
         yield
     except OSError as error:
-        raise BrainsongError(f"{failure}: {describe(error)}. {advice}") from None
+        cause = f"{failure}: {describe(error)}."
+        if code:
+            raise BrainsongError(cause, code, advice) from None
+        raise BrainsongError(f"{cause} {advice}") from None
 
 
 def describe(error: OSError) -> str:

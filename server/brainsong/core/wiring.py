@@ -102,8 +102,9 @@ class Wiring(PartSettings):
         if self.labels and len(self.labels) != len(labels):
             raise FieldError(
                 "labels",
-                f"--labels names {len(self.labels)} channel(s), but {name} has {len(labels)}. "
-                f"Name each in turn, with {UNUSED} for one that is not used.",
+                f"The labels name {len(self.labels)} channel(s), but {name} has {len(labels)}.",
+                "needs_labels",
+                f"Name each in turn in --labels, with {UNUSED} for one that is not used.",
             )
         named = {row: own for row, own in enumerate(self.labels) if own != UNUSED}
         kept = named or dict(enumerate(labels))

@@ -21,7 +21,7 @@ ADVICE: dict[str, str] = {
     "railed": "The amplifier is at its limit. Reseat the electrode, and check the reference.",
     "flat": "The electrode gives no signal. Check its lead and its contact.",
     "contact": "The headset reports poor contact. Wet the sensor, and part the hair under it.",
-    "movement": "It swings too widely for EEG. Keep still and secure the lead, or check --unit.",
+    "movement": "It swings too widely for EEG. Keep still, secure the lead, or check the unit.",
     "noise": "It looks like noise and not EEG. Check the electrode and the reference.",
     "mains": "There is mains hum. Wet the electrode, and move away from power leads.",
     "muscle": "There is muscle activity. Relax the jaw and the brow.",

@@ -40,9 +40,11 @@ def load_library() -> None:
         else:
             cause = str(error).rstrip(".")
         raise BrainsongError(
-            f"BrainFlow's library does not load: {cause}. Build it here: in a clone of "
+            f"BrainFlow's library does not load: {cause}.",
+            "not_installed",
+            "Build it here: in a clone of "
             "github.com/brainflow-dev/brainflow, run 'python tools/build.py --ble' and then "
-            "'pip install ./python_package'. Or send the board through LSL from another computer."
+            "'pip install ./python_package'. Or send the board through LSL from another computer.",
         ) from None
 
 

@@ -6,7 +6,7 @@ from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 
-from brainsong.core.errors import BrainsongError, FieldError, explained
+from brainsong.core.errors import BrainsongError, explained
 from brainsong.core.parts import Table
 from brainsong.core.storage import files_in
 from brainsong.core.stream import Block
@@ -80,14 +80,13 @@ class FileRecording:
     @contextlib.contextmanager
     def _reading(self) -> Iterator[None]:
         try:
-            with explained(f"Cannot read {self._path}", "Give the path of a recording."):
+            with explained(
+                f"Cannot read {self._path}", "Give the path of a recording.", "no_source"
+            ):
                 yield
         except BrainsongError as error:
-            if (message := str(error).replace(str(self._path), shown(self._path))) == str(error):
-                raise
-            if isinstance(error, FieldError):
-                raise FieldError(error.field, message, error.code) from None
-            raise BrainsongError(message) from None
+            error.cause = error.cause.replace(str(self._path), shown(self._path))
+            raise
 
 
 def shown(path: Path) -> str:

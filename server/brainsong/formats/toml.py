@@ -24,7 +24,9 @@ def read_toml(path: Path, flag: str) -> dict[str, Any]:
     try:
         table = parse_toml(decode(raw := read_small(path)))
     except OSError as error:
-        raise BrainsongError(f"Cannot read {path}: {describe(error)}. Check {flag}.") from None
+        raise BrainsongError(
+            f"Cannot read {path}: {describe(error)}.", advice=f"Check {flag}."
+        ) from None
     except (ValueError, RecursionError) as error:
         raise BrainsongError(
             f'{path} is not valid TOML: {error}. Write each setting as name = "value".'

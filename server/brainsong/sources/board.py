@@ -12,7 +12,7 @@ from typing import Any
 from brainflow.board_shim import BoardShim, BrainFlowInputParams
 from brainflow.exit_codes import BrainFlowError, BrainFlowExitCodes
 
-from brainsong.core.errors import BrainsongError
+from brainsong.core.errors import BrainsongError, ExplainedError
 from brainsong.core.stream import Block, StreamInfo
 from brainsong.core.wiring import Scale, Wiring
 from brainsong.formats.boards import BOARDS, load_library
@@ -79,8 +79,9 @@ class BoardSource(Source):
             layout = _board_name(self._required(options, "master_board"))
         if self._name == "playback_file" and not Path(self._required(options, "file")).is_file():
             raise BrainsongError(
-                f"There is no file {options['file']}. Give --board-option file=PATH a "
-                "recording that BrainFlow wrote."
+                f"There is no file {options['file']}.",
+                "fixed_at_start",
+                "Give --board-option file=PATH a recording that BrainFlow wrote.",
             )
         self.reconnects = self._name != "playback_file"
         self.simulated = layout == "synthetic"
@@ -109,14 +110,14 @@ class BoardSource(Source):
         if self._board is not None:
             return self._info
         if self._dropped and self._any_device:
-            raise SourceUnavailable(self._not_identified())
+            raise self._not_identified(SourceUnavailable)
         try:
             self._board = BoardShim(BOARDS[self._name], self._params)
             self._board.prepare_session()
             self._board.start_stream(max(1, round(_BUFFER_S * self._info.rate_hz)))
         except BrainFlowError as error:
             self.close()
-            raise BrainsongError(self._advice(error)) from None
+            raise self._explained(error, BrainsongError) from None
         self._timeline.connect(self._info.rate_hz, self._driver.counter)
         self._alive, self._alive_wall = time.monotonic(), time.time()
         if self._any_device and not self._has_read:
@@ -143,7 +144,7 @@ class BoardSource(Source):
             table = self._board.get_board_data()
         except BrainFlowError as error:
             self._stalled_at = time.monotonic()
-            raise SourceUnavailable(self._advice(error)) from None
+            raise self._explained(error, SourceUnavailable) from None
         self._alive, self._alive_wall, self._has_read = time.monotonic(), time.time(), True
         samples = self._scale.apply(table[self._rows])
         counts = table[self._counter_row] if self._driver.counter else None
@@ -177,17 +178,18 @@ class BoardSource(Source):
         if quiet_s > _RECONNECT_S:
             if self._any_device and self._has_read:
                 # It stays open, because some drivers return to their own device by themselves.
-                raise SourcePending(self._not_identified())
+                raise self._not_identified(SourcePending)
             raise SourceUnavailable(
                 f"{self._info.name} sends nothing. Check its power and its dongle; "
                 "brainsong is reconnecting."
             )
 
-    def _not_identified(self) -> str:
-        return (
+    def _not_identified(self, kind: type[SourceUnavailable]) -> SourceUnavailable:
+        return kind(
             f"{self._info.name} was lost. brainsong does not search for it, because the first "
-            "that answers could be another person's. Start brainsong again with "
-            f"{self._id_options()}."
+            "that answers could be another person's.",
+            "unnamed_board",
+            f"Start brainsong again with {self._id_options()}.",
         )
 
     def _id_options(self) -> str:
@@ -195,29 +197,32 @@ class BoardSource(Source):
 
     def _required(self, options: Mapping[str, str], name: str) -> str:
         if name not in options:
-            raise BrainsongError(f"Board {self._name} needs '{name}'. Add --board-option {name}=…")
+            raise BrainsongError(
+                f"Board {self._name} needs '{name}'.",
+                "fixed_at_start",
+                f"Add --board-option {name}=…",
+            )
         return options[name]
 
-    def _advice(self, error: Any) -> str:
-        cause = BrainFlowExitCodes(error.exit_code).name.removesuffix("_ERROR")
-        cause = cause.replace("_", " ").lower()
-        port = self._params.serial_port
-        if port:
-            advice = (
-                f"Check that {port} is the board's port, that no other program such as the OpenBCI "
-                "GUI is using it, and that the board is on."
+    def _explained(self, error: Any, kind: type[ExplainedError]) -> ExplainedError:
+        reason = BrainFlowExitCodes(error.exit_code).name.removesuffix("_ERROR")
+        cause = f"Cannot use {self._info.name}: {reason.replace('_', ' ').lower()}."
+        if port := self._params.serial_port:
+            return kind(
+                f"{cause} Check that {port} is the board's port, that no other program such as the "
+                f"OpenBCI GUI is using it, and that the board is on. {port_listing()}"
             )
-        elif self._wireless and not self._driver.on_a_port:
-            return (
-                f"Cannot use {self._info.name}: {cause}. Check that it is on and within reach, "
-                f"that no other program is using it, and that {self._id_options()} names it."
+        if self._wireless and not self._driver.on_a_port:
+            return kind(
+                f"{cause} Check that it is on and within reach, and that no other program is "
+                "using it.",
+                advice=f"Check too that {self._id_options()} names it.",
             )
-        else:
-            advice = (
-                "Check that it is on, and say where it is: --board-option serial_port=PORT "
-                "(or mac_address, or ip_address and ip_port)."
-            )
-        return f"Cannot use {self._info.name}: {cause}. {advice} {port_listing()}"
+        return kind(
+            f"{cause} Check that it is on.",
+            advice="Say where it is: --board-option serial_port=PORT (or mac_address, or "
+            f"ip_address and ip_port). {port_listing()}",
+        )
 
 
 def _channels(board: str, description: Mapping[str, Any]) -> tuple[list[str], list[str]]:

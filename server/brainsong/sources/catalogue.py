@@ -49,7 +49,7 @@ def shown_source(source: str) -> str:
 def make_source(source: str, settings: SourceSettings) -> Source:
     kind = kind_of(source)
     if kind.own_pace and settings.speed != 1:
-        raise BrainsongError("A headset runs at its own pace. Leave out --speed.")
+        raise BrainsongError("A headset runs at its own pace.", "own_pace", "Leave out --speed.")
     SOURCES.refuse_strays(settings, [kind])
     if kind is FILE:
         _refuse_unless_a_recording(source)
@@ -75,7 +75,7 @@ def _refuse_unless_a_recording(source: str) -> None:
         others = ", ".join(usage(each) for each in SOURCES.values() if each is not FILE)
         advice = f"Give {others}, or the path of a recording."
     if advice:
-        raise BrainsongError(f"There is no file or source '{source}'. {advice}")
+        raise BrainsongError(f"There is no file or source '{source}'.", "no_source", advice)
 
 
 def open_recording(name: str, settings: Wiring) -> Recording:

@@ -107,8 +107,9 @@ class LslSource(Source):
         found = find_again(sender, streams) if sender else find_stream(self._name, streams)
         if reason := why_not_eeg(found):
             raise BrainsongError(
-                f"LSL stream '{found.name()}' {reason}, so it is not raw EEG. Send the raw EEG, "
-                "and choose it with lsl:NAME."
+                f"LSL stream '{found.name()}' {reason}, so it is not raw EEG.",
+                "no_raw_eeg",
+                "Send the raw EEG, and choose it with lsl:NAME.",
             )
         # With recovery, LSL would hide a lost sender for ever and ignore a changed rate.
         inlet = self._lsl.StreamInlet(found, recover=False, as_numpy=True)
@@ -187,7 +188,12 @@ def _find(settings: SourceSettings, own: str | None) -> Iterator[Found]:
         if chosen and not (name.startswith(OWN_STREAM_PREFIX) or why_not_eeg(stream)):
             size = f"{stream.channel_count()} × {stream.nominal_srate():g} Hz"
             title = name if choice == name else f"{name}, {choice}"
-            offered[choice] = Found(f"lsl:{choice}", f"{title} (LSL, {stream.type()}, {size})")
+            offered[choice] = Found(
+                f"lsl:{choice}",
+                f"{title} (LSL, {stream.type()}, {size})",
+                name=title,
+                channels=stream.channel_count(),
+            )
     yield from offered.values()
     yield Found("lsl", "Wait for any LSL EEG stream")
 

@@ -55,10 +55,11 @@ def find_stream(name: str | None, streams: list[Any]) -> Any:
     if matches := streams_named(name, streams):
         return _only_one(matches)
     wanted = f"called '{name}'" if name else "of type EEG"
-    others = f" Other streams, which lsl:NAME selects: {listing(streams)}." if streams else ""
+    others = f" Other streams: {listing(streams)}." if streams else ""
     raise SourceUnavailable(
         f"No LSL stream {wanted} was found. Turn on the LSL outlet in the headset's "
-        f"software, on this network; brainsong waits for it.{others}"
+        f"software, on this network; brainsong waits for it.{others}",
+        advice="Choose one with lsl:NAME." if streams else "",
     )
 
 
@@ -69,8 +70,9 @@ def find_again(sender: Sender, streams: list[Any]) -> Any:
     if alike := [stream for stream in streams if sender.is_like(stream)]:
         raise SourceUnavailable(
             f"LSL stream '{sender.name}' is not back, and brainsong waits for it. Another headset "
-            f"or computer sends {listing(alike)}, which may be another person's. If it is yours, "
-            "start brainsong again."
+            f"or computer sends {listing(alike)}, which may be another person's.",
+            "other_headset",
+            "If it is yours, start brainsong again.",
         )
     raise SourceUnavailable(
         f"No LSL stream called '{sender.name}' has come back. Turn on the LSL outlet in the "
@@ -91,10 +93,11 @@ def _only_one(matches: list[Any]) -> Any:
     if len(matches) == 1:
         return matches[0]
     choices = sorted({f"lsl:{choice_of(stream, matches)}" for stream in matches})
-    advice = "Stop or rename all but one"
-    if len(choices) == len(matches):
-        advice = f"Choose one with lsl:NAME, as in {' or '.join(choices)}"
-    raise BrainsongError(f"Several LSL streams match: {listing(matches)}. {advice}.")
+    cause = f"Several LSL streams match: {listing(matches)}."
+    if len(choices) < len(matches):
+        raise BrainsongError(f"{cause} Stop or rename all but one.")
+    advice = f"Choose one with lsl:NAME, as in {' or '.join(choices)}."
+    raise BrainsongError(cause, "several_sources", advice)
 
 
 def delivered_rates(streams: list[Any], listen_s: float = SILENCE_S) -> list[float]:

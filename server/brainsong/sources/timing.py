@@ -66,7 +66,7 @@ class RateMeter:
                 self.doubt = (
                     f"The source declares {self._declared_hz:g} Hz but delivers "
                     f"{ratio * self._declared_hz:.0f}, so it is not staged. Check its settings and "
-                    "its radio link, or give its true --rate; for a replay, give its --speed."
+                    "its radio link, or give its true rate; for a replay, give its speed."
                 )
 
 

@@ -33,9 +33,11 @@ def load_stager(name: str | Path | None) -> StagerModels:
         network = load_model(Path(own or SHIPPED_STAGER).expanduser())
     except BrainsongError as error:
         hint = f" For the joint stager, give `{JOINT}`." if own else ""
-        raise FieldError("stager", f"{error}{hint}") from None
+        raise FieldError("stager", error.cause, advice=f"{error.advice}{hint}".strip()) from None
     with for_field("stager"):
         partner = load(RobustSleepNet, store.installed_path(PARTNER)) if name == JOINT else None
     if not STAGER_MARK.items() <= network.metadata.items():
-        raise FieldError("stager", f"{name} is not a stager. Make one: brainsong-train staging")
+        raise FieldError(
+            "stager", f"{name} is not a stager.", "wrong_model", "Make one: brainsong-train staging"
+        )
     return StagerModels(network, not own, partner)

@@ -137,7 +137,9 @@ def state_of(name: str) -> State:
 def installed_path(name: str) -> Path:
     """The model's file, which has just been checked."""
     if (state := state_of(name)) != "installed":
-        raise BrainsongError(f"The model {name} is {state}. Run: {find_model(name).command}")
+        raise BrainsongError(
+            f"The model {name} is {state}.", "not_installed", f"Run: {find_model(name).command}"
+        )
     return model_path(name)
 
 

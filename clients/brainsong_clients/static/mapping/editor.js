@@ -1,6 +1,6 @@
 // The editor of the mapping. Each change goes to the session at once, and to the file on Save.
 
-import { api, sessionPath } from "../api.js";
+import { api, server, sessionPath } from "../api.js";
 import { $, setText } from "../page.js";
 import { Row } from "./row.js";
 
@@ -46,6 +46,8 @@ export class MappingEditor {
       $("#mapping summary").focus();
       this.#ask("PATCH", "", { controllers: true });
     };
+    // A change that did not get through is sent again, and any warning goes.
+    server.addEventListener("back", () => (this.#ahead ? this.#apply() : this.#showMistake()));
     $("#mapping-download").href = `api/v1/${this.#path}/mapping.toml`;
   }
 
@@ -87,9 +89,7 @@ export class MappingEditor {
       this.#settings = (await api("GET", this.#path)).settings;
       $("#mapping-save").hidden = !file;
       const state = saved ? `${file} holds this mapping.` : `Not yet saved to ${file}.`;
-      const without =
-        "The server has no settings file, so this mapping ends with it. To keep it, download it " +
-        "and start the server with --config brainsong.toml.";
+      const without = "The server has no settings file. The download can serve as one.";
       setText($("#mapping-file"), file ? state : without);
       this.#show();
       this.#meter();

@@ -50,7 +50,10 @@ class EdfRecording:
         signals, self._per_record, self.others = _eeg_signals(header, path, wiring)
         if header.record_s < 1e-9 and not wiring.rate:
             raise FieldError(
-                "rate", f"{path} has records of 0 s, so its sampling rate is unknown. Give --rate."
+                "rate",
+                f"{path} has records of 0 s, so its sampling rate is unknown.",
+                "needs_rate",
+                "Give --rate.",
             )
         if header.record_bytes > _MAX_RECORD_BYTES:
             raise damaged(path, f"its records claim {header.record_bytes:,} bytes each")
@@ -199,7 +202,8 @@ def _eeg_signals(
             )
         raise BrainsongError(
             f"{path} holds no EEG, only: {listing(others)}. Give the file that has the raw "
-            "signals, or name one of these with --channel."
+            "signals.",
+            advice="Or name one of these with --channel.",
         )
     by_rate = sorted(candidates, key=lambda signal: -signal.samples)
     best = by_rate[0]

@@ -18,8 +18,9 @@ _IN_THE_EXTRA = {"mne", "h5py", "pymatreader", "mffpy", "defusedxml"}
 
 def _need_extra(path: Path) -> BrainsongError:
     return BrainsongError(
-        f"Reading {path} needs the mne extra, brainsong[mne]. In a clone of brainsong, run: "
-        'pip install ".[mne]"'
+        f"Reading {path} needs the mne extra, brainsong[mne].",
+        "not_installed",
+        'In a clone of brainsong, run: pip install ".[mne]"',
     )
 
 
@@ -75,7 +76,9 @@ def _explained(path: Path, title: str, error: Exception) -> BrainsongError:
     if absent in _IN_THE_EXTRA:
         return _need_extra(path)
     if absent:
-        return BrainsongError(f"Reading {path} needs another package. Run: pip install {absent}")
+        return BrainsongError(
+            f"Reading {path} needs another package.", "not_installed", f"Run: pip install {absent}"
+        )
     if isinstance(error, FileNotFoundError) and error.filename:
         return BrainsongError(
             f"{path} needs the file {Path(error.filename).name}, which is not there. "

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from brainsong.core.errors import BrainsongError
+from brainsong.core.errors import BrainsongError, FieldError
 from brainsong.core.kinds import may_be_eeg
 from brainsong.core.wiring import Wiring
 from brainsong.formats.base import Format, damaged
@@ -57,7 +57,7 @@ def _open(given: Path, wiring: Wiring) -> MneRecording:
         )
     stated_hz = _number(fields["srate"])
     if not (rate_hz := stated_hz if 0 < stated_hz < math.inf else wiring.rate):
-        raise BrainsongError(f"{path} states no rate. Give --rate.")
+        raise FieldError("rate", f"{path} states no rate.", "needs_rate", "Give --rate.")
     samples, channels, count = _samples(path, fields, scratch)
     if given != path and given.name.casefold() != samples.resolve().name.casefold():
         log.warning("%s does not keep its samples in %s, which is not read.", path.name, given.name)

@@ -44,8 +44,9 @@ def has_decimal_commas(path: Path, title: list[str], lines: list[str], labels: i
     raise FieldError(
         "labels",
         f"{path} can be read in two ways: '{wholes[0]},{fractions[0]}' may be one channel with a "
-        "decimal comma, or two channels. Name them to say which, as in --labels Cz or "
-        "--labels C3,C4.",
+        "decimal comma, or two channels.",
+        "needs_labels",
+        "Name them to say which, as in --labels Cz or --labels C3,C4.",
     )
 
 

@@ -196,10 +196,17 @@ def _choose(path: Path, addresses: Sequence[str], wanted: str | None) -> str:
     if len(choices) > 8:
         listed += ", …"
     if eeg:
-        raise FieldError("stream", f"{path} has EEG at {listed}. Choose one with --stream.")
+        raise FieldError(
+            "stream", f"{path} has EEG at {listed}.", "needs_stream", "Choose one with --stream."
+        )
     lack = f"{path} is a log of messages with no raw EEG"
     if any(map(_may_be_eeg, addresses)):
-        raise FieldError("stream", f"{lack} by name, only: {listed}. Give the EEG's with --stream.")
+        raise FieldError(
+            "stream",
+            f"{lack} by name, only: {listed}.",
+            "needs_stream",
+            "Give the EEG's with --stream.",
+        )
     raise BrainsongError(f"{lack}, only: {listed}. Record the raw EEG too.")
 
 

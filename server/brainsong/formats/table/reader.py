@@ -149,8 +149,10 @@ class TableRecording:
             lack = f"has {words} for its sampling rate, {doubt}"
         return FieldError(
             "rate",
-            f"{path} {lack}, and {cause}. Give it with --rate: Emotiv has 128 or 256 Hz, Muse 256, "
-            "Cyton 250, Cyton with Daisy 125, Ganglion 200.",
+            f"{path} {lack}, and {cause}. Emotiv has 128 or 256 Hz, Muse 256, Cyton 250, "
+            "Cyton with Daisy 125, Ganglion 200.",
+            "needs_rate",
+            "Give it with --rate.",
         )
 
 

@@ -51,7 +51,9 @@ class XdfRecording:
         name = f"Stream '{header.name}' in {path}"
         rows, self.others = header.pick(wiring)
         if not rows:
-            raise BrainsongError(f"{name} holds no EEG. Choose another with --stream.")
+            raise BrainsongError(
+                f"{name} holds no EEG.", "needs_stream", "Choose another with --stream."
+            )
         self._timing = Timing(name, *self._first_stamps(), header.rate_hz, wiring.rate)
         if (rate_hz := self._timing.rate_hz) < MIN_RATE_HZ:
             raise too_slow(path, rate_hz)

@@ -91,14 +91,16 @@ def _believed_hz(
     off = abs(shown_hz / declared_hz - 1) if declared_hz else math.inf
     steady = spread < 0.05 or (spread < 0.15 and off > 0.3)
     if not declared_hz and not (steady and shown_hz >= MIN_RATE_HZ):
-        raise FieldError("rate", f"{name} states no rate. Give --rate.")
+        raise FieldError("rate", f"{name} states no rate.", "needs_rate", "Give --rate.")
     if not off > max(0.01, spread):
         return declared_hz
     if steady and shown_hz < MIN_RATE_HZ:
         raise FieldError(
             "rate",
             f"{name} declares {declared_hz:g} Hz, but its time stamps show {shown_hz:.2g} samples "
-            "a second, which is not raw EEG. If they are wrong, give --rate.",
+            "a second, which is not raw EEG.",
+            "needs_rate",
+            "If they are wrong, give --rate.",
         )
     nearest_hz = float(_USUAL_HZ[abs(_USUAL_HZ - shown_hz).argmin()])
     usual = abs(shown_hz / nearest_hz - 1) < max(0.004, min(spread / 2, 0.02))

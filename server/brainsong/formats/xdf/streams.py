@@ -79,18 +79,22 @@ class Contents:
         )
         if matches:
             raise FieldError(
-                "stream", f"{self._path} has several EEG streams: {listing}. Give --stream one."
+                "stream",
+                f"{self._path} has several EEG streams: {listing}.",
+                "needs_stream",
+                "Give --stream one.",
             )
         if self._unreadable or (self.lost_places and not streams):
             raise damaged(self._path, "a stream's header cannot be read")
         message = (
             f"{self._path} holds no EEG stream{f' called {wanted}' if wanted else ''}, only: "
-            f"{listing or 'its header'}. Give --stream one that has raw EEG, or record it again."
+            f"{listing or 'its header'}."
         )
+        advice = "Give --stream one that has raw EEG, or record it again."
         # A stream that states no rate may be EEG of another type.
         if any(not (each.header.rate_hz or each.markers) for each in usable):
-            raise FieldError("stream", message)
-        raise BrainsongError(message)
+            raise FieldError("stream", message, "needs_stream", advice)
+        raise BrainsongError(message, "no_raw_eeg", advice)
 
     def _take(self, chunk: xdf.Chunk, file: BinaryIO) -> bool:
         """False if it is damaged."""

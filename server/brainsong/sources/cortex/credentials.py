@@ -23,14 +23,15 @@ def load_credentials(path: Path | None) -> Credentials:
     names = ("client_id", "client_secret", "license")
     found = {name: os.environ.get(f"EMOTIV_{name.upper()}", "").strip() for name in names}
     if path:
-        with explained(f"Cannot read {path}", "Check --cortex-credentials."):
+        with explained(f"Cannot read {path}", "Check --cortex-credentials.", "fixed_at_start"):
             text = read_text(path.expanduser())
         found = {name.lower(): value for name, value in _LINE.findall(text)}
     if missing := [name for name in names[:2] if not found.get(name)]:
         where = f"{path} has no line" if path else "The environment has no"
         raise BrainsongError(
-            f"{where} EMOTIV_{missing[0].upper()}. Register a Cortex app in your Emotiv account. "
+            f"{where} EMOTIV_{missing[0].upper()}. Register a Cortex app in your Emotiv account.",
+            "fixed_at_start",
             "Set EMOTIV_CLIENT_ID and EMOTIV_CLIENT_SECRET in the environment, or in the file that "
-            "--cortex-credentials names."
+            "--cortex-credentials names.",
         )
     return Credentials(*(found.get(name, "") for name in names))

@@ -58,7 +58,7 @@ def subscribe(
             )
             rpc.warnings()
 
-        advice = "Check the headset in the EMOTIV Launcher, and for a Flex --cortex-mappings."
+        advice = "Check the headset in the EMOTIV Launcher, and for a Flex the map of its wires."
         headset = yield from _connect_headset(rpc, choice)
         subscription.headset = str(headset["id"])
         if is_flex(headset):  # Keep the Launcher's mappings, to reconnect with after a drop.
@@ -134,9 +134,9 @@ def _connect_headset(rpc: Rpc, choice: HeadsetChoice) -> Generator[str, None, di
 def _ask_to_connect(rpc: Rpc, headset: dict[str, Any], mappings: dict[str, str]) -> None:
     if is_flex(headset) and not mappings:
         raise BrainsongError(
-            f"{headset['id']} is a Flex, which connects only with a map of its wires. Give each "
-            f"wire's electrode, as in --cortex-mappings {EXAMPLE}, or connect it in the EMOTIV "
-            "Launcher first."
+            f"{headset['id']} is a Flex, which connects only with a map of its wires. "
+            "Connect it in the EMOTIV Launcher first.",
+            advice=f"Or give each wire's electrode, as in --cortex-mappings {EXAMPLE}.",
         )
     more: dict[str, Any] = {"mappings": mappings} if is_flex(headset) else {}
     rpc.call("controlDevice", command="connect", headset=headset["id"], **more)

@@ -37,7 +37,9 @@ def tls_context(root: Path | None) -> ssl.SSLContext:
             "it is not a PEM certificate" if isinstance(error, ssl.SSLError) else describe(error)
         )
         raise BrainsongError(
-            f"Cannot use {root}: {cause}. Give --cortex-ca Emotiv's rootCA.pem."
+            f"Cannot use {root}: {cause}.",
+            "fixed_at_start",
+            "Give --cortex-ca Emotiv's rootCA.pem.",
         ) from None
     if root:
         # Emotiv's root lacks the keyUsage that Python 3.13 demands. The chain is still verified.
@@ -59,12 +61,16 @@ class Rpc:
             )
         except ssl.SSLCertVerificationError as error:
             raise BrainsongError(
-                f"Cortex's certificate is not trusted ({error.verify_message}). Give --cortex-ca "
-                "Emotiv's root certificate, rootCA.pem, from its cortex-example repository."
+                f"Cortex's certificate is not trusted ({error.verify_message}).",
+                "fixed_at_start",
+                "Give --cortex-ca Emotiv's root certificate, rootCA.pem, from its cortex-example "
+                "repository.",
             ) from None
         except (InvalidURI, ValueError):
             raise BrainsongError(
-                f"'{url}' is not an address. Give --cortex-url as wss://HOST:PORT."
+                f"'{url}' is not an address.",
+                "fixed_at_start",
+                "Give --cortex-url as wss://HOST:PORT.",
             ) from None
         except (OSError, WebSocketException):
             raise SourceUnavailable(

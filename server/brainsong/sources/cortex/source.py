@@ -151,7 +151,9 @@ class CortexSource(Source):
         names = self._subscription.columns["eeg"]
         if not (self._subscription.rate_hz or self._wiring.rate):
             raise BrainsongError(
-                f"Cortex gives no rate for {self._headset}. Give --rate, 128 or 256."
+                f"Cortex gives no rate for {self._headset}.",
+                "needs_rate",
+                "Give --rate, 128 or 256.",
             )
         sensors = [i for i, name in enumerate(names) if is_eeg_name(name)]
         labels = [names[i] for i in sensors]

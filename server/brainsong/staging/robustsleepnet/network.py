@@ -54,7 +54,9 @@ class RobustSleepNet:
         self._session = open_session(path, [INPUT], _ADVICE)
         self.metadata: dict[str, str] = self._session.get_modelmeta().custom_metadata_map
         if self.metadata.get("mark") != MARK:
-            raise BrainsongError(f"Another version of brainsong built the model {path}. {_ADVICE}")
+            raise BrainsongError(
+                f"Another version of brainsong built the model {path}.", "not_installed", _ADVICE
+            )
 
     def probabilities(self, standardised: NDArray[np.floating]) -> NDArray[np.float32]:
         """(windows, epochs, channels, 28, 65) to (windows, epochs, 5), in the order of STAGES."""
