@@ -102,7 +102,8 @@ class Wiring(PartSettings):
         if self.labels and len(self.labels) != len(labels):
             raise FieldError(
                 "labels",
-                f"The labels name {len(self.labels)} channel(s), but {name} has {len(labels)}.",
+                f"The list of labels names {len(self.labels)} channel(s), but {name} has "
+                f"{len(labels)}.",
                 "needs_labels",
                 f"Name each in turn in --labels, with {UNUSED} for one that is not used.",
             )

@@ -47,6 +47,12 @@ _ENDINGS = {
 }
 
 
+def _secure_url(url: str) -> str:
+    if not url.startswith("wss://"):
+        raise ValueError("Give it as wss://HOST:PORT")
+    return url
+
+
 class CortexSettings(SourceSettings):
     cortex_credentials: Annotated[
         Path | None,
@@ -60,7 +66,7 @@ class CortexSettings(SourceSettings):
         Path | None, Option("Emotiv's root certificate.", "FILE", change="never")
     ] = None
     cortex_url: Annotated[
-        str, Field(pattern="^wss://"), Option("Where Cortex listens.", "URL", change="never")
+        str, AfterValidator(_secure_url), Option("Where Cortex listens.", "URL", change="never")
     ] = "wss://localhost:6868"
     cortex_mappings: Annotated[
         dict[str, str],
