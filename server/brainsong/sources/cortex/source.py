@@ -47,6 +47,12 @@ _ENDINGS = {
 }
 
 
+def _secure_url(url: str) -> str:
+    if not url.startswith("wss://"):
+        raise ValueError("Give it as wss://HOST:PORT")
+    return url
+
+
 class CortexSettings(SourceSettings):
     cortex_credentials: Annotated[
         Path | None,
@@ -60,7 +66,7 @@ class CortexSettings(SourceSettings):
         Path | None, Option("Emotiv's root certificate.", "FILE", change="never")
     ] = None
     cortex_url: Annotated[
-        str, Field(pattern="^wss://"), Option("Where Cortex listens.", "URL", change="never")
+        str, AfterValidator(_secure_url), Option("Where Cortex listens.", "URL", change="never")
     ] = "wss://localhost:6868"
     cortex_mappings: Annotated[
         dict[str, str],
@@ -151,7 +157,9 @@ class CortexSource(Source):
         names = self._subscription.columns["eeg"]
         if not (self._subscription.rate_hz or self._wiring.rate):
             raise BrainsongError(
-                f"Cortex gives no rate for {self._headset}. Give --rate, 128 or 256."
+                f"Cortex gives no rate for {self._headset}.",
+                "needs_rate",
+                "Give --rate, 128 or 256.",
             )
         sensors = [i for i, name in enumerate(names) if is_eeg_name(name)]
         labels = [names[i] for i in sensors]
