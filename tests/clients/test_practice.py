@@ -155,7 +155,7 @@ def test_a_site_that_is_absent_is_refused_and_another_is_named(visit, simulated,
 
     with Server(write_edf({"Fz-A1": simulated})) as server:
         page = check_the_signal(server)
-        expect(page.locator("#problem")).to_contain_text("FC5, and this headset has Fz-A1.")
+        expect(page.locator("#problem")).to_contain_text("FC5, and the source has Fz-A1.")
         page.close()
     with Server("demo") as server:
         page = check_the_signal(server)

@@ -135,6 +135,8 @@ def test_an_analysis_that_runs_late_blames_the_computer_and_still_stages(
         live.until(40)
     said = [e["message"] for e in live.of("status") if e["state"] == "streaming"]
     assert [("This computer is overloaded" in each) for each in said[-2:]] == [True, False]
+    codes = [e["code"] for e in live.of("status") if e["state"] == "streaming"]
+    assert codes[-2:] == ["overloaded", None]
     assert [e["stage"] != "?" for e in live.of("stage") if e["final"]] == [True]
 
 

@@ -6,7 +6,6 @@ import { $, clockText, element, percent, setOptions, setText, tableRow } from ".
 import { phaseText } from "./participant.js";
 import { figure } from "./plots/numbers.js";
 import { Rules } from "./plots/rules.js";
-import { forThePage } from "./wording.js";
 
 const SUMMARY_EVERY_S = 5;
 
@@ -118,7 +117,7 @@ export class Practitioner {
     const shams = modes.find((each) => each.mode === "feedback").settings.sham;
     setOptions($("#sham"), [["", "none: real feedback"], ...shams], summary.sham ?? "");
     const peak = summary.alpha_peak_hz ? ` Alpha peak ${summary.alpha_peak_hz} Hz.` : "";
-    const note = summary.site_note ? ` ${forThePage(summary.site_note)}` : "";
+    const note = summary.site_note ? ` ${summary.site_note}` : "";
     setText($("#protocol-about"), `${summary.title}, at ${summary.channels.join(" and ")}.${note}${peak}`);
     $("#is-sham").hidden = !summary.sham;
     const names = summary.rules.map((rule) => rule.name);

@@ -1,7 +1,7 @@
 // The stored recordings.
 
 import { ask, attempt, once } from "./actions.js";
-import { api } from "./api.js";
+import { api, server } from "./api.js";
 import { keepSession } from "./header.js";
 import { $, clockText, element, setText } from "./page.js";
 import { replay, whoPlays } from "./play.js";
@@ -54,4 +54,5 @@ async function refresh() {
 
 document.addEventListener("visibilitychange", () => document.hidden || attempt(refresh));
 keepSession();
+server.addEventListener("back", () => attempt(refresh));
 attempt(refresh);

@@ -2,7 +2,7 @@
 
 import { api, sessionPath } from "./api.js";
 
-/** @typedef {{state: string, message: string, channel?: string | null}} Status */
+/** @typedef {{state: string, message: string, code?: string | null, cause?: string | null, channel?: string | null}} Status */
 /** @typedef {{stage: string, probabilities: Record<string, number>, reason: string | null, poor_signal?: boolean}} Stage */
 /** @typedef {{label: string, flags: string[], usable: boolean, rms_uv: number}} Verdict */
 /** @typedef {{at: number, label: string}} Marker */

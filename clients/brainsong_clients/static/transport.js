@@ -4,7 +4,7 @@ import { Changes, once } from "./actions.js";
 import { api, mayAct } from "./api.js";
 import { $, clockText, setOptions, setText } from "./page.js";
 import { drawStrip } from "./plots/hypnogram.js";
-import { forThePage } from "./wording.js";
+import { worded } from "./wording.js";
 
 /**
  * @typedef {object} Player
@@ -12,7 +12,8 @@ import { forThePage } from "./wording.js";
  * @property {number} length_s
  * @property {string[] | null} stages
  * @property {number} progress
- * @property {string | null} problem
+ * @property {string | null} code
+ * @property {string | null} cause
  */
 /** @import { Session } from "./session.js" */
 
@@ -79,7 +80,7 @@ export class Transport {
       .catch(() => null);
     if (!player || turn !== this.#asked) return;
     this.#show(player);
-    if (!(player.stages || player.problem)) setTimeout(() => this.#ask(turn), ASK_EVERY_MS);
+    if (!(player.stages || player.cause)) setTimeout(() => this.#ask(turn), ASK_EVERY_MS);
   }
 
   /** @param {Player | null} player */
@@ -89,7 +90,7 @@ export class Transport {
     this.#move();
     for (const button of this.#buttons) button.disabled = !player?.stages?.includes(button.value);
     const finding = `Finding the stages: ${Math.round(100 * (player?.progress ?? 0))}%`;
-    setText($("#finding"), player?.stages ? "" : forThePage(player?.problem ?? finding));
+    setText($("#finding"), player?.stages ? "" : worded(player ?? {}) || finding);
     this.#drawStages();
   }
 

@@ -6,6 +6,7 @@ import { $, setText } from "./page.js";
 import { mayStart, play, replay, whoPlays } from "./play.js";
 import { isReplayed } from "./transport.js";
 import { storeWiring, uploadPath, WiringFields } from "./wiring.js";
+import { needsWiring, worded } from "./wording.js";
 
 /**
  * @typedef {object} Upload
@@ -14,7 +15,8 @@ import { storeWiring, uploadPath, WiringFields } from "./wiring.js";
  * @property {number} bytes
  * @property {number | null} progress
  * @property {boolean} reported
- * @property {string | null} problem
+ * @property {string | null} code
+ * @property {string | null} cause
  * @property {import("./wiring.js").Wiring} wiring
  */
 
@@ -178,8 +180,8 @@ class Row {
 
   /** @param {Upload} upload */
   show(upload) {
-    const { name, bytes, progress, reported, problem, wiring } = upload;
-    if (problem && problem !== this.#upload.problem) this.part("details").open = true;
+    const { name, bytes, progress, reported, cause, wiring } = upload;
+    if (needsWiring(upload) && cause !== this.#upload.cause) this.part("details").open = true;
     this.#upload = upload;
     setText(this.part("strong"), name);
     setText(this.part(".size"), sizeText(bytes));
@@ -188,7 +190,7 @@ class Row {
     const idle = reported ? "Make it again" : "Make a report";
     setText(this.part(".report"), progress === null ? idle : "Making the report…");
     const kept = reported ? " The earlier report is still there." : "";
-    setText(this.part(".trouble"), problem ? problem + kept : "");
+    setText(this.part(".trouble"), cause ? worded(upload) + kept : "");
     this.#wiring.show(wiring);
   }
 

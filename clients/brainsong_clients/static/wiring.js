@@ -2,6 +2,7 @@
 
 import { api, Refused } from "./api.js";
 import { $, setOptions } from "./page.js";
+import { needsWiring } from "./wording.js";
 
 /** @typedef {Record<string, unknown>} Wiring */
 
@@ -63,9 +64,7 @@ export class WiringFields {
       for (const { input, value } of sent) if (input.value === value) this.#edited.delete(input);
       return answer;
     } catch (error) {
-      if (error instanceof Refused && error.loc.some((key) => key in NOTHING)) {
-        this.#details.open = true;
-      }
+      if (error instanceof Refused && needsWiring(error)) this.#details.open = true;
       throw error;
     }
   }

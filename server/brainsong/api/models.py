@@ -98,6 +98,7 @@ class Mistake(BaseModel):
     msg: str
     type: str
     code: str = Field(description="Why, for a program: such as `invalid` or `no_session`.")
+    cause: str = Field(description="`msg`, less any advice for the command line or the API.")
 
 
 class RefusalView(BaseModel):

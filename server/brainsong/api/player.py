@@ -9,6 +9,7 @@ from typing import Annotated, NamedTuple
 from fastapi import APIRouter, Depends
 
 from brainsong.api.models import Jump
+from brainsong.api.refusals import problem_fields
 from brainsong.api.sessions import session_finder
 from brainsong.core.errors import Conflict, FieldError, for_field
 from brainsong.core.stages import EPOCH_S
@@ -78,7 +79,7 @@ def player_routes(sessions: Sessions) -> APIRouter:
             length_s=length_s,
             stages=staging.stages,
             progress=staging.progress,
-            problem=staging.problem,
+            **problem_fields(staging.problem),
         )
 
     @router.post("")
@@ -103,7 +104,7 @@ def _next_stretch_s(now: PlayerView, stage: str) -> float:
     """When that stage next begins. A brief stretch counts only if there is no longer one."""
     if now.stages is None:
         raise Conflict(
-            "stages_not_ready", now.problem or "Its stages are still being found. Try again soon."
+            "stages_not_ready", now.cause or "Its stages are still being found. Try again soon."
         )
     stretches, epoch = {}, 0
     for each, run in groupby(now.stages):

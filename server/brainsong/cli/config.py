@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from brainsong.core.errors import BrainsongError
 from brainsong.core.settings import PartSettings, flag_of
+from brainsong.core.validation import in_plain_words
 from brainsong.formats.toml import read_toml
 from brainsong.live.settings import ServeSettings
 from brainsong.music.mapping import Controller
@@ -46,7 +47,7 @@ def _read(path: Path) -> dict[str, Any]:
 def _explain(error: ValidationError, config: Path | None, flags: Mapping[str, str]) -> str:
     first = error.errors()[0]
     name, *inside = first["loc"]
-    advice = first["msg"].removeprefix("Value error, ").replace("Input", "It")
+    advice = in_plain_words(first, "It").removesuffix(".")
     if name != "mapping":
         where = flags.get(str(name)) or f"'{name}' in {config}"
         return f"{where} cannot be {first['input']!r}. {advice}."
@@ -64,5 +65,5 @@ def _explain(error: ValidationError, config: Path | None, flags: Mapping[str, st
     if inside[1] == "range":
         return f"'range' of {where} cannot be {first['input']!r}. Give two numbers, as in [1, 100]."
     if first["type"] == "missing":
-        return f"{where} has no '{inside[1]}'. {advice if inside[1] == 'cc' else 'Add it'}."
+        return f"{where} has no '{inside[1]}'. {first['msg'] if inside[1] == 'cc' else 'Add it'}."
     return f"'{inside[1]}' of {where} cannot be {first['input']!r}. {advice}."

@@ -149,4 +149,4 @@ def open_session(path: Path, inputs: list[str], advice: str = _TRAIN_AGAIN) -> A
         if [given.name for given in session.get_inputs()] == inputs:
             return session
         cause = "it is another kind of model"
-    raise BrainsongError(f"Cannot load the model {path}: {cause}. {advice}")
+    raise BrainsongError(f"Cannot load the model {path}: {cause}.", "wrong_model", advice)

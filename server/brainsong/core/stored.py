@@ -17,11 +17,8 @@ class Unreadable(BrainsongError):
     """`fault` completes a sentence that begins with the file's name."""
 
     def __init__(self, path: Path, fault: str) -> None:
-        super().__init__(path, fault)
+        super().__init__(f"{path} {fault}.")
         self.path, self.fault = path, fault
-
-    def __str__(self) -> str:
-        return f"{self.path} {self.fault}."
 
 
 def read_stored(kind: type[M], path: Path, newest_format: int, **known: str) -> M:

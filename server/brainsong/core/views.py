@@ -40,6 +40,8 @@ class SourceView(BaseModel):
     title: str
     board_options: dict[str, str] = {}
     description: str = ""
+    name: str | None = Field(default=None, description="Of a stream that is on the network.")
+    channels: int | None = Field(default=None, description="How many such a stream has.")
 
 
 class ControlView(BaseModel):
@@ -81,7 +83,12 @@ class ChannelMenu(BaseModel):
     derivations: list[str] = Field(description="Differences that are worth trying as `channel`.")
 
 
-class PlayerView(BaseModel):
+class MayFail(BaseModel):
+    code: str | None = Field(default=None, description="Of the `problem`, as in a refusal.")
+    cause: str | None = Field(default=None, description="Of the `problem`, as in a refusal.")
+
+
+class PlayerView(MayFail):
     position_s: float
     length_s: float
     stages: Sequence[str] | None = Field(description="Of every epoch, once they are known.")
@@ -89,7 +96,7 @@ class PlayerView(BaseModel):
     problem: str | None = None
 
 
-class UploadView(BaseModel):
+class UploadView(MayFail):
     name: str
     source: str
     bytes: int

@@ -4,7 +4,7 @@ import threading
 import time
 from dataclasses import replace
 
-from brainsong.core.errors import BrainsongError
+from brainsong.core.errors import BrainsongError, ExplainedError
 from brainsong.core.stream import Block, StreamInfo
 from brainsong.core.suspend import elapsed_s, slept_s
 from brainsong.live.capacity import Usage
@@ -54,10 +54,11 @@ class MissingSource(Source):
     reconnects = False
 
     def __init__(self, error: BrainsongError) -> None:
-        self._cause = str(error)
+        self._error = error
 
     def open(self) -> StreamInfo:
-        raise BrainsongError(f"Its source cannot be opened again yet. {self._cause}")
+        cause = f"Its source cannot be opened again yet. {self._error.cause}"
+        raise BrainsongError(cause, self._error.code, self._error.advice)
 
 
 class Acquisition:
@@ -97,7 +98,7 @@ class Acquisition:
         except SourceEnded:
             self.run.pause("ended", "The recording has ended. Start it again, or choose a source.")
         except Exception as error:
-            self.run.pause("error", _plain(error))
+            self.run.pause("error", *_plain(error))
             raise
         finally:
             self._markers.close()
@@ -111,10 +112,10 @@ class Acquisition:
         try:
             self._read(self.connect())
         except SourcePending as error:
-            self._wait(str(error))
+            self._wait(*_plain(error))
             return 0.0
         except SourceUnavailable as error:
-            self._wait(str(error))
+            self._wait(*_plain(error))
         except Exception as error:
             # At the start it is the user's mistake. Later it is a device that is misbehaving
             # in the night, and may recover. A file will not.
@@ -122,7 +123,7 @@ class Acquisition:
                 self.run.has_streamed and self.source.reconnects
             ):
                 raise
-            if self._wait(_plain(error)) and not isinstance(error, BrainsongError):
+            if self._wait(*_plain(error)) and not isinstance(error, BrainsongError):
                 self._log.exception("The source failed, and is opened again.")
             wait_s = _RETRY_AFTER_ERROR_S
         self.disconnect()
@@ -163,9 +164,12 @@ class Acquisition:
         for label, after_s in self._markers.pull():
             self.run.take_marker(label, after_s)
 
-    def _wait(self, message: str) -> bool:
-        return self.run.pause("lost" if self.run.has_streamed else "waiting", message)
+    def _wait(self, cause: str, code: str = "unavailable", advice: str = "") -> bool:
+        return self.run.pause("lost" if self.run.has_streamed else "waiting", cause, code, advice)
 
 
-def _plain(error: Exception) -> str:
-    return str(error) if isinstance(error, BrainsongError) else "An internal error; see the log."
+def _plain(error: Exception) -> tuple[str, str, str]:
+    """Its cause, its code, and its advice for the command line."""
+    if isinstance(error, ExplainedError):
+        return error.cause, error.code, error.advice
+    return "An internal error; see the log.", "failed", ""

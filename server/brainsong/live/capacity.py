@@ -85,10 +85,10 @@ def check_room(loads: Sequence[float], late: int, workers: int | None) -> None:
     cores, count = core_count(), workers or 1
     # Other programs can take the processor too, and only the lateness shows that.
     if sum(loads) > _BUDGET * min(1, cores / count) or late > max(_LEAST_LATE, len(loads) / 2):
-        more = f"start the server with --workers {cores}" if count < cores else None
         raise Full(
             "full",
             "The server is at its capacity, and another session would make all of them late. "
-            f"Remove or stop one, or {more or 'use another computer'}.",
+            "Remove or stop one, or use another computer.",
             field="id",
+            advice=f"Or start the server with --workers {cores}." if count < cores else "",
         )

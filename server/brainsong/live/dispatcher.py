@@ -155,7 +155,9 @@ class Dispatcher:
         self._send([*self.analysis.release(), *self._all_off()])
         self._notice_failure()
 
-    def pause(self, state: SourceState, message: str, release: bool) -> None:
+    def pause(
+        self, state: SourceState, message: str, release: bool, code: str | None, advice: str
+    ) -> None:
         if state == "ended":  # A file's last notes keep their length.
             self._play_at_once(self.analysis.release())
         elif release:
@@ -165,7 +167,8 @@ class Dispatcher:
             self.playback.play_now([e.bytes for e in events if isinstance(e, Midi) and e.urgent])
             self._send(events)
             self._notice_failure()
-        self._announce(Status(self.analysis.t, state, message))
+        whole = f"{message} {advice}".strip()
+        self._announce(Status(self.analysis.t, state, whole, code=code, cause=code and message))
         if state not in ("waiting", "lost"):
             self.playback.stop_clock()
             self.stored = self.recorder.close() if self.recorder else None
@@ -263,7 +266,8 @@ class Dispatcher:
         status = streaming_status(
             analysis.t, analysis.setup.info, analysis.channel or "", analysis.staged, gap_s, note
         )
-        self._announce(replace(status, began=self._began), bool(note))
+        code = "overloaded" if overloaded else None
+        self._announce(replace(status, began=self._began, code=code), bool(note))
 
     def _announce(self, status: Status, trouble: bool = False) -> None:
         self._status = status

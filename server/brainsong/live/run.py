@@ -92,7 +92,7 @@ class Run:
         self._last: Future[Any] = self._analysis_thread.submit(lambda: None)
         self._setup: Setup | None = None
         self._position = Position(RATE_HZ)
-        self._state: tuple[SourceState, str] = "waiting", ""
+        self._state: tuple[SourceState, str, str | None, str] = "waiting", "", None, ""
         self._arrived = self.start_s, elapsed_s()  # The end of the samples so far, on both clocks.
         self._signal_s: float | None = None  # When the night last had signal, once it has begun.
         self._night_over = False
@@ -179,7 +179,7 @@ class Run:
                 how = self.settings, setup.models, position.seconds, pace, now
                 self._recorder.put(Arrival._make((block, self._source, *what, *how)))
             block = replace(block, others=None) if block.others else block
-            self.has_streamed, self._state = True, ("streaming", "")
+            self.has_streamed, self._state = True, ("streaming", "", None, "")
             self._arrived = self._position.seconds, elapsed_s()
             # Once it has lost samples, it gets no more until it has caught up.
             waiting = self._analysis_thread.waiting
@@ -192,10 +192,12 @@ class Run:
                 at = self._position.seconds - (block.samples.shape[1] - place) / position.rate_hz
                 self._put(None, self.dispatcher.mark, round(at, 4), label)
 
-    def pause(self, state: SourceState, message: str) -> bool:
+    def pause(
+        self, state: SourceState, message: str, code: str | None = None, advice: str = ""
+    ) -> bool:
         """The samples have stopped, for now or for good. Gives whether that is news."""
         with self._order:
-            return self._pause(state, message)
+            return self._pause(state, message, code, advice)
 
     def watch_absence(self) -> None:
         """Call this now and then, so that a night is closed though no samples come."""
@@ -347,9 +349,16 @@ class Run:
             self._pause(*self._state, again=True)
         return round(max(0.0, self.now_s() - ago_s), 3)
 
-    def _pause(self, state: SourceState, message: str, again: bool = False) -> bool:
+    def _pause(
+        self,
+        state: SourceState,
+        message: str,
+        code: str | None = None,
+        advice: str = "",
+        again: bool = False,
+    ) -> bool:
         final = state not in ("waiting", "lost")
-        before, self._state = self._state, (state, message)
+        before, self._state = self._state, (state, message, code, advice)
         if news := final or again or before != self._state:
             if state == "stopped" and self._live and self._signal_s is not None:
                 lost_s = self.now_s() - self._position.seconds if before[0] == "lost" else 0.0
@@ -357,7 +366,9 @@ class Run:
             action = Action("release") if final or before[0] == "streaming" else None
             if self._night_over:
                 message += f" {_NIGHT_OVER}"
-            self._put(action, self.dispatcher.pause, state, message, action is not None)
+            self._put(
+                action, self.dispatcher.pause, state, message, action is not None, code, advice
+            )
         return news
 
     def _end_night_by(self, now_s: float) -> None:
@@ -365,11 +376,10 @@ class Run:
             return
         if now_s - self._signal_s >= 3600 * self.settings.new_night_after:
             self._night_over = True
-            streaming = self._state[0] == "streaming"
-            self._pause(
-                *(("lost", "No signal has come for long.") if streaming else self._state),
-                again=True,
-            )
+            if self._state[0] == "streaming":
+                self._pause("lost", "No signal has come for long.", again=True)
+            else:
+                self._pause(*self._state, again=True)
             self._put(None, self.dispatcher.end_night, self._on_night_closed)
             self._recorder = None
 

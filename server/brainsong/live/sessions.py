@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from brainsong.core.errors import BrainsongError, Conflict
+from brainsong.core.validation import in_plain_words
 from brainsong.live.capacity import USUAL, Full, check_room, expected_load, usual_here
 from brainsong.live.restoring import usual_settings
 from brainsong.live.session import Session
@@ -41,9 +42,9 @@ class Sessions(dict[str, Session]):
             holder = "Each worker" if workers else "A server"
             raise Full(
                 "full",
-                f"{holder} holds {MAX_SESSIONS} sessions. Remove one first, or start the server "
-                "with more --workers.",
+                f"{holder} holds {MAX_SESSIONS} sessions. Remove one first.",
                 field="id",
+                advice="Or start the server with more --workers.",
             )
         name = free_name(wanted, taken)
         check_room(self._loads(settings), sum(s.is_late for s in self.values()), workers)
@@ -103,7 +104,7 @@ def _blame(error: ValidationError | BrainsongError, restored: Set[str]) -> tuple
     """Which of the restored settings to do without, and why. The source and volume go last."""
     if isinstance(error, ValidationError):
         first = error.errors()[0]
-        named, cause = set(first["loc"][:1]), f"{first['msg']}."
+        named, cause = set(first["loc"][:1]), in_plain_words(first)
     else:
         named, cause = {getattr(error, "field", "")}, str(error)
     others = restored - OF_THE_SOURCE - {"volume"}

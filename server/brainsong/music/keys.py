@@ -43,7 +43,7 @@ def key_name(text: str) -> str:
     name = text.strip().capitalize()
     name = _OTHER_SPELLINGS.get(name, name)
     if name not in KEYS:
-        raise ValueError(f"Name the tonic alone, and use --scale for minor: {', '.join(KEYS)}")
+        raise ValueError(f"Name the tonic alone, and choose the scale for minor: {', '.join(KEYS)}")
     return name
 
 

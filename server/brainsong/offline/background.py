@@ -33,15 +33,18 @@ class BackgroundRender:
         return None if self.running or self.problem else self._job.result.result()
 
     @property
-    def problem(self) -> str | None:
+    def problem(self) -> BrainsongError | None:
         """Why it failed. Clients see it, so it names the file without its folder."""
         try:
             if not self.running:
                 self._job.result.result()
         except (JobFailed, CancelledError):
-            return f"The analysis of {self._path.name} broke off. Try again."
+            return BrainsongError(
+                f"The analysis of {self._path.name} broke off. Try again.", "failed"
+            )
         except BrainsongError as error:
-            return str(error).replace(str(self._path), self._path.name)
+            cause = error.cause.replace(str(self._path), self._path.name)
+            return BrainsongError(cause, error.code, error.advice)
         return None
 
     def when_done(self, action: Callable[[], object]) -> None:

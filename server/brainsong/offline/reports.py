@@ -60,8 +60,8 @@ def make_report(path: Path, kind: ReportKind, night: StagedNight | None) -> Path
                 write_whole(path, make(StoredRecording(folder)).encode())
             write_whole(_digest_file(path), _digest(night))
     except BrainsongError as error:
-        cause = str(error).replace(str(folder), folder.name)
-        raise Conflict("no_report", f"There is no report. {cause}") from None
+        cause = error.cause.replace(str(folder), folder.name)
+        raise Conflict("no_report", f"There is no report. {cause}", advice=error.advice) from None
     return path
 
 

@@ -74,7 +74,7 @@ class OscOutput(Sink):
         except (OSError, UnicodeError) as error:
             cause = describe(error) if isinstance(error, OSError) else "bad name"
             raise BrainsongError(
-                f"Cannot find the OSC host '{host}': {cause}. Check --osc."
+                f"Cannot find the OSC host '{host}': {cause}.", "fixed_at_start", "Check --osc."
             ) from None
         # Most of these programs listen on IPv4 alone.
         self._address: Any

@@ -91,7 +91,8 @@ def _usable(recording: StoredRecording, values: dict[str, Any], fixed: set[str])
     if str(usable.get("mode", "melody")) not in MODES:
         raise BrainsongError(
             f"{recording.folder} was made in mode {usable['mode']}, which is not installed. "
-            "Install its package, or give another --mode."
+            "Install its package.",
+            advice="Or give another --mode.",
         )
     return usable
 

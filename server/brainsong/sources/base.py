@@ -9,6 +9,7 @@ from typing import Annotated, Any, NamedTuple
 from platformdirs import user_data_path
 from pydantic import Field
 
+from brainsong.core.errors import ExplainedError
 from brainsong.core.parts import Part
 from brainsong.core.settings import Option
 from brainsong.core.stream import Block, StreamInfo
@@ -20,8 +21,10 @@ READ_TIMEOUT_S = 0.3
 SILENCE_S = 3.0
 
 
-class SourceUnavailable(Exception):
+class SourceUnavailable(ExplainedError):
     """The source is absent or was lost, and may come back. The message says what to do."""
+
+    code = "unavailable"
 
 
 class SourcePending(SourceUnavailable):
@@ -83,6 +86,8 @@ class Found(NamedTuple):
     source: str
     title: str
     board_options: Mapping[str, str] = {}
+    name: str | None = None  # These two are for a stream that is announced on the network.
+    channels: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

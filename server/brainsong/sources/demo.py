@@ -5,7 +5,7 @@ from collections.abc import Generator
 import numpy as np
 
 from brainsong.core.arrays import Floats
-from brainsong.core.errors import BrainsongError
+from brainsong.core.errors import FieldError
 from brainsong.core.stages import EPOCH_S
 from brainsong.core.stream import Block, StreamInfo
 from brainsong.core.wiring import Wiring
@@ -91,7 +91,12 @@ def _during(start_s: float, end_s: float, fade_s: float) -> Floats:
 def simulated_night(settings: Wiring, endless: bool = False) -> SimulatedNight:
     for option in ("rate", "labels", "unit", "stream"):
         if getattr(settings, option):
-            raise BrainsongError(f"--{option} is not for the demo. Leave it out, or give a source.")
+            raise FieldError(
+                option,
+                f"The field {option.capitalize()} is not for the demo.",
+                "not_for_demo",
+                f"Leave it out (--{option}), or give a source.",
+            )
     return SimulatedNight(settings.seed, endless)
 
 

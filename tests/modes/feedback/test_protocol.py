@@ -46,5 +46,5 @@ def test_a_protocol_reads_the_same_however_it_was_saved(tmp_path, encoding):
 
 
 def test_a_channel_that_the_source_lacks_is_named(simulated):
-    with pytest.raises(BrainsongError, match=r"'channels' .* Oz, and the source has Fz"):
+    with pytest.raises(BrainsongError, match=r"protocol .* Oz, and the source has Fz"):
         trained(StreamInfo(("Fz",), 100), simulated[None], protocol=protocol(channels=["Oz"]))

@@ -1,6 +1,6 @@
 // The Nights page.
 
-import { api } from "../api.js";
+import { api, server } from "../api.js";
 import { ownSession, showSimulated } from "../header.js";
 import { $, setOptions, setText } from "../page.js";
 import { STAGES } from "../plots/hypnogram.js";
@@ -75,4 +75,5 @@ function nightsIn(listed) {
 for (const key of document.querySelectorAll(".key")) key.append(...STAGES.map(stageKey));
 $("#sleeper").onchange = $("#range").onchange = show;
 $("#retry").onclick = load;
+server.addEventListener("back", load);
 load();

@@ -2,7 +2,6 @@
 
 import { $, element, setText } from "../page.js";
 import { trains } from "../plots/traces.js";
-import { plain } from "./words.js";
 
 /** @import { Heard } from "./types.js" */
 /** @typedef {{label: string, flags: string[], usable: boolean}} Quality */
@@ -48,7 +47,7 @@ export class Electrodes {
       });
       $("#quality").replaceChildren(...items);
       setText($("#trained"), trained.length ? "The trained ones come first, in bold." : "");
-      const advice = [...flags].slice(0, 2).map((flag) => plain(this.#advice[flag] ?? ""));
+      const advice = [...flags].slice(0, 2).map((flag) => this.#advice[flag] ?? "");
       setText($("#advice"), channels.length ? advice.join(" ") : "No signal is coming.");
     }
     const at = (bad.length ? bad.map((each) => each.label) : sites).join(" and ");

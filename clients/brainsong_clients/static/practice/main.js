@@ -1,6 +1,7 @@
 // The practitioner's page: a run, the people, and the protocols.
 
 import { attempt } from "../actions.js";
+import { server } from "../api.js";
 import { Connection } from "../connection.js";
 import { ownSession, showSimulated } from "../header.js";
 import { $, setText } from "../page.js";
@@ -33,7 +34,10 @@ function route() {
   }
   $("#steps").hidden = name !== "run";
   setText($("#problem"), "");
-  views[name].show(id).catch((error) => attempt(() => Promise.reject(error)));
+  views[name].show(id).catch((error) => {
+    // The connection tells of a missing session.
+    if (error.code !== "no_session") attempt(() => Promise.reject(error));
+  });
 }
 
 /** @param {Heard} event */
@@ -48,5 +52,6 @@ function hear(event) {
 
 $("#screen").href = `./${location.search}#participant`;
 addEventListener("hashchange", route);
+server.addEventListener("back", route);
 route();
 new Connection(session, TOPICS, hear);

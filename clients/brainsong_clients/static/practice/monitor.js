@@ -9,7 +9,7 @@ import { SpectrumPlot } from "../plots/spectrum.js";
 import { Traces } from "../plots/traces.js";
 import { Electrodes } from "./electrodes.js";
 import { Thresholds } from "./thresholds.js";
-import { length, plain } from "./words.js";
+import { length } from "./words.js";
 
 /** @import { Heard, Run, Spectrum } from "./types.js" */
 
@@ -66,7 +66,7 @@ export class Monitor {
     const blocks = summary?.blocks ?? [];
     const sites = summary ? `, at ${summary.channels.join(" and ")}` : "";
     setText($("#live-what"), `${run.protocol.title ?? run.protocol.name}${sites}`);
-    setText($("#site-note"), plain(summary?.site_note ?? ""));
+    setText($("#site-note"), summary?.site_note ?? "");
     $("#site-note").hidden = !summary?.site_note;
     $("#is-sham").hidden = !summary?.sham;
     $("#live").classList.toggle("checking", state === "checking");

@@ -7,7 +7,7 @@ import { markCurrent } from "./forms.js";
 import { Monitor } from "./monitor.js";
 import { Result } from "./result.js";
 import { Setup } from "./setup.js";
-import { OUTCOMES, plain } from "./words.js";
+import { OUTCOMES } from "./words.js";
 
 /** @import { Heard, Run } from "./types.js" */
 
@@ -36,6 +36,7 @@ export class RunView {
   #run = null;
   #screen = "";
   #calls = 0; // An answer that a later call has overtaken is out of date.
+  /** @type {import("../session.js").Status} */
   #status = { state: "waiting", message: "" };
   #recorderTrouble = "";
 
@@ -151,11 +152,11 @@ export class RunView {
   }
 
   #showTrouble() {
-    const { state, message } = this.#status;
+    const { state, message, code } = this.#status;
     const live = this.#run && !(this.#run.state in OUTCOMES);
     const matters = state === "offline" || (live && state !== "streaming");
-    const late = live && message.includes("is overloaded") ? LATE : "";
-    setText($("#status"), matters ? (SIGNAL[state] ?? plain(message)) : late);
+    const late = live && code === "overloaded" ? LATE : "";
+    setText($("#status"), matters ? (SIGNAL[state] ?? message) : late);
     $("#next").hidden = state === "error" || state === "ended";
     setText($("#recorder-failed"), this.#run?.problem ?? (live ? this.#recorderTrouble : ""));
   }

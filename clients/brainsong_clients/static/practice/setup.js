@@ -4,7 +4,7 @@ import { attempt, once } from "../actions.js";
 import { api } from "../api.js";
 import { $, setOptions, setText } from "../page.js";
 import { SourceMenu } from "../sources.js";
-import { describe, plain } from "./words.js";
+import { describe } from "./words.js";
 
 /** @import { Heard, Person, PersonRecord, Protocol } from "./types.js" */
 
@@ -35,8 +35,6 @@ export class Setup {
       try {
         await begin({ ...choices, ...this.#sources.chosen, sham: $("#sham").value || null });
         $("#sham").value = ""; // The next person must not get a sham by oversight.
-      } catch (error) {
-        throw new Error(plain(/** @type {Error} */ (error).message));
       } finally {
         setText($("#begin"), "Check the signal");
       }

@@ -57,21 +57,3 @@ export function describe(keys) {
   const held = inhibits ? ` It inhibits ${inhibits}.` : "";
   return `It rewards ${rewards.join(" and ")}${site}.${held} ${duration(keys)}`;
 }
-
-/**
- * The server's words about a file's keys or a command's flags, for a page that has neither.
- * @param {string} message
- */
-export function plain(message) {
-  const sites = message.match(
-    /'channels' of protocol .* asks for (.*), and the source has (.*?)\. /,
-  );
-  if (sites) {
-    const advice = "Choose another protocol, or change its sites under Protocols.";
-    return `The protocol trains ${sites[1]}, and this headset has ${sites[2]}. ${advice}`;
-  }
-  return message
-    .replace(/,? or (check|give) --[a-z-]+/g, "")
-    .replace(/Give --sham/g, "Choose as the sham")
-    .replace(/(?<=^|\. )[^.]*\s--[a-z][^.]*\.\s*/g, "");
-}

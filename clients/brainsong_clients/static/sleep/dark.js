@@ -79,7 +79,7 @@ export class Dark {
     const unscored = this.#whyUnscored();
     const said = [];
     if (status.state === "offline" || orphaned) {
-      said.push(orphaned ? "The server has lost this night." : "The server cannot be reached.");
+      said.push(orphaned ? "The server has lost this night." : status.cause);
       if (by) said.push(`This page rings by itself ${by}.`);
     } else if (unscored) {
       said.push(unscored);

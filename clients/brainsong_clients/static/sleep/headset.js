@@ -4,7 +4,7 @@ import { api } from "../api.js";
 import { $, element, setText } from "../page.js";
 import { recall, remember } from "./storage.js";
 
-/** @typedef {{source: string, kind: string, title: string, board_options: object}} Source */
+/** @typedef {{source: string, kind: string, title: string, board_options: object, name?: string, channels?: number}} Source */
 
 /** @type {Record<string, [string, string]>} */
 const WORDS = {
@@ -127,10 +127,9 @@ export class Headsets {
 }
 
 /** @param {Source} each */
-function wordsFor({ title, kind }) {
-  const [, name, channels] = /^(.*) \(LSL, .*, (\d+) × .*\)$/.exec(title) ?? [];
+function wordsFor({ title, kind, name, channels }) {
   if (!name) return [title, HINTS[kind] ?? ""];
-  return [name, `Streaming over LSL, with ${channels} channel${channels === "1" ? "" : "s"}.`];
+  return [name, `Streaming over LSL, with ${channels} channel${channels === 1 ? "" : "s"}.`];
 }
 
 /** @param {Source} each */

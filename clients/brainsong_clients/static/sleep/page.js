@@ -122,6 +122,7 @@ function enter(screen) {
 function showWarnings(screen) {
   const offline = session.status.state === "offline" && !bedtime.dark;
   setText($("#offline"), offline ? session.status.message : "");
+  $("#connecting p").hidden = offline;
   const needed = ["sound", "alarm", "dark", "ringing"].includes(screen);
   $("#blocked").hidden = !needed || sound.running;
   const alarm = screen === "alarm" ? plan.alarmMs : bedtime.window;

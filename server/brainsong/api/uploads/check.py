@@ -43,8 +43,8 @@ async def check_upload(path: Path, name: str) -> None:
     except JobFailed as error:
         raise FieldError("file", f"{name} could not be checked. {error}") from None
     except BrainsongError as error:
-        message = str(error).replace(str(path), path.name).replace(path.name, name)
-        raise FieldError("file", message) from None
+        message = error.cause.replace(str(path), path.name).replace(path.name, name)
+        raise FieldError("file", message, advice=error.advice) from None
     finally:
         await asyncio.to_thread(process.close)
 

@@ -10,7 +10,7 @@ from fastapi import APIRouter, Depends, Header, Request, Response
 from starlette.requests import ClientDisconnect
 
 from brainsong.api.models import WiringRequest
-from brainsong.api.refusals import FILE_HEADERS, file_route
+from brainsong.api.refusals import FILE_HEADERS, file_route, problem_fields
 from brainsong.api.service import Service
 from brainsong.api.uploads import folder
 from brainsong.api.uploads.check import check_upload
@@ -80,8 +80,8 @@ def upload_routes(service: Service) -> APIRouter:
             bytes=path.stat().st_size,
             progress=work.progress if work and work.running else None,
             reported=not (work and work.running) and folder.report_of(path).exists(),
-            problem=work.problem if work else None,
             wiring=folder.wiring_of(path),
+            **problem_fields(work.problem if work else None),
         )
 
     @router.patch("/{name}")

@@ -18,6 +18,7 @@ from pydantic import (
 )
 
 from brainsong.core.errors import BrainsongError
+from brainsong.core.validation import in_plain_words
 from brainsong.formats.toml import read_toml
 
 SHIPPED_PROTOCOLS = ("alpha-up", "smr", "theta-beta", "alpha-theta", "wind-down")
@@ -178,7 +179,7 @@ def _explain(error: ValidationError, path: Path) -> str:
     if len(place) > 1 and place[0] in ("reward", "inhibit"):
         where = f"[[{place[0]}]] number {int(place[1]) + 1} in {path}"
         table, place = Reward if place[0] == "reward" else Inhibit, place[2:]
-    advice = first["msg"].removeprefix("Value error, ").replace("Input", "It")
+    advice = in_plain_words(first, "It").removesuffix(".")
     if first["type"] in ("model_type", "tuple_type") and table is not Protocol:
         advice = f'Begin it with a line [[{first["loc"][0]}]], and then a line band = "alpha"'
     if not place:

@@ -49,7 +49,7 @@ class Sham:
             self.step(False)
             if self.evaluator.has_baseline:
                 return
-        raise FieldError("sham", f"{self.name} is mostly artefact. Give --sham a cleaner one.")
+        raise FieldError("sham", f"{self.name} is mostly artefact. Choose a cleaner sham.")
 
 
 @lru_cache(maxsize=1)
@@ -65,7 +65,7 @@ def _load(
         raise FieldError(
             "sham",
             f"The sham lacks the channel to train, and has {', '.join(info.labels[:20])}. "
-            "Give --sham a recording made with the same electrodes.",
+            "Choose a sham that was recorded with the same electrodes.",
         ) from None
     own = {row for each in channels for row in each.rows}
     rows = sorted(own | set(guard_rows(info.labels)))

@@ -12,7 +12,7 @@ _LACKING = "The source lacks that, so the run trains {} instead."
 _SIMULATED = "This source is simulated, and the run trains {} instead."
 _UNLABELLED = (
     "No label names an electrode, so the run trains {}, wherever that is. "
-    "To train another, give --channel or --labels."
+    "To train another, choose the channel or name the electrodes."
 )
 
 
@@ -47,9 +47,11 @@ def choose_trained(
         return channels, f"The protocol asks for {usual}. {why.format(trained)}"
     raise FieldError(
         "protocol",
-        f"'channels' of protocol {protocol.name} asks for {' or '.join(sites or protocol.channels)}"
-        f", and the source has {', '.join(labels)}. Choose another protocol, or name the channel "
-        "to train with --channel. If the labels are wrong, give --labels.",
+        f"The protocol {protocol.name} asks for {' or '.join(sites or protocol.channels)}"
+        f", and the source has {', '.join(labels)}.",
+        "no_site",
+        "Choose another protocol, or name the channel to train with --channel. If the labels are "
+        "wrong, give --labels.",
     )
 
 

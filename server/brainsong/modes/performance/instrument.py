@@ -70,8 +70,9 @@ def load_style(style: str) -> tuple[RecurrentModel, Instrument]:
         return model, Instrument.model_validate_json(model.metadata.get(METADATA_KEY, ""))
     except ValidationError:
         raise BrainsongError(
-            f"{path} is not a style that this version can play. Give --style a model made by "
-            "brainsong-train performance."
+            f"{path} is not a style that this version can play.",
+            "wrong_model",
+            "Give --style a model made by brainsong-train performance.",
         ) from None
 
 

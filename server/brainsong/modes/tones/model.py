@@ -25,7 +25,10 @@ class ToneModel:
             self.recipe = TypeAdapter(Recipe).validate_json(recipe)
         except ValidationError:
             raise FieldError(
-                "tones_model", f"{path} is another kind of model. Make one: brainsong-train tones"
+                "tones_model",
+                f"{path} is another kind of model.",
+                "wrong_model",
+                "Make one: brainsong-train tones",
             ) from None
 
     def rows_in(self, info: StreamInfo) -> list[int]:
