@@ -21,12 +21,19 @@ class RuleSummary:
     def unit(self) -> str:
         return "ratio" if len(self.bands_hz) > 1 else "µV"
 
+    @property
+    def bands(self) -> str:
+        """As in `4–8 Hz over 13–21 Hz`."""
+        return " over ".join(f"{low:g}–{high:g} Hz" for low, high in self.bands_hz)
+
 
 @dataclass(frozen=True)
 class BlockSummary:
     """Block 0 is the baseline. Rates and means are over the time without artefacts.
 
     All is of the participant's own EEG, but for `reward_rate` and `successes`: those were heard.
+    `target_rate` is the mean aim for the reward. It is null if the block mostly had none, as under
+    a threshold that is fixed or set by hand.
     """
 
     block: int
@@ -38,6 +45,7 @@ class BlockSummary:
     successes: int
     means: dict[str, float]
     thresholds: dict[str, float]
+    target_rate: float | None = None
 
     @property
     def clean_s(self) -> float:
@@ -51,6 +59,15 @@ class Adjustment:
     at_s: float
     rule: str | None
     value: float | None
+
+
+@dataclass(frozen=True)
+class Interruption:
+    """A pause, or a loss of the signal. `at_s` counts from the start of the baseline."""
+
+    kind: Literal["pause", "loss"]
+    at_s: float
+    seconds: float
 
 
 @dataclass(frozen=True)
@@ -85,6 +102,8 @@ class Summary:
     adjustments: list[Adjustment] = field(default_factory=list)
     spectrum: Spectrum = field(default_factory=Spectrum)
     site_note: str | None = None  # Why the channels are not at the protocol's first site.
+    band_note: str | None = None  # Where the alpha peak came from, and so the bands.
+    interruptions: list[Interruption] | None = None  # Null in a run that was stored without them.
 
     @property
     def training_s(self) -> float:
@@ -104,6 +123,11 @@ class Summary:
 
     def training_mean(self, rule: str) -> float | None:
         return weighted([(each.means.get(rule), each.clean_s) for each in self.blocks[1:]])
+
+
+def block_target(sum_of_aims: float, aimed: int, steps: int) -> float | None:
+    """The mean aim of a block's `aimed` steps, if those are most of its `steps`."""
+    return round(sum_of_aims / aimed, 3) if aimed > steps / 2 else None
 
 
 def weighted(pairs: list[tuple[float | None, float]]) -> float | None:

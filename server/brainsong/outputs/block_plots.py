@@ -1,6 +1,6 @@
 """The plots of a feedback run: bars by block, and its spectrum."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ from markupsafe import Markup
 
 from brainsong.core.summary import Summary
 from brainsong.outputs import svg
+from brainsong.outputs.figures import number, percent
 from brainsong.outputs.pages import fill
 
 _PANEL_HEIGHT, _BAR_HEIGHT = 150, 84
@@ -21,32 +22,32 @@ class Panel(NamedTuple):
     title: str
     bars: Sequence[float | None]
     lines: Sequence[float | None]
-
-
-def number(value: float | None) -> str:
-    """A value to three significant digits and without an exponent, or a dash for None."""
-    if value is None:
-        return "–"
-    return np.format_float_positional(value, 3, unique=False, fractional=False, trim="-")
+    written: Callable[[float], str] = number
 
 
 def panels(summary: Summary) -> list[Panel]:
     blocks = summary.blocks
     reward = Panel(
-        "Reward heard, % of the clean time. The line is the target.",
-        [None if each.reward_rate is None else 100 * each.reward_rate for each in blocks],
-        [100 * summary.target_rate if each.block else None for each in blocks],
+        "Share of the clean time with reward heard. The line is the block's mean aim, if any.",
+        [each.reward_rate for each in blocks],
+        [each.target_rate for each in blocks],
+        percent,
     )
     rules = (
         Panel(
-            f"{rule.name} ({rule.role}), mean {rule.unit}. The line is the mean threshold.",
+            f"{rule.name} ({rule.bands}, {rule.role}), mean {rule.unit}. "
+            "The line is the mean threshold.",
             [each.means.get(rule.name) for each in blocks],
             [each.thresholds.get(rule.name) for each in blocks],
         )
         for rule in summary.rules
     )
-    spoilt = [100 * each.artefact_share for each in blocks]
-    return [reward, *rules, Panel("Artefact, % of the time.", spoilt, [None] * len(blocks))]
+    spoilt = [each.artefact_share for each in blocks]
+    return [
+        reward,
+        *rules,
+        Panel("Share of the time with artefacts.", spoilt, [None] * len(blocks), percent),
+    ]
 
 
 def blocks_svg(summary: Summary) -> str:
@@ -122,9 +123,9 @@ def _bars(
             colour, top = svg.BLUE if block else svg.GREY, bottom - scale * bar
             yield svg.box(x + 0.1 * slot, top, 0.5 * slot, scale * bar, colour)
             if labelled:
-                yield svg.text(number(bar), x + 0.35 * slot, top - 9)
+                yield svg.text(panel.written(bar), x + 0.35 * slot, top - 9)
         if line is not None:
             top = bottom - scale * line
             yield svg.box(x + 0.6 * slot, top - 1, 0.38 * slot, 2, svg.ORANGE)
             if slot > 2 * _LABEL_WIDTH:
-                yield svg.text(number(line), x + 0.8 * slot, top - 9)
+                yield svg.text(panel.written(line), x + 0.8 * slot, top - 9)

@@ -31,11 +31,13 @@ def blocks_csv(summary: Summary) -> str:
         "sham": summary.sham,
     }
     by_rule = [f"{kind}_{name}" for name in names for kind in ("mean", "threshold")]
-    rows: list[list[object]] = [["block", *_BLOCK_FIELDS, *by_rule, *run]]
+    bands = {f"bands_{rule.name}": rule.bands for rule in summary.rules}
+    rows: list[list[object]] = [["block", *_BLOCK_FIELDS, *by_rule, *run, "target_rate", *bands]]
     for block in summary.blocks:
         values = [each.get(name) for name in names for each in (block.means, block.thresholds)]
         plain = (getattr(block, name) for name in _BLOCK_FIELDS)
-        rows.append([block.block or "baseline", *plain, *values, *run.values()])
+        last = *run.values(), block.target_rate, *bands.values()
+        rows.append([block.block or "baseline", *plain, *values, *last])
     return to_csv(rows)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from brainsong.core.summary import RuleSummary, Summary
 from brainsong.outputs import block_plots
-from brainsong.outputs.block_plots import number
+from brainsong.outputs.figures import length, number, percent, whole
 from brainsong.outputs.pages import fill
 
 
@@ -22,7 +22,7 @@ class About(NamedTuple):
 
 
 def feedback_report(summaries: Sequence[Summary], about: About) -> str:
-    words = {"number": number, "length": _length, "percent": _percent, "change": _change}
+    words = {"number": number, "length": length, "percent": percent, "change": _change}
     return fill("feedback.html", summaries=summaries, about=about, plots=block_plots, **words)
 
 
@@ -33,21 +33,13 @@ def tones_report(
     right = sum(row.get(truth, 0) for truth, row in confusion.items())
     figures = {"windows": sum(sizes), "right": right, "commonest": max(sizes, default=0)}
     return fill(
-        "tones.html", played=played, confusion=confusion, about=about, percent=_percent, **figures
+        "tones.html", played=played, confusion=confusion, about=about, percent=percent, **figures
     )
-
-
-def _length(seconds: float) -> str:
-    minutes, rest = divmod(round(seconds), 60)
-    if not minutes:
-        return f"{rest} s"
-    return f"{minutes} min {rest} s" if rest else f"{minutes} min"
-
-
-def _percent(share: float | None) -> str:
-    return "–" if share is None else f"{share:.0%}"
 
 
 def _change(summary: Summary, rule: RuleSummary) -> str:
     before, during = summary.baseline_mean(rule.name), summary.training_mean(rule.name)
-    return f"{during / before - 1:+.0%}".replace("-", "−") if before and during else "–"
+    if not (before and during):
+        return "–"
+    change = whole(100 * (during / before - 1))
+    return f"{change:+}%".replace("-", "−") if change else "0%"

@@ -112,7 +112,7 @@ def test_the_wind_down_outlasts_its_hour_for_as_long_as_the_wearer_is_seen_awake
 
 
 def test_each_figure_of_the_plot_is_right_above_its_own_mark_and_has_no_exponent():
-    blocks = [BlockSummary(n, 0, 9, 0, 0.2, 0.2, 0, {"a": 1100}, {"a": 2340}) for n in (0, 1)]
+    blocks = [BlockSummary(n, 0, 9, 0, 0.2, 0.2, 0, {"a": 1100}, {"a": 2340}, 0.6) for n in (0, 1)]
     rules = [RuleSummary("a", "up", [(8, 12)], "fixed")]
     plot = blocks_svg(Summary("p", "p", None, ["O1"], None, 0.6, 1, True, rules, blocks))
     shapes = list(ElementTree.fromstring(plot))
@@ -129,4 +129,4 @@ def test_each_figure_of_the_plot_is_right_above_its_own_mark_and_has_no_exponent
         )
         return colour
 
-    assert list(map(colour_under, ["20", "60", "1100", "2340"])) == [svg.BLUE, svg.ORANGE] * 2
+    assert list(map(colour_under, ["20%", "60%", "1100", "2340"])) == [svg.BLUE, svg.ORANGE] * 2

@@ -14,6 +14,8 @@ export class History {
   #refresh;
   /** @type {PersonRecord | null} */
   #person = null;
+  /** @type {Map<string, string>} Each person's note that has been begun and not added. */
+  #drafts = new Map();
 
   /** @param {() => Promise<void>} refresh */
   constructor(refresh) {
@@ -30,12 +32,11 @@ export class History {
   /** @param {PersonRecord} person */
   show(person) {
     // A note that was begun about one person must not be saved under another.
-    if (person.id !== this.#person?.id) $("#note-text").value = "";
+    if (this.#person) this.#drafts.set(this.#person.id, $("#note-text").value);
+    $("#note-text").value = this.#drafts.get(person.id) ?? "";
+    if (person.id !== this.#person?.id) $("#measure").replaceChildren();
     this.#person = person;
-    const measures = person.progress.map(({ protocol, rule, channels }, index) => [
-      String(index),
-      `${rule} at ${channels.join(" and ")}: ${protocol}`,
-    ]);
+    const measures = person.progress.map(({ rule, series }) => [series, `${rule}, ${series}`]);
     setOptions($("#measure"), measures, undefined);
     $("#measure").hidden = measures.length < 2;
     this.#showProgress();
@@ -45,14 +46,16 @@ export class History {
   }
 
   #showProgress() {
-    const progress = this.#person?.progress[Number($("#measure").value)];
+    const progress = this.#person?.progress.find((each) => each.series === $("#measure").value);
     $("#progress-shown").hidden = !progress;
     if (!progress) return setText($("#progress-about"), "Progress shows after the first training.");
-    const { rule, channels, direction, unit, weeks, protocol } = progress;
-    const aim = `The aim is ${direction === "up" ? "higher" : "lower"}.`;
-    const shams = progress.points.some((each) => each.sham) ? " The weeks leave out shams." : "";
-    const measure = `${protocol}: mean ${rule} at ${channels.join(" and ")}.`;
-    setText($("#progress-about"), `${measure} ${aim}${shams}`);
+    const { rule, series, unit, weeks, points } = progress;
+    const latest = this.#person?.runs.find((run) => run.id === points.at(-1)?.run);
+    const about = [`Mean ${rule}, ${series}.`];
+    if (!$("#measure").hidden) about.push("Runs that differ in any of these are shown apart.");
+    if (latest?.summary?.band_note) about.push(`Last run: ${latest.summary.band_note}`);
+    setText($("#progress-about"), about.join(" "));
+    $("#weeks").parentElement.hidden = !weeks.length;
     drawProgress($("#progress"), progress);
     const rows = weeks
       .toReversed()

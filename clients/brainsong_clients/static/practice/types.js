@@ -15,6 +15,7 @@
  * @property {string | null} sham
  * @property {string[]} channels
  * @property {string | null} site_note
+ * @property {string | null} band_note
  * @property {number | null} alpha_peak_hz
  * @property {number} score
  * @property {Rule[]} rules
@@ -22,7 +23,7 @@
  */
 /** @typedef {{frequencies_hz: number[], now: number[] | null, baseline: number[] | null}} Spectrum */
 /** @typedef {Record<string, any>} Keys Those of a protocol's file, or of one of its rules. */
-/** @typedef {{name: string, editable: boolean, keys: Keys | null, problem: string | null}} Protocol */
+/** @typedef {{name: string, editable: boolean, keys: Keys | null, problem: string | null, version: string | null}} Protocol */
 /** @typedef {{loc: (string | number)[], msg: string}} Mistake */
 /**
  * @typedef {object} Run
@@ -44,6 +45,7 @@
 /** @typedef {{monday: string, runs: number, training_s: number, baseline: number, training: number}} Week */
 /**
  * @typedef {object} Progress
+ * @property {string} series
  * @property {string} protocol
  * @property {string} rule
  * @property {string} direction

@@ -20,7 +20,7 @@ export const when = (time) =>
 export function length(seconds) {
   const [minutes, rest] = [Math.floor(Math.round(seconds) / 60), Math.round(seconds) % 60];
   if (!minutes) return `${rest} s`;
-  return rest && minutes < 10 ? `${minutes} min ${rest} s` : `${Math.round(seconds / 60)} min`;
+  return rest ? `${minutes} min ${rest} s` : `${minutes} min`;
 }
 
 /**

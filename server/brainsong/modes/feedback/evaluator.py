@@ -32,6 +32,7 @@ class Evaluator:
     def __init__(self, protocol: Protocol, sensor: Sensor) -> None:
         self.sensor = sensor
         self.peak_hz: float | None = None
+        self.peak_was_known = False
         self.thresholds: Thresholds | None = None  # None until the baseline has ended.
         self.baseline: list[Floats] = []  # The values of its clean steps.
         self.values = Values(protocol.rules, sensor.rate_hz, None)
@@ -44,6 +45,19 @@ class Evaluator:
     @property
     def has_baseline(self) -> bool:
         return bool(self.thresholds) or self._clean >= _LEAST_CLEAN_SHARE * self._baseline_steps
+
+    @property
+    def band_note(self) -> str | None:
+        """Where the bands came from, once the baseline has ended and if a peak can move any."""
+        bands = {band for rule in self._protocol.rules for band in (rule.band, rule.over)}
+        if not (self.thresholds and self._protocol.individual_alpha and bands & {"alpha", "theta"}):
+            return None
+        if not self.peak_hz:
+            return "The baseline showed no clear alpha peak, so the bands are the standard ones."
+        origin = (
+            "kept from an earlier run" if self.peak_was_known else "from the run's own baseline"
+        )
+        return f"The bands are fitted to an alpha peak of {self.peak_hz:g} Hz, {origin}."
 
     def use(self, sensor: Sensor) -> None:
         """Goes on with a sensor of the same electrodes, in a stream that has changed."""
@@ -70,12 +84,19 @@ class Evaluator:
             return Outcome(values, None, reward, level)
         return Outcome(values, artefact)
 
-    def end_baseline(self, by_hand: Mapping[str, float], rate: float | None) -> None:
-        """Sets the thresholds. The baseline is measured only now, as the alpha peak moves bands."""
+    def end_baseline(
+        self, by_hand: Mapping[str, float], rate: float | None, peak_hz: float | None
+    ) -> None:
+        """Sets the thresholds. The baseline is measured only now, as the alpha peak moves bands.
+
+        A `peak_hz` that is known already is taken in place of the baseline's.
+        """
         steps, clean = zip(*self._steps, strict=True)
         signals, rate_hz, size = np.hstack(steps), self.sensor.rate_hz, self.sensor.window.shape[1]
-        if self._protocol.individual_alpha and signals.shape[1] > 4 * rate_hz:
-            self.peak_hz = alpha_peak_hz(signals, rate_hz)
+        if self._protocol.individual_alpha:
+            self.peak_hz, self.peak_was_known = peak_hz, bool(peak_hz)
+            if not peak_hz and signals.shape[1] > 4 * rate_hz:
+                self.peak_hz = alpha_peak_hz(signals, rate_hz)
         self.values = Values(self._protocol.rules, rate_hz, self.peak_hz)
         ends = np.cumsum([step.shape[1] for step in steps])[np.array(clean)]
         self.baseline = [

@@ -6,8 +6,9 @@ import numpy as np
 
 from brainsong.core.arrays import Floats
 from brainsong.core.frames import STEP_S
-from brainsong.core.summary import BlockSummary
+from brainsong.core.summary import BlockSummary, block_target
 from brainsong.modes.feedback.evaluator import Outcome
+from brainsong.modes.feedback.thresholds import Thresholds
 
 
 @dataclass
@@ -21,6 +22,8 @@ class Tally:
     heard: int = 0
     earned: int = 0
     successes: int = 0
+    aimed: int = 0
+    aims: float = 0.0
     values: Floats = field(default_factory=lambda: np.zeros(1))
     thresholds: Floats = field(default_factory=lambda: np.zeros(1))
 
@@ -28,8 +31,11 @@ class Tally:
     def rate(self) -> float | None:
         return round(self.heard / self.clean, 3) if self.block and self.clean else None
 
-    def count(self, own: Outcome, heard: bool, thresholds: Floats | float) -> None:
+    def count(self, own: Outcome, heard: bool, thresholds: Thresholds | None) -> None:
         self.steps += 1
+        if thresholds and thresholds.aim:
+            self.aimed += 1
+            self.aims += thresholds.aim
         if not own.artefact:
             self.clean += 1
             if heard:
@@ -37,7 +43,8 @@ class Tally:
             if own.reward:
                 self.earned += 1
             self.values = self.values + own.values
-            self.thresholds = self.thresholds + thresholds
+            if thresholds:
+                self.thresholds = self.thresholds + thresholds.values
 
     def summary(self, names: list[str]) -> BlockSummary:
         def means(sums: Floats) -> dict[str, float]:
@@ -53,6 +60,7 @@ class Tally:
             successes=self.successes,
             means=means(self.values),
             thresholds=means(self.thresholds) if self.block else {},
+            target_rate=block_target(self.aims, self.aimed, self.steps),
         )
 
 

@@ -1,7 +1,7 @@
 """Thresholds: fixed, taken from the baseline, set by hand, or adapted to a rate of reward."""
 
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -14,6 +14,15 @@ _ADAPT_STEPS = round(0.5 / STEP_S)
 # Reward that is owed, or was overpaid, is made good within about this long.
 _REPAY_STEPS = round(8 / STEP_S)
 _INHIBITED = 0.25  # The share of the level that is left while an inhibit is exceeded.
+
+
+def aim_of(protocol: Protocol, by_hand: Collection[str], rate: float | None) -> float | None:
+    """The rate of reward that the thresholds aim at, or None if none is set so as to reach it."""
+    kinds = [rule.threshold for rule in protocol.reward if rule.label not in by_hand]
+    adapts = "adaptive" in kinds or (rate and kinds)
+    if adapts or ("baseline" in kinds and not by_hand):
+        return rate or protocol.reward_rate
+    return None
 
 
 class Thresholds:
@@ -39,6 +48,7 @@ class Thresholds:
         """Sets them anew. A `rate` makes every reward adaptive, but those set `by_hand` stay."""
         rules = self._protocol.rules
         self.target = rate or self._protocol.reward_rate
+        self.aim = aim_of(self._protocol, by_hand, rate)
         self.kinds = [
             rule.threshold if isinstance(rule.threshold, str) else "fixed" for rule in rules
         ]

@@ -12,6 +12,7 @@ from brainsong.core.summary import Adjustment, RuleSummary, RunState, Summary
 from brainsong.events import ChannelQuality, Event, Feedback, Marker, Phase, Stage
 from brainsong.modes.base import Task
 from brainsong.modes.feedback.evaluator import Evaluator, Outcome
+from brainsong.modes.feedback.interruptions import Interruptions
 from brainsong.modes.feedback.protocol import Inhibit
 from brainsong.modes.feedback.reward import RewardVoice
 from brainsong.modes.feedback.sensor import Sensor
@@ -51,7 +52,8 @@ class Trainer(Task):
         self._gain, self._fading = 1.0, 0.0
         self._waiting = self._unscored = self._cut_short = self._marked_paused = False
         self._t: float | None = None
-        self._rewarded_steps = self._paused_steps = 0
+        self._rewarded_steps = 0
+        self._interruptions = Interruptions(0.0)  # It is begun anew with the baseline.
         self._adjustments: list[Adjustment] = []
         self.spectrometer = Spectrometer()
 
@@ -75,7 +77,8 @@ class Trainer(Task):
     def adjust(self, settings: FeedbackSettings) -> None:
         before, self._settings = self._settings, settings
         if self._tallies and not self.done:
-            at_s = round((self._t or 0.0) - self._tallies[0].onset_s, 2)
+            self._interruptions.set_paused(self._state == "paused")
+            at_s = round(self._interruptions.now_s, 2)
             self._adjustments += [
                 Adjustment(at_s, name, settings.thresholds.get(name))
                 for name in self._names
@@ -91,6 +94,10 @@ class Trainer(Task):
     def end(self) -> None:
         if not self.done:
             self._cut_short = True
+
+    def wait_until(self, t: float) -> None:
+        if self._tallies and not (self.done or self._cut_short):
+            self._interruptions.wait_until(t)
 
     def on_event(self, event: Stage | Marker) -> None:
         if isinstance(event, Stage):
@@ -110,6 +117,8 @@ class Trainer(Task):
         if np.isnan(raw).all():  # The run waits for a source that is away.
             return events + self.release(t)
         self._waiting = False
+        if self._tallies:
+            self._interruptions.on_signal(t)
         counted = not paused and self._phase != "rest"
         period: Period = "training" if in_block else "baseline"
         step, rate_hz = self._own.sensor.window[:, -raw.shape[1] :], self._own.sensor.rate_hz
@@ -121,8 +130,7 @@ class Trainer(Task):
         if own.artefact:  # Under a sham too, or a blink would give the sham away.
             heard = Outcome(heard.values, own.artefact)
         if counted:
-            thresholds = self._own.thresholds.values if self._own.thresholds else 0.0
-            self._tallies[-1].count(own, heard.reward, thresholds)
+            self._tallies[-1].count(own, heard.reward, self._own.thresholds)
             if heard.reward:
                 self._rewarded_steps += 1
         success = self._is_success(heard, t)
@@ -130,8 +138,6 @@ class Trainer(Task):
             self._steps_left = max(0, self._steps_left - 1)
             self._fade()
             events += self._advance(t)
-        if self._state == "paused":
-            self._paused_steps += 1
         if self.done:
             events += self._voice.release(t)
         else:
@@ -142,6 +148,7 @@ class Trainer(Task):
 
     def release(self, t: float) -> list[Event]:
         """Stops the reward when the samples stop, and gives the last events of an ended run."""
+        self.wait_until(t)
         if self._cut_short and not self.done:
             self._phase, self._steps_left = "done", 0
             last = self._event(t, Outcome(np.empty(0), None), False)
@@ -155,6 +162,7 @@ class Trainer(Task):
         protocol, own, heard = self._protocol, self._own, self._evaluators[-1]
         kinds = heard.thresholds.kinds if heard.thresholds else ["not set yet"] * len(self._names)
         roles = ["inhibit" if isinstance(r, Inhibit) else r.direction for r in protocol.rules]
+        interruptions = self._interruptions.so_far()
         return Summary(
             protocol=protocol.name,
             title=protocol.title or protocol.name,
@@ -168,10 +176,12 @@ class Trainer(Task):
             blocks=[tally.summary(self._names) for tally in self._tallies],
             state=self._state,
             score=self._score,
-            paused_s=round(self._paused_steps * STEP_S, 2),
+            paused_s=round(sum(each.seconds for each in interruptions if each.kind == "pause"), 2),
             adjustments=list(self._adjustments),
             spectrum=replace(self.spectrometer.latest, now=None),
             site_note=self._site_note,
+            band_note=own.band_note,
+            interruptions=interruptions,
         )
 
     @property
@@ -220,6 +230,7 @@ class Trainer(Task):
     def _mark_changes(self, t: float) -> list[Event]:
         if not (self._tallies or self._paused):
             self._tallies.append(Tally(0, round(t - STEP_S, 2)))
+            self._interruptions = Interruptions(self._tallies[0].onset_s)
             return [Marker(t, self._tallies[0].onset_s, START_LABEL)]
         if (paused := self._state == "paused") == self._marked_paused:
             return []
@@ -255,8 +266,10 @@ class Trainer(Task):
         if self._gain and (goes_on or not all(each.has_baseline for each in self._evaluators)):
             return []
         if self._phase == "baseline":
-            for evaluator in self._evaluators:
-                evaluator.end_baseline(self._settings.thresholds, self._settings.reward_rate)
+            by_hand, rate = self._settings.thresholds, self._settings.reward_rate
+            self._own.end_baseline(by_hand, rate, self._settings.alpha_peak_hz)
+            if self._sham:  # It may be another person's EEG.
+                self._sham.evaluator.end_baseline(by_hand, rate, None)
             baseline = self._own.baseline
             self._tallies[0].values = np.mean(baseline, axis=0) * self._tallies[0].clean
         if not self._gain or block == protocol.blocks:
