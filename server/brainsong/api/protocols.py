@@ -7,7 +7,7 @@ from fastapi import APIRouter, Response
 from brainsong.api.recordings import saved_as
 from brainsong.api.refusals import file_route
 from brainsong.modes.feedback.protocol import Protocol
-from brainsong.practice.protocols import ProtocolStore, check, to_toml
+from brainsong.practice.protocols import ProtocolStore, to_toml
 from brainsong.practice.views import ProtocolCheck, ProtocolView
 
 
@@ -20,14 +20,19 @@ def protocol_routes(protocols: ProtocolStore) -> APIRouter:
         return protocols.views()
 
     @router.post("/protocol-check")
-    def check_protocol(keys: dict[str, Any]) -> ProtocolCheck:
-        """Takes the keys of a protocol file, and saves nothing."""
-        return check(keys)
+    def check_protocol(keys: dict[str, Any], name: str | None = None) -> ProtocolCheck:
+        """Takes the keys of a protocol file, and any `name` for a new one. It saves nothing."""
+        return protocols.check(keys, name)
 
     @router.put("/protocols/{name}")
-    def save_protocol(name: str, protocol: Protocol, replace: bool = False) -> ProtocolView:
-        """Save it as a file that `--protocol` reads too. A run under way is not changed."""
-        return protocols.save(name, protocol, replace)
+    def save_protocol(
+        name: str, protocol: Protocol, replace: bool = False, version: str | None = None
+    ) -> ProtocolView:
+        """Save it as a file that `--protocol` reads too. A run under way is not changed.
+
+        With the `version` that was listed, it is refused if it has been changed or deleted since.
+        """
+        return protocols.save(name, protocol, replace, version)
 
     @router.get("/protocols/{name}/toml", **file_route("application/toml"))
     def download_protocol(name: str) -> Response:

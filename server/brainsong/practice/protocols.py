@@ -1,12 +1,16 @@
 """The protocols on offer in a data folder, and the checking and saving of one that is edited."""
 
+import contextlib
+import hashlib
 import re
+import threading
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import tomlkit
 from pydantic import ValidationError
+from pydantic_core import ErrorDetails
 
 from brainsong.core.errors import (
     Conflict,
@@ -18,23 +22,16 @@ from brainsong.core.errors import (
     for_field,
 )
 from brainsong.core.storage import make_folder, retry_while_held, write_whole
+from brainsong.core.validation import in_plain_words
 from brainsong.modes.feedback.protocol import SHIPPED_PROTOCOLS, Protocol, find_protocol
+from brainsong.modes.feedback.review import Finding, review
 from brainsong.modes.feedback.settings import protocols_in
 from brainsong.practice.views import ProtocolCheck, ProtocolMistake, ProtocolView
 
-# One that is a file's name on every system. Windows keeps some for its devices.
-_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)\w([\w -]{0,38}\w)?", re.IGNORECASE)
-# Shorter than the messages for a file, since they stand beside the field in a form.
-_ADVICE = {
-    "greater_than_equal": "Give {ge:g} or more",
-    "less_than_equal": "Give {le:g} or less",
-    "float_type": "Give a number",
-    "int_type": "Give a whole number",
-    "string_too_long": "Use at most {max_length} characters",
-    "too_short": "Give at least one",
-    "too_long": "Give at most {max_length}",
-    "missing": "This is needed",
-}
+# One that is a file's name on every system.
+_NAME = re.compile(r"\w([\w -]{0,38}\w)?")
+_DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
+_ANY_REWARD = {"reward": [{"band": "alpha"}], "inhibit": []}
 
 
 class ProtocolStore:
@@ -42,19 +39,12 @@ class ProtocolStore:
 
     def __init__(self, data_dir: Path, own: Protocol) -> None:
         self._data_dir, self._own = data_dir.expanduser().absolute(), own
+        self._saving = threading.Lock()
 
     def views(self) -> list[ProtocolView]:
         files = protocols_in(self._data_dir)
-        views = []
-        for name in dict.fromkeys([*SHIPPED_PROTOCOLS, self._own.name, *files]):
-            try:
-                keys, problem = self.find(name).model_dump(mode="json"), None
-            except Refusal as error:
-                keys, problem = None, str(error).replace(files.get(name, name), f"{name}.toml")
-            views.append(
-                ProtocolView(name=name, editable=name in files, keys=keys, problem=problem)
-            )
-        return views
+        names = dict.fromkeys([*SHIPPED_PROTOCOLS, self._own.name, *files])
+        return [self._view(name, files.get(name)) for name in names]
 
     def find(self, name: str) -> Protocol:
         files = protocols_in(self._data_dir)
@@ -65,23 +55,40 @@ class ProtocolStore:
         with for_field("protocol"):
             return Protocol.model_validate(find_protocol(files.get(name, name)))
 
-    def save(self, name: str, protocol: Protocol, replace: bool) -> ProtocolView:
-        files = protocols_in(self._data_dir)
-        if not (replace and name in files):
-            if not _NAME.fullmatch(name):
-                advice = "Use up to 40 letters, digits, spaces and hyphens"
-                raise FieldError("protocol", f"That cannot be a protocol's name. {advice}.")
-            if name.casefold() in map(str.casefold, [*SHIPPED_PROTOCOLS, *files]):
-                raise Conflict(
-                    "name_taken",
-                    "A protocol has that name already. Give this one another.",
-                    field="id",
-                )
-        path = Path(files.get(name) or self._data_dir / "protocols" / f"{name}.toml")
-        with as_conflict("cannot_store"), explained("Cannot save it", "Check the data folder."):
-            make_folder(path.parent)
-            write_whole(path, to_toml(protocol).encode())
-        return ProtocolView(name=name, editable=True, keys=self.find(name).model_dump(mode="json"))
+    def check(self, keys: Mapping[str, Any], name: str | None) -> ProtocolCheck:
+        """Gives all that is amiss at once, also in the `name` if it is to be saved as a new one."""
+        protocol, found = _validated(keys)
+        if name is not None:
+            try:
+                self._check_name(name)
+            except Refusal as error:
+                found.insert(0, Finding(("name",), str(error)))
+        mistakes, cautions = (
+            [ProtocolMistake(loc=list(f.loc), msg=f.words) for f in found if f.caution == caution]
+            for caution in (False, True)
+        )
+        toml = to_toml(protocol) if protocol and not mistakes else None
+        return ProtocolCheck(mistakes=mistakes, cautions=cautions, toml=toml)
+
+    def save(
+        self, name: str, protocol: Protocol, replace: bool, version: str | None
+    ) -> ProtocolView:
+        """With a `version`, it replaces the file only if that is still as it was then."""
+        if mistakes := [each for each in review(protocol) if not each.caution]:
+            raise FieldError(str(mistakes[0].loc[0]), mistakes[0].words)
+        with self._saving:
+            file = protocols_in(self._data_dir).get(name)
+            if version and not file:
+                raise Conflict("deleted_meanwhile", "It has been deleted since it was opened.")
+            if version and version != _version(file):
+                raise Conflict("changed_meanwhile", "It has been changed since it was opened.")
+            if not (replace and file):
+                self._check_name(name)
+            path = Path(file or self._data_dir / "protocols" / f"{name}.toml")
+            with as_conflict("cannot_store"), explained("Cannot save it", "Check the data folder."):
+                make_folder(path.parent)
+                write_whole(path, to_toml(protocol).encode())
+            return self._view(name, str(path))
 
     def delete(self, name: str) -> None:
         if not (path := protocols_in(self._data_dir).get(name)):
@@ -89,22 +96,56 @@ class ProtocolStore:
         with as_conflict("cannot_delete"), explained("Cannot delete it", "Check the data folder."):
             retry_while_held(Path(path).unlink)
 
+    def _view(self, name: str, file: str | None) -> ProtocolView:
+        # The version is read first, so that it is never newer than the keys.
+        view = ProtocolView(name=name, editable=bool(file), keys=None, version=_version(file))
+        try:
+            view.keys = self.find(name).model_dump(mode="json")
+        except Refusal as error:
+            view.problem = str(error).replace(file or name, f"{name}.toml")
+        return view
 
-def check(keys: Mapping[str, Any]) -> ProtocolCheck:
-    """Checks a protocol by the rules for a file, and gives every mistake at once."""
+    def _check_name(self, name: str) -> None:
+        if not _NAME.fullmatch(name):
+            advice = "Give a name of up to 40 letters and digits, with any spaces or hyphens inside"
+            raise FieldError("protocol", f"{advice}.")
+        if _DEVICE.fullmatch(name):
+            raise FieldError("protocol", "Windows keeps that name for a device. Give another.")
+        taken = [*SHIPPED_PROTOCOLS, *protocols_in(self._data_dir)]
+        if name.casefold() in map(str.casefold, taken):
+            message = "A protocol has that name already. Give this one another."
+            raise Conflict("name_taken", message, field="id")
+
+
+def _version(file: str | None) -> str | None:
+    with contextlib.suppress(OSError):  # Reading its keys will tell of that.
+        if file:
+            return hashlib.sha256(Path(file).read_bytes()).hexdigest()[:16]
+    return None
+
+
+def _validated(keys: Mapping[str, Any]) -> tuple[Protocol | None, list[Finding]]:
+    """The protocol, unless a key is wrong. The other keys are reviewed even so."""
     try:
-        return ProtocolCheck(mistakes=[], toml=to_toml(Protocol.model_validate(keys)))
+        protocol = Protocol.model_validate(keys)
+        return protocol, review(protocol)
     except ValidationError as error:
-        mistakes: list[ProtocolMistake] = []
-        for each in error.errors():
-            # A list whose only rule is wrong is also said to be empty.
-            if each["type"] == "too_short" and each["input"]:
-                continue
-            said = each["msg"].removeprefix("Value error, ").replace("Input", "It")
-            if each["type"] in _ADVICE:
-                said = _ADVICE[each["type"]].format_map(each.get("ctx", {}))
-            mistakes.append(ProtocolMistake(loc=list(each["loc"]), msg=f"{said}."))
-        return ProtocolCheck(mistakes=mistakes, toml=None)
+        # A list whose only rule is wrong is also said to be empty.
+        wrong = [e for e in error.errors() if not (e["type"] == "too_short" and e["input"])]
+    found = [Finding(each["loc"], _beside_its_field(each)) for each in wrong]
+    left_out = {each["loc"][0] for each in wrong}
+    rest = {key: value for key, value in keys.items() if key not in left_out}
+    with contextlib.suppress(ValidationError):
+        found += review(Protocol.model_validate(rest if "reward" in rest else rest | _ANY_REWARD))
+    return None, found
+
+
+def _beside_its_field(mistake: ErrorDetails) -> str:
+    if mistake["loc"][-1] in ("reward_rate", "allow"):  # The editor shows them in per cent.
+        return "Give a share from 5% to 95%."
+    if mistake["loc"] == ("channels",) and not mistake["input"]:
+        return "Name an electrode such as O1, or write auto."
+    return in_plain_words(mistake, "It")
 
 
 def to_toml(protocol: Protocol) -> str:

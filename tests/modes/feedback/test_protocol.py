@@ -28,7 +28,7 @@ def test_each_shipped_protocol_rewards_some_of_the_time_on_one_unknown_channel(n
         ('[[reward]]\nband = "alfa"', r"'band' of \[\[reward\]\] number 1 .*Use delta"),
         (REWARD + "[[inhibit]]\nband = [30, 20]", r"'band' of \[\[inhibit\]\] .*lower edge first"),
         (REWARD + 'threshold = "12"', "'threshold' .*without quotes"),
-        (REWARD + REWARD, "Two rules are called 'alpha'"),
+        (REWARD + REWARD, "number 2 .*Another rule is on alpha already"),
         ("[[reward]\n", "line 1"),
     ],
 )

@@ -1,5 +1,6 @@
 // The fields of the protocol editor: from a protocol's keys, and back to them.
 
+import { once } from "../actions.js";
 import { $, element, setOptions } from "../page.js";
 
 /** @import { Keys, Mistake } from "./types.js" */
@@ -16,14 +17,6 @@ const BANDS = Object.entries({
 const KINDS = ["reward", "inhibit"];
 const MOST_RULES = 4;
 const NEW_RULE = { threshold: "baseline", direction: "up", allow: 0.9, smoothing_s: 0 };
-/** @type {[RegExp, string][]} A file has keys and quotes where this form has labels. */
-const REWORDED = [
-  [/^Use "baseline".*/, "Give a number above 0."],
-  [/^Use delta.*/, "Give both edges of the band."],
-  [/^Its 'over' is its own 'band'/, "The band is divided by itself"],
-  [/another 'name'/, "another name under “Shown as”"],
-  [/'fade_s'/, "“Fade in sleep”"],
-];
 
 /**
  * @param {Element} within
@@ -42,11 +35,11 @@ export class ProtocolForm {
     this.#changed = changed;
     $("#editor").oninput = () => this.#update();
     for (const kind of KINDS) {
-      $(`#add-${kind}`).onclick = () => {
+      $(`#add-${kind}`).onclick = once(() => {
         const rule = this.#addRule(kind, { band: kind === "reward" ? "smr" : "high-beta" });
         this.#update();
         field(rule, "band").focus();
-      };
+      });
     }
   }
 
@@ -73,36 +66,19 @@ export class ProtocolForm {
   }
 
   /**
-   * Puts each one beside its field. Gives them in words.
+   * Puts each one beside its field. Gives the mistakes in words.
    * @param {Mistake[]} mistakes
+   * @param {Mistake[]} cautions
    */
-  mark(mistakes) {
+  mark(mistakes, cautions) {
     for (const old of $("#editor").querySelectorAll(".mistake")) old.remove();
-    for (const input of $("#editor").querySelectorAll("[aria-invalid]")) {
+    for (const input of $("#editor").querySelectorAll("[aria-describedby]")) {
       input.removeAttribute("aria-invalid");
       input.removeAttribute("aria-describedby");
     }
-    return mistakes.map(({ loc, msg }, index) => {
-      const rule = KINDS.includes(String(loc[0])) && $(`#${loc[0]}-rules`).children[loc[1]];
-      const key = rule ? loc[2] : loc[0];
-      const places = rule ? [`${key}-low`, `${key}-value`, key] : [key];
-      const input = places
-        .map((each) => field(rule || $("#editor"), each))
-        .find((each) => each && !each.parentElement.hidden);
-      let words = REWORDED.reduce((text, [phrase, other]) => text.replace(phrase, other), msg);
-      if (input && "percent" in input.dataset) {
-        words = words.replace(/0\.\d+/, (share) => String(Math.round(100 * Number(share))));
-      }
-      const label = key === "band" ? "Band" : input?.parentElement.firstChild.textContent.trim();
-      const note = element("p", label ? `${label}: ${words}` : words, "mistake");
-      note.id = `mistake-${index}`;
-      (rule || input?.closest(".fields, .actions") || $("#reward-rules").parentElement).append(
-        note,
-      );
-      input?.setAttribute("aria-invalid", "true");
-      input?.setAttribute("aria-describedby", note.id);
-      return note.textContent;
-    });
+    const said = mistakes.map((each, index) => markField(each, `mistake-${index}`, true));
+    for (const [index, each] of cautions.entries()) markField(each, `caution-${index}`, false);
+    return said;
   }
 
   #update() {
@@ -153,6 +129,29 @@ export class ProtocolForm {
     $(`#${kind}-rules`).append(rule);
     return rule;
   }
+}
+
+/**
+ * Gives its words.
+ * @param {Mistake} mistake
+ * @param {string} id
+ * @param {boolean} invalid
+ */
+function markField({ loc, msg }, id, invalid) {
+  const rule = KINDS.includes(String(loc[0])) && $(`#${loc[0]}-rules`).children[loc[1]];
+  const key = rule ? loc[2] : loc[0];
+  const inputs = rule
+    ? [`${key}-low`, `${key}-value`, key].map((each) => field(rule, each))
+    : [key === "name" ? $("#protocol-name") : field($("#editor"), key)];
+  const input = inputs.find((each) => each && !each.parentElement.hidden);
+  const label = key === "band" ? "Band" : input?.parentElement.firstChild.textContent.trim();
+  const note = element("p", label ? `${label}: ${msg}` : msg, "mistake");
+  note.id = id;
+  (rule || input?.closest(".fields, .actions") || $("#reward-rules").parentElement).append(note);
+  const earlier = input?.getAttribute("aria-describedby") ?? "";
+  input?.setAttribute("aria-describedby", `${earlier} ${id}`.trim());
+  if (invalid) input?.setAttribute("aria-invalid", "true");
+  return note.textContent;
 }
 
 /** @param {Element} rule */

@@ -1,10 +1,9 @@
 """What a feedback run rewards, and for how long. docs/practice.md describes the file."""
 
 import difflib
-from collections import Counter
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     BaseModel,
@@ -14,8 +13,8 @@ from pydantic import (
     ValidationError,
     ValidationInfo,
     field_validator,
-    model_validator,
 )
+from pydantic_core import InitErrorDetails
 
 from brainsong.core.errors import BrainsongError
 from brainsong.formats.toml import read_toml
@@ -44,7 +43,9 @@ def _band(given: Any) -> object:
     if isinstance(given, str):
         if (name := given.strip().lower().replace("_", "-").replace(" ", "-")) in BANDS_HZ:
             return name
-    elif isinstance(given, list | tuple) and len(given) == 2 and all(map(_is_number, given)):
+    elif isinstance(given, list | tuple) and len(given) == 2:
+        if not all(map(_is_number, given)):
+            raise ValueError("Give both edges of the band as numbers")
         if 1 <= given[0] <= given[1] - 1 <= 44:
             return given
         raise ValueError("Give a band at least 1 Hz wide, from 1 to 45 Hz, its lower edge first")
@@ -52,11 +53,13 @@ def _band(given: Any) -> object:
 
 
 def _threshold(given: Any) -> object:
-    if isinstance(given, str) and given.strip().lower() in ("baseline", "adaptive"):
-        return given.strip().lower()
+    if isinstance(given, str):
+        if (kind := given.strip().lower()) in ("baseline", "adaptive"):
+            return kind
+        raise ValueError('Use "baseline", "adaptive", or a number above 0, without quotes')
     if _is_number(given) and _LEAST_THRESHOLD <= given <= _MOST_THRESHOLD:
         return given
-    raise ValueError('Use "baseline", "adaptive", or a number above 0, without quotes')
+    raise ValueError("Give a number above 0, and no more than a million")
 
 
 Band = Annotated[str | tuple[float, float], BeforeValidator(_band)]
@@ -87,11 +90,12 @@ class Rule(_Table):
         named = (band if isinstance(band, str) else "{:g}-{:g} Hz".format(*band) for band in bands)
         return self.name or "/".join(named)
 
-    @model_validator(mode="after")
-    def _two_bands(self) -> Self:
-        if self.band == self.over:
-            raise ValueError("Its 'over' is its own 'band', so the ratio is always 1. Change one")
-        return self
+    @field_validator("over")
+    @classmethod
+    def _two_bands(cls, given: Band | None, info: ValidationInfo) -> Band | None:
+        if given and given == info.data.get("band"):
+            raise ValueError("A band divided by itself is always 1. Choose another")
+        return given
 
 
 class Reward(Rule):
@@ -130,18 +134,32 @@ class Protocol(_Table):
     def _one_or_many(cls, given: object) -> object:
         return [given] if isinstance(given, str | dict) else given
 
-    @model_validator(mode="after")
-    def _distinct_names(self) -> Self:
-        label, count = Counter(rule.label for rule in self.rules).most_common(1)[0]
-        if count > 1:
-            raise ValueError(f"Two rules are called '{label}'. Give one another 'name'")
-        return self
+    @field_validator("reward", "inhibit")
+    @classmethod
+    def _distinct_names(cls, rules: tuple[Rule, ...], info: ValidationInfo) -> tuple[Rule, ...]:
+        taken = [rule.label for rule in info.data.get("reward", ())]
+        for place, rule in enumerate(rules):
+            if rule.label in taken:
+                if rule.name:
+                    key, words = "name", f"Two rules are called '{rule.name}'. Change one"
+                else:
+                    step = "Choose another band, or if both are meant, name this one"
+                    key, words = "band", f"Another rule is on {rule.label} already. {step}"
+                mistake = InitErrorDetails(
+                    type="value_error",
+                    loc=(place, key),
+                    input=rule.label,
+                    ctx={"error": ValueError(words)},
+                )
+                raise ValidationError.from_exception_data("Protocol", [mistake])
+            taken.append(rule.label)
+        return rules
 
     @field_validator("until_asleep")
     @classmethod
     def _sleep_can_end_it(cls, given: bool, info: ValidationInfo) -> bool:
         if given and info.data.get("fade_s") == 0:
-            raise ValueError("Only a fade can end such a run. Set 'fade_s' above 0")
+            raise ValueError("Only a fade can end such a run. Give the fade more than 0 seconds")
         return given
 
 

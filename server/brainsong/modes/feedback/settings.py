@@ -1,5 +1,6 @@
 """The settings of mode feedback."""
 
+import logging
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -17,6 +18,18 @@ from brainsong.modes.feedback.protocol import (
     Share,
     find_protocol,
 )
+from brainsong.modes.feedback.review import review
+
+log = logging.getLogger(__name__)
+
+
+def load_protocol(given: object) -> object:
+    """As `find_protocol`, with a warning in the log for all that the editor would mark."""
+    found = find_protocol(given)
+    if found is not given and isinstance(found, Protocol):
+        for loc, words, _ in review(found):
+            log.warning("In '%s' of protocol %s: %s", loc[0], found.name, words)
+    return found
 
 
 def _split_pairs(given: object) -> object:
@@ -37,7 +50,7 @@ class FeedbackSettings(KeySettings):
 
     protocol: Annotated[
         Protocol,
-        BeforeValidator(find_protocol),
+        BeforeValidator(load_protocol),
         Option(
             f"{', '.join(SHIPPED_PROTOCOLS)}, or your own .toml. Default: alpha-up.",
             "NAME",
@@ -82,6 +95,18 @@ class FeedbackSettings(KeySettings):
             change="live",
             label=None,
             nullable=True,
+        ),
+    ] = None
+    alpha_peak_hz: Annotated[
+        Annotated[float, Field(ge=7, le=14)] | None,
+        Option(
+            "An alpha peak from an earlier run, which is taken in place of the next baseline's.",
+            change="live",
+            flag=None,
+            label=None,
+            shown=False,  # It is the person's, and viewers see the settings.
+            nullable=True,
+            inherited=False,
         ),
     ] = None
     pause: Annotated[

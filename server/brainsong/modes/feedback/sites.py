@@ -7,6 +7,7 @@ from brainsong.core.errors import FieldError
 from brainsong.core.kinds import sites_of
 from brainsong.core.scalp import place_of
 from brainsong.modes.feedback.protocol import ANY_CHANNEL, IF_UNLABELLED, Protocol
+from brainsong.modes.feedback.review import is_unjoined, site_mistake
 
 _LACKING = "The source lacks that, so the run trains {} instead."
 _SIMULATED = "This source is simulated, and the run trains {} instead."
@@ -45,6 +46,8 @@ def choose_trained(
         else:
             why = _UNLABELLED
         return channels, f"The protocol asks for {usual}. {why.format(trained)}"
+    for site in sites:
+        _refuse_if_wrong(site)
     raise FieldError(
         "protocol",
         f"'channels' of protocol {protocol.name} asks for {' or '.join(sites or protocol.channels)}"
@@ -55,8 +58,18 @@ def choose_trained(
 
 def _at(labels: Sequence[str], choice: str) -> list[Channel]:
     """Empty unless the stream has every electrode of a choice such as `O1+O2`."""
-    found = [find_channel(labels, name.strip()) for name in choice.split("+")]
+    names = [name.strip() for name in choice.split("+")]
+    found = [find_channel(labels, name) for name in names]
+    for name, channel in zip(names, found, strict=True):
+        # A source may well call a lead `O1 O2`, but two of its channels are not subtracted unasked.
+        if all(found) and channel and channel.reference is not None and is_unjoined(name):
+            _refuse_if_wrong(choice)
     return list(dict.fromkeys(filter(None, found))) if all(found) else []
+
+
+def _refuse_if_wrong(site: str) -> None:
+    if mistake := site_mistake(site):
+        raise FieldError("protocol", f"The protocol's site {mistake}", "wrong_site")
 
 
 def _is_at(channel: Channel, choice: str) -> bool:
