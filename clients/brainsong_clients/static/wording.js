@@ -57,7 +57,7 @@ export function worded({ code, cause }) {
 
 /**
  * Whether the fields for what a source does not say can put it right.
- * @param {Fault} fault
+ * @param {Omit<Fault, "cause">} fault
  */
 export function needsWiring({ code, loc = [] }) {
   return String(code) in WIRING || ["rate", "labels", "unit", "stream"].includes(String(loc[1]));
