@@ -29,7 +29,7 @@ def write_a_protocol(page, data_dir):
     expect(page.get_by_role("textbox", name="Sites")).to_have_value(re.compile(r"^O1\+O2, Oz"))
     page.get_by_label("Name", exact=True).fill("brief")
     retype(page.get_by_label("Baseline, s"), "2")
-    expect(page.locator("#verdict")).to_have_text("Baseline, s: Give 5 or more.")
+    expect(page.locator("#verdict")).to_have_text("Baseline, s: It must be 5 or more.")
     expect(page.get_by_label("Baseline, s")).to_have_attribute("aria-invalid", "true")
     retype(page.get_by_label("Baseline, s"), "6")
     retype(page.get_by_label("Each block, s"), "900")

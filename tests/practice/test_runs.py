@@ -163,7 +163,7 @@ def test_a_protocol_is_checked_and_saved_as_the_file_that_the_flag_reads(server,
         client.delete_protocol(f"my {name}")
     wrong = {"blocks": 0, "until_asleep": True, "reward": [{"band": [9, 8]}]}
     assert [(each.loc, each.msg[:16]) for each in client.check_protocol(wrong).mistakes] == [
-        (["blocks"], "Give 1 or more."),
+        (["blocks"], "It must be 1 or "),
         (["until_asleep"], "Only a fade can "),
         (["reward", 0, "band"], "Give a band at l"),
     ]

@@ -41,7 +41,8 @@ export function clockText(seconds) {
   return `${Math.floor(seconds / 3600)}:${two((seconds / 60) % 60)}:${two(seconds % 60)}`;
 }
 
-export const percent = (share) => (share === null ? "–" : `${Math.round(100 * share)}%`);
+/** A half goes up, as in the reports, though in binary 100 × 0.145 is less than 14.5. */
+export const percent = (share) => (share === null ? "–" : `${Math.round((100 * share).toFixed(9))}%`);
 
 export function tableRow(cells, tag = "td") {
   const row = element("tr");

@@ -16,7 +16,8 @@ from brainsong.engine.settings import with_implied
 from brainsong.live.restoring import usual_settings
 from brainsong.live.settings import OF_THE_SOURCE, OPTIONS, ServeSettings
 from brainsong.modes.catalogue import MODES
-from brainsong.modes.feedback.protocol import Protocol, find_protocol
+from brainsong.modes.feedback.protocol import Protocol
+from brainsong.modes.feedback.settings import load_protocol
 from brainsong.sources.base import Found, SourceKind
 from brainsong.sources.catalogue import SOURCES, kind_of, shown_source
 from brainsong.sources.replay import FILE
@@ -91,7 +92,7 @@ class Choices:
         changes = with_implied(changes)
         if "protocol" in changes:
             with for_field("protocol"):
-                changes["protocol"] = Protocol.model_validate(find_protocol(changes["protocol"]))
+                changes["protocol"] = Protocol.model_validate(load_protocol(changes["protocol"]))
             if changes["protocol"].model_dump() != before["protocol"]:
                 changes.setdefault("thresholds", {})
         if changes.get("source") or changes.get("board_options"):

@@ -27,6 +27,7 @@ from brainsong.offline.placing import Displaced, check_ours, check_writable
 from brainsong.offline.rendering import Rendering, RenderSettings, kinds_of
 from brainsong.outputs.catalogue import FILE_OUTPUTS
 from brainsong.outputs.detections import DETECTION_LIST, tally
+from brainsong.outputs.figures import percent
 from brainsong.outputs.report.page import REPORT
 from brainsong.recording.joined import JoinedRecording
 from brainsong.sleep.history import night_of
@@ -201,7 +202,7 @@ def _tell(rendering: Rendering) -> None:
         log.info("Protocol %s, at %s.", summary.protocol, " and ".join(summary.channels))
         if summary.site_note:
             log.warning("%s", summary.site_note)
-        rates = ["–" if b.reward_rate is None else f"{b.reward_rate:.0%}" for b in summary.blocks]
+        rates = [percent(block.reward_rate) for block in summary.blocks]
         if rates[1:]:
             log.info("Reward by block: %s.", ", ".join(rates[1:]))
         else:

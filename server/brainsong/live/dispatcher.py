@@ -182,6 +182,10 @@ class Dispatcher:
         if pipeline := self.analysis.pipeline:
             pipeline.end_task()
 
+    def wait_until(self, now_s: float) -> None:
+        if (pipeline := self.analysis.pipeline) and pipeline.task:
+            pipeline.task.wait_until(now_s)
+
     def end_night(self, then: Callable[[list[Path]], None]) -> None:
         """Close the recording for good. Clients keep the hypnogram until the next night begins."""
         self.playback.stop_clock()

@@ -40,6 +40,7 @@ from brainsong.staging.models import load_stager
 MOST_BLOCKS_WAITING = 10_000
 _MOST_BYTES_WAITING = 64 << 20
 _EARLIEST_MARKER_S = 5.0  # Before the first sample, with which it may have been meant to come.
+_OVERDUE_S = 0.5
 _NIGHT_OVER = "The night has been closed, and the next signal begins a new one."
 
 
@@ -229,6 +230,7 @@ class Run:
 
     def end_task(self) -> Future[Any]:
         with self._order:
+            self._tell_time()
             return self._put(Action("task", "end"), self.dispatcher.end_task)
 
     def night_is_over(self) -> bool:
@@ -311,11 +313,13 @@ class Run:
 
     def summary(self) -> Future[Summary | None]:
         with self._order:
+            self._tell_time(recorded=False)
             return self._put(None, self.dispatcher.summaries.latest)
 
     def close(self) -> None:
         """End the run. A thread that is stuck in a driver or the analysis is ignored from now."""
         with self._order:
+            self._tell_time()
             self._put(None, self.dispatcher.summaries.store)
             if self._analysis_thread:
                 self._analysis_thread.close()
@@ -327,6 +331,7 @@ class Run:
     def _adopt(
         self, settings: ServeSettings, setup: Setup | None, restart_task: bool, new_recording: bool
     ) -> Future[Any]:
+        self._tell_time()
         self._setup, self.settings = setup, settings
         recorder = self._recorder
         if new_recording:
@@ -341,6 +346,14 @@ class Run:
             self._recorder.put(Action("task", "restart"))
         self._recorder = recorder
         return done
+
+    def _tell_time(self, recorded: bool = True) -> None:
+        """A feedback run counts time in samples, so while they are overdue it must be told."""
+        now_s = round(self.now_s(), 2)
+        overdue = now_s > self._position.seconds + _OVERDUE_S * self.settings.speed
+        if overdue and self._live and self.settings.mode == "feedback":
+            action = Action("clock", now_s) if recorded else None
+            self._put(action, self.dispatcher.wait_until, now_s)
 
     def _marker_time(self, ago_s: float) -> float:
         self._end_night_by(self.now_s())

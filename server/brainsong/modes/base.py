@@ -103,6 +103,9 @@ class Task:
     def end(self) -> None:
         """Called to end it early. Its last events follow with the next step, or at `release`."""
 
+    def wait_until(self, t: float) -> None:
+        """Called with the present time while samples are overdue. It must change no event."""
+
     def on_event(self, event: Stage | Marker) -> None:
         """Called with each stage, and with the source's markers."""
 

@@ -11,6 +11,7 @@ from brainsong.outputs.blocks import blocks_csv
 from brainsong.outputs.run_report import About, feedback_report
 from brainsong.outputs.spreadsheet import to_csv
 from brainsong.practice.people import FORMAT
+from brainsong.practice.progress import series_of
 from brainsong.practice.views import PersonRecord, PracticeRun
 from brainsong.recording import library
 
@@ -30,17 +31,17 @@ def run_report(person: PersonRecord, run: PracticeRun) -> str:
 def runs_csv(person: PersonRecord) -> str:
     """A row for each rule of each run, the oldest first."""
     head = ["person", "run", "began", *_OF_A_RUN, *_OF_A_SUMMARY, "channels", *_OF_A_RULE]
-    rows: list[Sequence[object]] = [head]
+    rows: list[Sequence[object]] = [[*head, "bands", "series"]]
     for run in reversed(person.runs):
         if (summary := run.summary) and summary.blocks:
             cells: list[object] = [person.name, run.id, run.began.isoformat()]
             cells += [getattr(run, name) for name in _OF_A_RUN]
             cells += [getattr(summary, name) for name in _OF_A_SUMMARY]
-            for rule in summary.rules:
+            cells.append("+".join(summary.channels))
+            for place, rule in enumerate(summary.rules):
                 means = summary.baseline_mean(rule.name), summary.training_mean(rule.name)
-                rows.append(
-                    [*cells, "+".join(summary.channels), rule.name, rule.role, rule.unit, *means]
-                )
+                series = series_of(run, summary, place)
+                rows.append([*cells, rule.name, rule.role, rule.unit, *means, rule.bands, series])
     return to_csv(rows)
 
 

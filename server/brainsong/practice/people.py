@@ -20,6 +20,7 @@ from brainsong.core.errors import Conflict, NotFound, Refusal, describe
 from brainsong.core.storage import make_folder, retry_while_held
 from brainsong.core.stored import Unreadable, read_stored, write_stored
 from brainsong.formats.native.reader import folders_in
+from brainsong.practice.older_runs import with_targets
 from brainsong.practice.progress import progress_of
 from brainsong.practice.views import Note, Person, PersonRecord, PracticeRun
 from brainsong.recording import library
@@ -202,7 +203,8 @@ def _is_person(path: Path) -> bool:
 
 
 def _read_run(path: Path) -> PracticeRun:
-    return _read(PracticeRun, path, id=path.stem.removeprefix("run-"), person=path.parent.name)
+    run = _read(PracticeRun, path, id=path.stem.removeprefix("run-"), person=path.parent.name)
+    return with_targets(run)
 
 
 def _read(kind: type[M], path: Path, **known: str) -> M:

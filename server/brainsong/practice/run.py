@@ -15,6 +15,7 @@ from brainsong.events import Event, Stage
 from brainsong.live.session import Session
 from brainsong.modes.feedback.trainer import Trainer
 from brainsong.practice.people import People, new_id, now
+from brainsong.practice.progress import kept_peak_hz
 from brainsong.practice.views import PracticeRun, PracticeState, Step
 
 log = logging.getLogger(__name__)
@@ -35,11 +36,12 @@ _AT_THE_START: dict[str, Any] = {
     "channel": None,
     "thresholds": {},
     "reward_rate": None,
+    "alpha_peak_hz": None,
     "pause": "on",
 }
 # The session gets these back at the end. Whoever changes one of the first takes it back early.
 _CHOICES = ("mode", "channel", "protocol")
-_BORROWED = (*_CHOICES, "thresholds", "reward_rate", "pause", "sham")
+_BORROWED = (*_CHOICES, "thresholds", "reward_rate", "alpha_peak_hz", "pause", "sham")
 
 
 class Practice:
@@ -68,6 +70,7 @@ class Practice:
             protocol=choices["protocol"].model_dump(mode="json"),
             state="checking",
         )
+        person = await asyncio.to_thread(self._people.record, self._person_id)
         self._own = {name: getattr(before, name) for name in _BORROWED}
         if choices.get("source", before.source) != before.source:
             self._own["channel"] = choices.get("channel")  # The old one was another source's.
@@ -79,6 +82,7 @@ class Practice:
             raise
         self._run, self._settings = session.run, session.settings
         self.record.source, self.record.simulated = session.bus.overview.source, session.simulated
+        await session.change({"alpha_peak_hz": kept_peak_hz(person.runs, self.record)})
         session.bus.observers.append(self._observe)
         self._following = asyncio.create_task(self._follow())
 

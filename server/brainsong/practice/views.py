@@ -71,6 +71,7 @@ class Week(BaseModel):
 class Progress(BaseModel):
     """The means of one rewarded measure, over the runs in which it can be compared."""
 
+    series: str = Field(description="What its runs share: bands, sites, protocol and headset.")
     protocol: str
     rule: str
     direction: str
@@ -104,6 +105,7 @@ class ProtocolView(BaseModel):
     editable: bool
     keys: dict[str, Any] | None
     problem: str | None = None
+    version: str | None = Field(default=None, description="It changes whenever its file does.")
 
 
 class ProtocolMistake(BaseModel):
@@ -113,4 +115,5 @@ class ProtocolMistake(BaseModel):
 
 class ProtocolCheck(BaseModel):
     mistakes: list[ProtocolMistake]
+    cautions: list[ProtocolMistake] = Field(description="These do not keep it from being saved.")
     toml: str | None = Field(description="The file that would be saved, if there is no mistake.")

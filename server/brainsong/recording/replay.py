@@ -12,6 +12,7 @@ from brainsong.events import Event, Marker
 from brainsong.formats.native.manifest import INPUTS
 from brainsong.formats.native.reader import StoredRecording
 from brainsong.modes.catalogue import MODES
+from brainsong.modes.feedback.review import as_it_was_trained
 from brainsong.recording.provenance import other_models
 
 log = logging.getLogger(__name__)
@@ -54,6 +55,8 @@ def replay(
                     pipeline.end_task()
                 case ("task", "restart"):
                     yield pipeline.restart_task()
+                case ("clock", now_s) if pipeline.task:
+                    pipeline.task.wait_until(float(now_s) + shift_s)
                 case ("release", _):
                     yield pipeline.release()
                 case ("pause", lost_s):
@@ -94,6 +97,8 @@ def _usable(recording: StoredRecording, values: dict[str, Any], fixed: set[str])
             "Install its package.",
             advice="Or give another --mode.",
         )
+    if isinstance(keys := usable.get("protocol"), dict) and "channels" in keys:
+        usable["protocol"] = keys | {"channels": list(map(as_it_was_trained, keys["channels"]))}
     return usable
 
 

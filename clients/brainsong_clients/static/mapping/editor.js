@@ -163,6 +163,10 @@ export class MappingEditor {
     const mapping = rows.map((row) => row.entry);
     this.#inTurn(async () => {
       if (change !== this.#changes) return;
+      if (this.#shown !== JSON.stringify(this.#settings?.mapping)) {
+        const message = "The mapping was changed elsewhere. Undo your change, and make it again.";
+        return this.#showMistake(undefined, message);
+      }
       try {
         this.#settings = (await api("PATCH", this.#path, { mapping })).settings;
         this.#shown = JSON.stringify(this.#settings?.mapping);

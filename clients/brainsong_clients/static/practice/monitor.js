@@ -132,7 +132,8 @@ export class Monitor {
     if (state === "baseline") return "Let the person sit still, as they will in the training.";
     if (state === "ready") {
       const spoilt = summary?.blocks[0].artefact_share ?? 0;
-      return `${percent(1 - spoilt)} of it was free of artefacts. Start when the person is ready.`;
+      const bands = summary?.band_note ? ` ${summary.band_note}` : "";
+      return `${percent(1 - spoilt)} of it was free of artefacts.${bands} Start when the person is ready.`;
     }
     if (this.#now?.phase === "rest") return "The next block begins by itself.";
     const hold = protocol.chime ? ` Held for ${figure(protocol.hold_s)} s, it rings a chime.` : "";

@@ -61,6 +61,7 @@ export class Result {
           return `${aim} It averaged ${during} in training, against ${before} in the baseline.`;
         }),
     );
+    if (sentences.length && run.summary?.band_note) sentences.push(run.summary.band_note);
     setText($("#result-words"), sentences.join(" ") || "No training was measured.");
   }
 }
