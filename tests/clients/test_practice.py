@@ -5,12 +5,14 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from brainsong_clients import Client
 from tests.harness.browser import examine
 from tests.harness.data import load
 from tests.harness.lsl import make_outlet, sending
 from tests.harness.server import Server, wait_for
 
 NAME = "=Zoë <b>O'Hara</b>"
+LONG = {"baseline_s": 5, "blocks": 1, "block_s": 7200, "reward": [{"band": "theta"}]}
 
 
 def press(page, name):
@@ -95,6 +97,16 @@ def test_a_person_is_added_trained_reported_on_and_deleted(visit, data, stream_n
             expect(page.locator("#screen")).to_have_attribute("href", "./#participant")
             train(page, calm)
         expect(page.locator("#status")).to_contain_text("The headset's signal has stopped")
+        for button, heading, invitation in [
+            ("Resume", "^Block 1", "Just a moment"),
+            ("Pause", "^Paused", "We have paused"),
+        ]:
+            expect(page.locator("#next")).not_to_have_attribute("aria-disabled", "true")
+            press(page, button)
+            expect(page.locator("#phase")).to_have_text(re.compile(heading))
+            expect(calm.locator("#invitation")).to_contain_text(invitation)
+        for each in (page, calm):
+            expect(each.locator("#simulated")).to_be_hidden()
         press(page, "End")
         press(page, "End the run")
         expect(calm.locator("#invitation")).to_contain_text("That is the end")
@@ -132,6 +144,90 @@ def test_a_person_is_added_trained_reported_on_and_deleted(visit, data, stream_n
         page.close()
 
 
+def test_a_run_is_kept_from_interruption_its_notes_from_loss_and_nothing_from_deletion(visit):
+    with Server("--speed", 3) as server:
+        client = Client(server.url)
+        client.save_protocol("long", LONG)
+        page = visit(f"{server.url}/practice")
+        live = visit(server.url, expected=["409"])
+        calm = visit(f"{server.url}/#participant")
+        page.locator("#which").select_option("long")
+        page.locator("#who-name").fill("Ada")
+        page.get_by_role("button", name="Add", exact=True).dblclick()
+        page.get_by_role("button", name="Check the signal").dblclick()
+        expect(page.locator("#phase")).to_contain_text("The signal is")
+        page.get_by_role("button", name="Measure the baseline").dblclick(delay=120)
+        page.get_by_role("button", name="Start training").dblclick(delay=120)
+        expect(page.locator("#phase")).to_have_text(re.compile("^Block 1"))
+        (person,) = (each.id for each in client.people())
+
+        live.select_option("[name=mode]", "ensemble")
+        press(live, "Go back")
+        expect(live.locator("[name=mode]")).to_have_value("feedback")
+        assert client.latest_run().state == "training"
+        live.select_option("[name=mode]", "ensemble")
+        press(live, "Interrupt it")
+        expect(live.locator("#status")).to_contain_text("Stopped")
+        expect(calm.locator("#invitation")).to_have_text("The run has been stopped.")
+        expect(page.locator("#result-title")).to_have_text("Interrupted")
+
+        note = page.get_by_label("A note on this run")
+        note.press_sequentially("For the report")
+        with page.expect_popup() as opened:
+            page.get_by_role("link", name="Open the report").click()
+        expect(opened.value.locator("main")).to_contain_text("For the report")
+        opened.value.close()
+        page.get_by_role("button", name="Save the note").dblclick()
+        expect(note).to_have_value("")
+        note.fill("Before a reload")
+        page.reload()
+        expect(page.locator("#result-notes")).to_contain_text("Before a reload")
+        examine(page, "practice-interrupted")
+        other = visit(f"{server.url}/practice#people/{person}")
+        expect(other.locator("#person-name")).to_have_text("Ada")
+        other.get_by_label("A new note").fill("Before closing")
+        other.close()
+        wait_for(lambda: len(client.person(person).notes) == 3, "the last note")
+        texts = [each.text for each in client.person(person).notes]
+        assert texts == ["Before closing", "Before a reload", "For the report"]
+
+        client.delete_person(person)
+        expect(page.locator("#who-form")).to_be_visible()
+        assert not re.search("Ada|Before a reload", page.content())
+        expect(calm.locator("#invitation")).to_contain_text("No run has begun yet")
+        for each in (page, live, calm):
+            each.close()
+
+
+def test_a_headset_that_is_refused_on_its_return_can_be_taken(visit, stream_name, simulated):
+    def headset(source_id, label):
+        return sending(make_outlet(stream_name, [label], source_id=source_id), simulated[None], 100)
+
+    with Server(f"lsl:{stream_name}") as server:
+        client = Client(server.url)
+        client.save_protocol("long", LONG | {"channels": ["O1"]})
+        run = client.begin_run(client.add_person("Ada").id, "long")
+        page = visit(f"{server.url}/practice")
+        take = page.get_by_role("button", name="Take this headset")
+        with headset("first", "O1"):
+            expect(page.locator("#phase")).to_contain_text("The signal is")
+            press(page, "Measure the baseline")
+            expect(page.locator("#phase")).to_contain_text("Baseline")
+        with headset("second", "O1"):
+            expect(page.locator("#status")).to_contain_text("may be another person's")
+            examine(page, "practice-other-headset")
+            take.click()
+            expect(page.locator("#next")).to_have_text("Start training")
+            assert client.latest_run().id == run.id
+        with headset("second", "Fz"):
+            expect(page.locator("#status")).to_contain_text("asks for O1")
+            take.click()
+            press(page, "End this run")
+            expect(page.locator("#who option:checked")).to_have_text("Ada")
+            expect(page.locator("#setup")).to_be_visible()
+        page.close()
+
+
 def test_axes_have_round_figures_and_no_exponent(visit):
     with Server() as server:
         page = visit(f"{server.url}/recordings")
@@ -155,7 +251,7 @@ def test_a_site_that_is_absent_is_refused_and_another_is_named(visit, simulated,
 
     with Server(write_edf({"Fz-A1": simulated})) as server:
         page = check_the_signal(server)
-        expect(page.locator("#problem")).to_contain_text("FC5, and this headset has Fz-A1.")
+        expect(page.locator("#problem")).to_contain_text(re.compile("FC5, and .* has Fz-A1"))
         page.close()
     with Server("demo") as server:
         page = check_the_signal(server)

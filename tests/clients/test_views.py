@@ -4,6 +4,7 @@ import shutil
 
 from playwright.sync_api import expect
 
+from tests.harness.browser import examine
 from tests.harness.data import ROOT
 from tests.harness.lsl import make_outlet, send
 from tests.harness.server import Server, command, wait_for
@@ -19,30 +20,48 @@ def test_the_practitioner_steers_and_the_participant_hears_no_word_of_a_sham(
     options = "--mode", "feedback", "--protocol", tmp_path / "mine.toml", "--data-dir", tmp_path
     with Server(*options, "--sham", tmp_path / "earlier.edf") as server:
         page, calm = visit(server.url), visit(f"{server.url}/#participant")
+        expect(page.locator("#feedback-line")).to_contain_text("is under way, at Fpz")
+        page.get_by_role("link", name="Lead it under Practice").click()
         expect(page.locator("#phase")).to_contain_text("Block 1 of 5")
         expect(page.locator("#is-sham")).to_be_visible()
-        expect(page.locator("#blocks")).to_contain_text("Mean <b>a</b>")
-        expect(page.locator("#feedback")).to_contain_text("Training at Fpz")
+        expect(page.locator("#blocks")).to_contain_text("<b>a</b>")
         expect(calm.locator("#score")).to_be_visible()
+        for each in (page, calm):
+            expect(each.locator("#simulated")).to_be_visible()
         assert "earlier" not in calm.locator("body").inner_text()
         assert "Sham" not in calm.locator("body").inner_text()
 
         def level():
             return float(calm.evaluate("light.style.getPropertyValue('--level')"))
 
-        for threshold, lit in (("9999", False), ("0.01", True)):
-            page.get_by_label("<b>a</b> threshold").fill(threshold)
+        threshold = page.get_by_label("<b>a</b> must be above")
+        for value, lit in (("9999", False), ("0.01", True)):
+            threshold.fill(value)
             page.keyboard.press("Enter")
             wait_for(lambda: level() == lit, "the light")  # noqa: B023
-        page.locator("#feedback").get_by_role("button", name="Pause").click()
+        expect(page.locator("#aim option:checked")).to_have_text("off: set by hand")
+        examine(page, "practice-nobodys")
+        threshold.blur()
+        page.select_option("#aim", "0.7")
+        expect(threshold).to_have_value("")
+        (rule,) = server.ask("GET", "sessions/default/feedback").json()["rules"]
+        assert rule["threshold"] == "adaptive"
+        for name in ("Summary as CSV", "As a plot"):
+            address = page.get_by_role("link", name=name).get_attribute("href")
+            assert server.ask("GET", address.removeprefix("api/v1/")).is_success
+        page.get_by_role("button", name="Pause").dblclick()
         expect(calm.locator("#invitation")).to_contain_text("We have paused")
-        page.get_by_role("button", name="Begin again").first.click()
-        expect(page.locator("#feedback").get_by_role("button", name="Pause")).to_be_visible()
-        page.select_option("#sham", "")
+        expect(page.locator("#next")).to_have_text("Resume")
+        page.get_by_role("button", name="Begin again").click()
+        expect(page.locator("#next")).to_have_text("Pause")
+        page.select_option("#live-sham", "")
         expect(page.locator("#is-sham")).to_be_hidden()
+        page.get_by_role("link", name="Live").click()
         page.select_option("[name=mode]", "tones")
-        expect(page.locator("#tones")).to_be_visible()
-        expect(page.locator("#feedback")).to_be_hidden()
+        expect(page.locator("#feedback-line")).to_be_hidden()
+        with page.expect_response("**/restart-task") as restarted:
+            page.get_by_role("button", name="Begin again").click()
+        assert restarted.value.ok
         for each in (page, calm):
             each.close()
 

@@ -15,6 +15,7 @@ from tests.harness.server import Server, rendered_events, unnumbered, wait_for
 pytestmark = pytest.mark.slow
 
 NAME = '=Zoë "<b>Quill</b>"'
+CHANGES = {"mode": "melody", "source": "lsl", "speed": 2, "protocol": "smr", "record": False}
 LONG = {"baseline_s": 5, "blocks": 1, "block_s": 7200, "reward": [{"band": "theta"}]}
 
 
@@ -109,6 +110,46 @@ def test_a_run_replays_the_same_names_nobody_and_leaves_nothing_when_deleted(
     client.delete_person(person)
     assert (client.people(), client.latest_run(), folder.exists()) == ([], None, False)
     assert not [*server.data_dir.glob("people/*/*"), *server.data_dir.glob("feedback/*")]
+    assert server.ask("GET", "sessions/default/feedback.csv", full).status_code == 409
+    assert client.spectrum().baseline is None
+    with server.client(f"stage&token={server.viewer}") as listener:
+        state = listener.until("hello")["state"]
+    assert (state["feedback"], state["markers"], state["hypnogram"]) == (None, [], [])
+
+
+def test_what_interrupts_a_run_is_asked_about_or_else_leaves_the_person_unrecorded(server, client):
+    full = {"Authorization": f"Bearer {server.full}"}
+    page, path = full | {"Keep-Run": "true"}, "sessions/default"
+    person = client.add_person("Ida").id
+    client.change(mode="feedback")
+    before = set(server.data_dir.glob("recordings/*"))
+    start(client, person, "long")
+    for method, route, body in [
+        *(("PATCH", "", {name: value}) for name, value in CHANGES.items()),
+        *(("POST", route, {}) for route in ("/restart-task", "/end-task", "/stop")),
+        ("POST", "/player", {"seconds": 60}),
+        ("DELETE", "", {}),
+    ]:
+        (refusal,) = server.ask(method, path + route, page, **body).json()["detail"]
+        assert refusal["code"] == "would_interrupt", (route, body)
+    assert server.ask("PATCH", path, page, volume=50, source="demo", labels=None).is_success
+    assert server.ask("PATCH", path, full, channel="Oz").status_code == 422
+    assert "run_under_way" in server.ask("POST", f"{path}/lights-off", full).text
+    assert client.latest_run().state == "training"
+
+    for method, route, body in [
+        ("POST", "/restart-task", {}),
+        ("PATCH", "", {"protocol": "smr"}),
+        ("PATCH", "", {"seed": 8}),
+    ]:
+        if client.latest_run().state != "training":
+            start(client, person, "long")
+        assert server.ask(method, path + route, full, **body).json()["state"] == "stopped"
+        assert client.latest_run().state == "interrupted"
+    client.delete_person(person)
+    assert set(server.data_dir.glob("recordings/*")) == before
+    assert not list(server.data_dir.glob("feedback/*"))
+    client.change(mode="nocturne")
 
 
 def test_each_run_has_a_recording_of_its_own_however_it_ends(server, client, write_edf, simulated):
@@ -118,7 +159,7 @@ def test_each_run_has_a_recording_of_its_own_however_it_ends(server, client, wri
     sham = until(client, lambda run: run.state == "finished")
     assert "This run was a sham" in client.run_report(person.id, sham.id)
     client.start()  # What follows is not of that run.
-    wait_for(lambda: client.read().recorder.recording not in sham.recordings, "another recording")
+    assert wait_for(lambda: client.read().recorder, "a recording").recording not in sham.recordings
     full = {"Authorization": f"Bearer {server.full}"}
     client.change(mode="feedback")
     assert server.ask("GET", "sessions/default/feedback", full).json()["sham"] is None
@@ -129,11 +170,7 @@ def test_each_run_has_a_recording_of_its_own_however_it_ends(server, client, wri
     client.change(mode="melody")
     cut = until(client, lambda run: run.state == "interrupted")
     now = client.read()
-    assert (now.state, now.settings["mode"], now.settings["pause"]) == (
-        "streaming",
-        "melody",
-        "off",
-    )
+    assert (now.state, now.settings["mode"], now.settings["pause"]) == ("stopped", "melody", "off")
     client.begin_run(person.id, "long")
     until(client, lambda run: run.recordings)
     checked = client.step_run("end")

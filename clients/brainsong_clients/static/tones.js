@@ -1,8 +1,13 @@
 // Mode tones: what was played, against what the model took it for.
 
+import { once } from "./actions.js";
 import { $, setText, tableRow } from "./page.js";
 
 export class Tones {
+  constructor(session) {
+    $("#tones button").onclick = once(() => session.post("restart-task"));
+  }
+
   hear(event) {
     if (event.settings) $("#tones").hidden = event.settings.mode !== "tones";
     if (event.type === "hello") this.#show(event.state.tone);

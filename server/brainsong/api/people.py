@@ -3,7 +3,7 @@
 import asyncio
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Depends, Response
+from fastapi import APIRouter, Depends, Path, Response
 from fastapi.responses import StreamingResponse
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
@@ -16,6 +16,7 @@ from brainsong.practice.people import People
 from brainsong.practice.views import Note, Person, PersonRecord, PracticeRun
 
 Fate = Literal["delete", "keep"]
+NoteId = Annotated[str, Path(pattern="^[0-9a-f]{12}$")]
 
 
 def _name(given: str) -> str:
@@ -82,6 +83,11 @@ def people_routes(people: People, service: Service) -> APIRouter:
     @router.post("/{person_id}/notes", status_code=201)
     def add_note(person_id: str, note: NewNote) -> Note:
         return people.add_note(person_id, note.text, note.run)
+
+    @router.put("/{person_id}/notes/{note_id}")
+    def store_note(person_id: str, note_id: NoteId, note: NewNote) -> Note:
+        """Add or replace a note under an id of the caller's, so that sending it twice is safe."""
+        return people.add_note(person_id, note.text, note.run, note_id)
 
     @router.delete("/{person_id}/notes/{note_id}", status_code=204)
     def delete_note(person_id: str, note_id: str) -> None:

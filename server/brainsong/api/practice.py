@@ -94,6 +94,13 @@ def _run_routes(
             raise Conflict("no_run", "No run has been set up. Begin a new one.")
         return await practice.take(step)
 
+    @router.post("/take-headset", status_code=204)
+    async def take_headset(session: Found) -> None:
+        """Go on with a headset that cannot be told from another person's, after one was lost."""
+        if session.state != "lost":
+            raise Conflict("not_lost", "The session is not waiting for a lost headset.")
+        session.take_headset()
+
     @router.get("/feedback/spectrum")
     async def read_spectrum(session: Found) -> Spectrum:
         """The spectrum of the trained channels. It is the participant's own, even in a sham."""

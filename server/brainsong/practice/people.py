@@ -29,7 +29,7 @@ M = TypeVar("M", bound=BaseModel)
 FORMAT = 1
 _PERSON = "person.json"
 _ID = re.compile(r"[0-9a-f]{12}")
-_NOT_STORED = {"id", "person", "problem", *PracticeRun.model_computed_fields}
+_NOT_STORED = {"id", "person", "problem", "in_session", *PracticeRun.model_computed_fields}
 # A recording's lock is held until its music and its hypnogram have been written.
 _LOCK_S = 10
 
@@ -93,11 +93,15 @@ class People:
             stored.name = self._unused(name, person_id)
         return Person(id=person_id, name=name)
 
-    def add_note(self, person_id: str, text: str, run: str | None = None) -> Note:
+    def add_note(
+        self, person_id: str, text: str, run: str | None = None, note_id: str | None = None
+    ) -> Note:
+        """It replaces any note that has the same id."""
         with self._editing(person_id) as stored:
             if run is not None:
                 self._run_file(person_id, run)
-            stored.notes.append(note := Note(id=new_id(), written=now(), text=text, run=run))
+            note = Note(id=note_id or new_id(), written=now(), text=text, run=run)
+            stored.notes = [*(each for each in stored.notes if each.id != note.id), note]
         return note
 
     def delete_note(self, person_id: str, note_id: str) -> None:

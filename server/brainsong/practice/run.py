@@ -16,6 +16,9 @@ from brainsong.live.session import Session
 from brainsong.modes.feedback.trainer import Trainer
 from brainsong.practice.people import People, new_id, now
 from brainsong.practice.views import PracticeRun, PracticeState, Step
+from brainsong.sources.catalogue import kind_of
+from brainsong.sources.demo import DEMO
+from brainsong.sources.replay import FILE
 
 log = logging.getLogger(__name__)
 
@@ -38,8 +41,8 @@ _AT_THE_START: dict[str, Any] = {
     "pause": "on",
 }
 # The session gets these back at the end. Whoever changes one of the first takes it back early.
-_CHOICES = ("mode", "channel", "protocol")
-_BORROWED = (*_CHOICES, "thresholds", "reward_rate", "pause", "sham")
+_CHOICES = ("mode", "channel", "protocol", "sham")
+_BORROWED = (*_CHOICES, "thresholds", "reward_rate", "pause")
 
 
 class Practice:
@@ -90,6 +93,7 @@ class Practice:
         """The run, with its summary up to now."""
         async with self._turn:
             await self._update()
+        self.record.in_session = self.session.run is self._run
         return self.record
 
     async def take(self, step: Step) -> PracticeRun:
@@ -120,10 +124,12 @@ class Practice:
         if not self.over:
             await self.latest()
 
-    def forget(self) -> None:
-        """Its run has been deleted, and must not be stored again."""
+    async def forget(self) -> None:
+        """Its run has been deleted. It is not stored again, and the session shows nothing of it."""
         self._forgotten = True
         self._following.cancel()
+        with contextlib.suppress(BrainsongError):  # The session has been closed.
+            await self.session.discard(self._run)
 
     def _observe(self, event: Event) -> None:
         if not isinstance(event, Stage):
@@ -147,7 +153,7 @@ class Practice:
         if not self.over:
             state = await self._read_state(ended)
             if state in _OVER:
-                await self._give_back(stop=state != "interrupted")
+                await self._give_back()
                 state = state if self._has_begun else "cancelled"
             record.state = state
         progress = record.state, record.summary and len(record.summary.blocks)
@@ -170,7 +176,7 @@ class Practice:
         settings = session.settings
         changed = (settings.mode, settings.protocol) != ("feedback", self._settings.protocol)
         if not (begun or closed or changed):
-            self._trainer = summaries.claimed = summaries.running
+            self._trainer = summaries.running
         if closed or changed or self._trainer is not summaries.running:
             # The analysis has let go of the trainer, so it can be read on this thread.
             record.summary = self._trainer.summary() if self._trainer else None
@@ -182,20 +188,22 @@ class Practice:
             return "interrupted"
         return "ended" if ended else summary.state if summary else "checking"
 
-    async def _give_back(self, stop: bool) -> None:
-        """Restore the session's settings, and close the recording against the next wearer's EEG."""
+    async def _give_back(self) -> None:
+        """Stop the session, since the person still wears the headset, and restore its settings."""
         session, own = self.session, dict(self._own)
         with contextlib.suppress(BrainsongError):  # The session has been closed.
-            if stop:
-                await session.stop()
+            await session.stop()
             for name in _CHOICES:
                 if getattr(session.settings, name) != getattr(self._settings, name):
                     del own[name]
             if "protocol" not in own:
                 own["thresholds"] = {}
-            if session.settings.source != self._settings.source:
+            if other_source := session.settings.source != self._settings.source:
                 own.pop("channel", None)
-            await session.take_back(own, new_recording=session.run is self._run)
+            await session.take_back(own)
+            # Any other headset could be the same one, under another name.
+            if other_source and kind_of(session.settings.source) in (DEMO, FILE):
+                await session.start()
 
     def _link_recording(self, name: str) -> None:
         """Called on the recorder's thread before any EEG is written, so that no kill loses it."""

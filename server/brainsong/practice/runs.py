@@ -23,6 +23,20 @@ class Practices:
     def of(self, session: Session) -> Practice | None:
         return self._latest.get(session)
 
+    def is_under_way(self, session: Session) -> bool:
+        return bool((practice := self.of(session)) and not practice.over)
+
+    async def settle(self, session: Session) -> None:
+        """After a change to the session, wait until a run that it has interrupted is over."""
+        if practice := self.of(session):
+            await practice.latest()
+
+    async def refuse_if_under_way(self, session: Session) -> None:
+        await self.settle(session)
+        if self.is_under_way(session):
+            message = "A person's run is still under way. End it under Practice first."
+            raise Conflict("run_under_way", message)
+
     def under_way(self) -> list[PracticeRun]:
         return [each.record for each in self._latest.values() if not each.over]
 
@@ -31,9 +45,7 @@ class Practices:
     ) -> PracticeRun:
         """`choose` checks the request and gives its settings. It may block."""
         async with self._turn:
-            if (last := self.of(session)) and not await _is_over(last):
-                message = "A run is under way with this headset. End it first."
-                raise Conflict("run_under_way", message)
+            await self.refuse_if_under_way(session)
             practice = Practice(session, self.people, person_id)
             await practice.begin(await asyncio.to_thread(choose))
             self._latest[session] = practice
@@ -53,21 +65,17 @@ class Practices:
                 if each.record.person == person_id and run_id in (None, each.record.id)
             ]
             for practice in theirs:
-                if not await _is_over(practice):
-                    raise Conflict("run_under_way", "The run is still under way. End it first.")
+                await self.refuse_if_under_way(practice.session)
             self._held = [each.session for each in theirs]
         except BaseException:
             self._turn.release()
             raise
 
-    def free(self, deleted: bool) -> None:
-        for session in self._held:
-            if deleted and (practice := self._latest.pop(session, None)):
-                practice.forget()
-        self._held = []
-        self._turn.release()
-
-
-async def _is_over(practice: Practice) -> bool:
-    await practice.latest()
-    return practice.over
+    async def free(self, deleted: bool) -> None:
+        try:
+            for session in self._held:
+                if deleted and (practice := self._latest.pop(session, None)):
+                    await practice.forget()
+        finally:
+            self._held = []
+            self._turn.release()

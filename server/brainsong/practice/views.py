@@ -32,6 +32,7 @@ class PracticeRun(BaseModel):
     recordings: list[str] = Field(default=[], description="Those that hold its EEG.")
     summary: Summary | None = None
     problem: str | None = Field(default=None, description="Why it cannot be stored at present.")
+    in_session: bool = Field(default=False, description="Whether its session has begun no other.")
 
     @computed_field  # type: ignore[prop-decorator]
     @property

@@ -2,26 +2,14 @@
 
 import { $, element, setText } from "../page.js";
 import { trains } from "../plots/traces.js";
-import { plain } from "./words.js";
-
-/** @import { Heard } from "./types.js" */
-/** @typedef {{label: string, flags: string[], usable: boolean}} Quality */
 
 export class Electrodes {
-  /** @type {Quality[]} */
-  #channels = [];
-  /** @type {Record<string, string>} */
-  #advice = {};
+  #session;
   #shown = "";
-  #failed = false;
 
-  /** @param {Heard} event */
-  hear(event) {
-    if (event.type === "quality") [this.#channels, this.#advice] = [event.channels, event.advice];
-    const status = event.type === "hello" ? event.state.status : event.type === "status" && event;
-    if (status) this.#failed = status.state === "error" || status.state === "ended";
-    const stopped = event.type === "status" && event.state !== "streaming";
-    if (stopped || event.type === "hello" || event.type === "offline") this.#channels = [];
+  /** @param {import("../session.js").Session} session */
+  constructor(session) {
+    this.#session = session;
   }
 
   /**
@@ -29,8 +17,10 @@ export class Electrodes {
    * @param {string[]} sites
    */
   show(sites) {
-    const trained = this.#channels.filter((each) => trains(sites, each.label));
-    const channels = [...trained, ...this.#channels.filter((each) => !trained.includes(each))];
+    const { quality, status } = this.#session;
+    const all = quality?.channels ?? [];
+    const trained = all.filter((each) => trains(sites, each.label));
+    const channels = [...trained, ...all.filter((each) => !trained.includes(each))];
     const bad = trained.filter((each) => !each.usable);
     const flags = new Set([...bad, ...trained].flatMap((each) => each.flags));
     const key = JSON.stringify([
@@ -48,11 +38,13 @@ export class Electrodes {
       });
       $("#quality").replaceChildren(...items);
       setText($("#trained"), trained.length ? "The trained ones come first, in bold." : "");
-      const advice = [...flags].slice(0, 2).map((flag) => plain(this.#advice[flag] ?? ""));
+      const advice = [...flags].slice(0, 2).map((flag) => quality?.advice[flag] ?? "");
       setText($("#advice"), channels.length ? advice.join(" ") : "No signal is coming.");
     }
     const at = (bad.length ? bad.map((each) => each.label) : sites).join(" and ");
-    if (this.#failed) return { words: "The run cannot begin", advice: "Press Cancel to go back." };
+    if (status.state === "error" || status.state === "ended") {
+      return { words: "The run cannot begin", advice: "Press Cancel to go back." };
+    }
     if (!channels.length || !sites.length) {
       return { words: "Waiting for the signal", advice: "Check that the headset is switched on." };
     }

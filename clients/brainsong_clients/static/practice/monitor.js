@@ -1,17 +1,20 @@
 // What the practitioner watches during a run.
 
+import { attempt } from "../actions.js";
 import { api } from "../api.js";
-import { $, element, percent, setText, tableRow } from "../page.js";
-import { phaseText } from "../participant.js";
+import { $, element, percent, setOptions, setText, tableRow } from "../page.js";
+import { feedbackNow, phaseText } from "../participant.js";
 import { figure } from "../plots/numbers.js";
 import { Rules } from "../plots/rules.js";
 import { SpectrumPlot } from "../plots/spectrum.js";
 import { Traces } from "../plots/traces.js";
 import { Electrodes } from "./electrodes.js";
 import { Thresholds } from "./thresholds.js";
-import { length, plain } from "./words.js";
+import { length } from "./words.js";
 
-/** @import { Heard, Run, Spectrum } from "./types.js" */
+/** @import { Session } from "../session.js" */
+/** @import { Watched } from "./run.js" */
+/** @import { Heard, Spectrum } from "./types.js" */
 
 const FRAME_MS = 80;
 const CALM_FRAME_MS = 2000;
@@ -20,58 +23,65 @@ const DRAWING_SHARE = 0.15;
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
 
 export class Monitor {
-  #path;
+  #session;
   #rules = new Rules($("#rules"));
   #spectrumPlot = new SpectrumPlot($("#spectrum"));
   #traces = new Traces($("#traces"));
   #signalT = 0;
   /** @type {unknown[]} What each plot last showed. */
   #drawn = [];
-  #electrodes = new Electrodes();
+  #electrodes;
   #thresholds;
-  /** @type {Run | null} */
+  /** @type {Watched | null} */
   #run = null;
-  /** @type {any} The latest `feedback` event. */
-  #now = null;
   /** @type {Spectrum | null} */
   #spectrum = null;
+  /** @type {string | undefined} What its menu was last set to. */
+  #sham;
 
-  /** @param {string} path The session's. */
-  constructor(path) {
-    this.#path = path;
-    this.#thresholds = new Thresholds(path);
+  /** @param {Session} session */
+  constructor(session) {
+    this.#session = session;
+    this.#electrodes = new Electrodes(session);
+    this.#thresholds = new Thresholds(session);
+    for (const kind of ["csv", "svg"]) {
+      $(`#blocks-${kind}`).href = `api/v1/${session.path}/feedback.${kind}`;
+    }
+    $("#live-sham").onchange = async () => {
+      await attempt(() => session.change({ sham: $("#live-sham").value || null }));
+      this.#sham = undefined;
+    };
     addEventListener("resize", () => this.#drawPlots(true));
     this.#keepDrawing();
   }
 
   /** @param {Heard} event */
   hear(event) {
-    for (const part of [this.#rules, this.#traces, this.#electrodes, this.#thresholds]) {
-      part.hear(event);
-    }
+    for (const plot of [this.#rules, this.#traces]) plot.hear(event);
     if (event.type === "signal") this.#signalT = event.t;
-    if (event.type === "hello") [this.#now, this.#spectrum] = [event.state.feedback, null];
-    if (event.type === "feedback") this.#now = event;
+    if (event.type === "hello") this.#spectrum = null;
+    if (event.type === "hello" || event.type === "settings") this.#thresholds.fill();
   }
 
   async fetchSpectrum() {
-    this.#spectrum = await api("GET", `${this.#path}/feedback/spectrum`);
+    this.#spectrum = await api("GET", `${this.#session.path}/feedback/spectrum`);
   }
 
-  /** @param {Run | null} run */
+  /** @param {Watched | null} run */
   show(run) {
     this.#run = run;
-    if (!run) return;
-    const { summary, state } = run;
+    const { summary, state, protocol, person } = run ?? {};
     const blocks = summary?.blocks ?? [];
     const sites = summary ? `, at ${summary.channels.join(" and ")}` : "";
-    setText($("#live-what"), `${run.protocol.title ?? run.protocol.name}${sites}`);
-    setText($("#site-note"), plain(summary?.site_note ?? ""));
+    const title = summary?.title ?? protocol?.title ?? this.#session.settings?.protocol;
+    setText($("#live-what"), run ? `${title}${sites}` : "");
+    setText($("#site-note"), summary?.site_note ?? "");
     $("#site-note").hidden = !summary?.site_note;
     $("#is-sham").hidden = !summary?.sham;
+    this.#showSham(summary?.sham ?? "");
     $("#live").classList.toggle("checking", state === "checking");
     $("#measures").hidden = !blocks.length;
-    const measured = state === "ready" || blocks.length > 1;
+    const measured = state === "ready" || blocks.length > 1 || Boolean(summary && !person);
     for (const id of ["#tuning", "#by-block"]) $(id).hidden = !measured;
     $("#bar .figures").hidden = blocks.length < 2;
     const peak = summary?.alpha_peak_hz;
@@ -80,20 +90,30 @@ export class Monitor {
     const names = summary?.rules.map((rule) => rule.name) ?? [];
     const rows = blocks.map((each) => [
       each.block || "Baseline",
+      length(each.seconds),
       percent(each.reward_rate),
+      each.successes,
       percent(each.artefact_share),
       ...names.map((name) => figure(each.means[name])),
     ]);
-    const head = tableRow(["Block", "Reward", "Artefact", ...names], "th");
+    const head = tableRow(["Block", "Length", "Reward", "Successes", "Artefact", ...names], "th");
     $("#blocks").replaceChildren(head, ...rows.map((row) => tableRow(row)));
     this.#drawTimeline(run);
     this.#write();
   }
 
+  /** @param {string} sham */
+  #showSham(sham) {
+    if (sham === this.#sham) return;
+    this.#sham = sham;
+    const offered = [...$("#live-sham").options].map((each) => [each.value, each.text]);
+    setOptions($("#live-sham"), offered, sham);
+  }
+
   async #keepDrawing() {
     await new Promise(requestAnimationFrame);
     const began = performance.now();
-    this.#write();
+    if (this.#run) this.#write();
     this.#drawPlots(false);
     await new Promise(requestAnimationFrame); // By then it has been painted.
     const slowMs = Math.max(FRAME_MS, (performance.now() - began) / DRAWING_SHARE);
@@ -106,44 +126,48 @@ export class Monitor {
     const [run, before] = [this.#run, all ? [] : this.#drawn];
     this.#drawn = [];
     if (!run || $("#view-run").hidden) return;
-    const spectrum = this.#now?.artefact === "missing" ? null : this.#spectrum;
-    this.#drawn = [this.#now, spectrum, this.#signalT];
-    if (this.#now !== before[0] && !$("#measures").hidden) this.#rules.draw();
+    const now = this.#session.feedback;
+    const spectrum = now?.artefact === "missing" ? null : this.#spectrum;
+    this.#drawn = [now, spectrum, this.#signalT];
+    if (now !== before[0] && !$("#measures").hidden) this.#rules.draw();
     if (spectrum !== before[1]) this.#spectrumPlot.draw(spectrum, run.summary?.rules ?? []);
     if (this.#signalT !== before[2]) this.#traces.draw(this.#signalT);
   }
 
   #write() {
-    const [run, now] = [this.#run, this.#now];
-    if (!run) return;
-    const verdict = this.#electrodes.show(run.summary?.channels ?? []);
-    const checking = run.state === "checking";
+    const [run, now] = [this.#run, feedbackNow(this.#session)];
+    const verdict = this.#electrodes.show(run?.summary?.channels ?? []);
+    const checking = run?.state === "checking";
     setText($("#phase"), checking || !now ? verdict.words : phaseText(now));
-    setText($("#guide"), checking ? verdict.advice : this.#guide(run));
+    setText($("#guide"), checking && run.person ? verdict.advice : this.#guide());
     setText($("#live-score"), String(now?.score ?? 0));
     setText($("#live-rate"), percent(now?.reward_rate ?? null));
     setText($("#barred"), now?.artefact ? `Not counted: ${now.artefact}` : "");
     this.#thresholds.draw();
   }
 
-  /** @param {Run} run */
-  #guide({ state, protocol, summary }) {
+  #guide() {
+    const { state, protocol, summary } = this.#run ?? {};
     if (state === "paused") return "The clock stands still, and no reward is given.";
     if (state === "baseline") return "Let the person sit still, as they will in the training.";
     if (state === "ready") {
       const spoilt = summary?.blocks[0].artefact_share ?? 0;
       return `${percent(1 - spoilt)} of it was free of artefacts. Start when the person is ready.`;
     }
-    if (this.#now?.phase === "rest") return "The next block begins by itself.";
+    if (state !== "training") return "";
+    if (this.#session.feedback?.phase === "rest") return "The next block begins by itself.";
+    if (!protocol) return "The music fills out with the reward.";
     const hold = protocol.chime ? ` Held for ${figure(protocol.hold_s)} s, it rings a chime.` : "";
     const blocks = protocol.until_asleep ? "" : ` Each block lasts ${length(protocol.block_s)}.`;
     return `The music fills out with the reward.${hold}${blocks}`;
   }
 
-  /** @param {Run} run */
-  #drawTimeline({ protocol, summary }) {
-    const line = $("#timeline");
-    const lengths = [protocol.baseline_s, ...Array(protocol.blocks).fill(protocol.block_s)];
+  /** @param {Watched | null} run */
+  #drawTimeline(run) {
+    const [line, { protocol, summary }] = [$("#timeline"), run ?? {}];
+    const lengths = protocol
+      ? [protocol.baseline_s, ...Array(protocol.blocks).fill(protocol.block_s)]
+      : [];
     if (line.children.length !== lengths.length) {
       line.replaceChildren(...lengths.map(() => element("i")));
     }

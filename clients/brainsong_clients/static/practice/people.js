@@ -5,6 +5,7 @@ import { api } from "../api.js";
 import { $, element, setText } from "../page.js";
 import { markCurrent } from "./forms.js";
 import { History } from "./history.js";
+import { saveNotes } from "./note-field.js";
 import { counted } from "./words.js";
 
 /** @import { Person, PersonRecord } from "./types.js" */
@@ -16,6 +17,7 @@ export class People {
   /** @type {PersonRecord | null} */
   #person = null;
   #shows = 0;
+  #listed = "";
 
   constructor() {
     $("#add-form").onsubmit = once(async () => {
@@ -36,21 +38,28 @@ export class People {
     $("#person-delete").onclick = once(() => this.#delete());
   }
 
+  /** Lets go of a person who has been deleted. A failure is shown by the connection's message. */
+  async refresh() {
+    if (!this.#listed) return;
+    const people = await api("GET", "people").catch(() => null);
+    if (people && JSON.stringify(people) !== this.#listed) await this.show(this.#person?.id);
+  }
+
   /** @param {string} [id] */
   async show(id) {
     const turn = ++this.#shows;
+    await saveNotes();
     /** @type {Person[]} */
     const people = await api("GET", "people");
     const chosen = people.find((each) => each.id === id);
     const record = chosen && !chosen.problem ? await api("GET", `people/${id}`) : NOTHING;
     if (turn !== this.#shows) return;
+    this.#listed = JSON.stringify(people);
     const items = people.map((person) => {
       const link = element("a", person.name || "Cannot be read", person.problem ? "trouble" : "");
       link.href = `#people/${person.id}`;
       markCurrent(link, person === chosen && "true");
-      const item = element("li");
-      item.append(link);
-      return item;
+      return element("li", [link]);
     });
     $("#people").replaceChildren(...items);
     const none = "Nobody has been added yet. Give a name or a code, which stays on this computer.";
@@ -59,7 +68,7 @@ export class People {
     $("#person").hidden = !chosen;
     const before = this.#person?.id;
     this.#person = chosen ? { ...chosen, ...record } : null;
-    if (this.#person) this.#showPerson(this.#person);
+    this.#showPerson(this.#person ?? { id: "", name: "", problem: null, ...NOTHING });
     if (chosen && before !== id) $("#person h2").focus();
   }
 

@@ -4,18 +4,24 @@ import { attempt, once } from "../actions.js";
 import { api } from "../api.js";
 import { $, setOptions, setText } from "../page.js";
 import { SourceMenu } from "../sources.js";
-import { describe, plain } from "./words.js";
+import { describe } from "./words.js";
 
+/** @import { Session } from "../session.js" */
 /** @import { Heard, Person, PersonRecord, Protocol } from "./types.js" */
 
 export class Setup {
   #sources = new SourceMenu($("#source"), $("#find"));
   /** @type {Protocol[]} */
   #protocols = [];
-  #source = "";
+  #session;
+  #offered = ""; // The session's source when the menu was last set to it.
 
-  /** @param {(choices: object) => Promise<void>} begin */
-  constructor(begin) {
+  /**
+   * @param {Session} session
+   * @param {(choices: object) => Promise<void>} begin
+   */
+  constructor(session, begin) {
+    this.#session = session;
     $("#which").onchange = () => this.#describe();
     $("#who").onchange = () => attempt(() => this.#recall());
     $("#who-new").onclick = () => {
@@ -35,33 +41,34 @@ export class Setup {
       try {
         await begin({ ...choices, ...this.#sources.chosen, sham: $("#sham").value || null });
         $("#sham").value = ""; // The next person must not get a sham by oversight.
-      } catch (error) {
-        throw new Error(plain(/** @type {Error} */ (error).message));
       } finally {
         setText($("#begin"), "Check the signal");
       }
     });
   }
 
+  /** Whether the chosen source is known to be. */
+  get simulated() {
+    const { source } = this.#sources.chosen;
+    if (source === this.#session.source) return this.#session.simulated;
+    return Boolean(this.#offered) && source === "demo";
+  }
+
   /** @param {Heard} event */
   hear(event) {
-    if (event.type !== "hello" || event.source === this.#source) return;
-    this.#source = event.source;
+    if (event.type !== "hello" || event.source === this.#offered) return;
+    this.#offered = event.source;
     this.#sources.show(event.source);
   }
 
   /** @param {string} [personId] The one to choose. */
   async show(personId) {
-    /** @type {[Person[], Protocol[], {mode: string, settings: {sham: string[]}}[]]} */
-    const [people, protocols, modes] = await Promise.all([
-      api("GET", "people"),
+    /** @type {[Protocol[], {mode: string, settings: {sham: string[]}}[], void]} */
+    const [protocols, modes] = await Promise.all([
       api("GET", "protocols"),
       api("GET", "modes"),
+      this.showPeople(personId),
     ]);
-    const named = people.filter((each) => !each.problem).map((each) => [each.id, each.name]);
-    fill($("#who"), [["", "Choose a person"], ...named], personId);
-    $("#who-row").hidden = !named.length;
-    $("#who-form").hidden = named.length > 0;
     this.#protocols = protocols.filter((each) => each.keys);
     const titles = this.#protocols.map(({ name, keys }) => [
       name,
@@ -69,11 +76,23 @@ export class Setup {
     ]);
     fill($("#which"), titles);
     const shams = modes.find((each) => each.mode === "feedback")?.settings.sham ?? [];
-    fill($("#sham"), [["", "The person's own EEG"], ...shams.map((name) => [name, name])]);
+    for (const menu of [$("#sham"), $("#live-sham")]) {
+      fill(menu, [["", "The person's own EEG"], ...shams.map((name) => [name, name])]);
+    }
     this.#describe();
     if (personId) await this.#recall();
     // It takes a second or two, and the session's own source can be chosen meanwhile.
     this.#sources.find().catch(() => {});
+  }
+
+  /** @param {string} [personId] The one to choose. */
+  async showPeople(personId) {
+    /** @type {Person[]} */
+    const people = await api("GET", "people");
+    const named = people.filter((each) => !each.problem).map((each) => [each.id, each.name]);
+    fill($("#who"), [["", "Choose a person"], ...named], personId);
+    $("#who-row").hidden = !named.length;
+    $("#who-form").hidden = named.length > 0 && !$("#who-name").value;
   }
 
   async #add() {

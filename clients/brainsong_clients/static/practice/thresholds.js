@@ -1,43 +1,37 @@
 // Changing the thresholds during a run.
 
 import { attempt } from "../actions.js";
-import { api } from "../api.js";
-import { $, element, setOptions } from "../page.js";
+import { $, element, setOptions, setText } from "../page.js";
 import { figure } from "../plots/numbers.js";
 
-/** @import { Heard, Rule } from "./types.js" */
+/** @import { Session } from "../session.js" */
+/** @import { Rule } from "./types.js" */
 
 const NUDGE = 1.05;
-const RATES = [30, 40, 50, 60, 70, 80].map((percent) => [String(percent / 100), `${percent}%`]);
+const PERCENTS = Array.from({ length: 19 }, (_, index) => 5 * (index + 1));
+const BY_HAND = "by hand";
 
 export class Thresholds {
-  #path;
-  /** @type {Map<string, number>} */
-  #byHand = new Map();
-  /** @type {Map<string, number>} */
-  #present = new Map();
+  #session;
   /** @type {Map<string, HTMLInputElement>} */
   #inputs = new Map();
+  /** @type {string[]} The rules that the aim moves. */
+  #rewards = [];
   #shown = "";
   #sending = Promise.resolve();
 
-  /** @param {string} path The session's. */
-  constructor(path) {
-    this.#path = path;
+  /** @param {Session} session */
+  constructor(session) {
+    this.#session = session;
     $("#aim").onchange = () => {
       const reward_rate = Number($("#aim").value) || null;
-      attempt(() => api("PATCH", path, { reward_rate }));
+      this.#send(() => {
+        const thresholds = this.#byHand;
+        // An aim can move no threshold that is set by hand.
+        if (this.#allByHand) for (const name of this.#rewards) thresholds.delete(name);
+        return { reward_rate, thresholds: Object.fromEntries(thresholds) };
+      });
     };
-  }
-
-  /** @param {Heard} event */
-  hear(event) {
-    if (event.type === "feedback") this.#present = new Map(Object.entries(event.thresholds));
-    if (event.type !== "hello" && event.type !== "settings") return;
-    this.#byHand = new Map(Object.entries(event.settings.thresholds));
-    const rate = String(event.settings.reward_rate ?? "");
-    setOptions($("#aim"), [["", "as the protocol says"], ...RATES], rate);
-    this.#fill();
   }
 
   /** @param {Rule[]} rules */
@@ -45,9 +39,10 @@ export class Thresholds {
     const key = JSON.stringify(rules.map((rule) => [rule.name, rule.role, rule.bands_hz.length]));
     if (key === this.#shown) return;
     this.#shown = key;
+    this.#rewards = rules.filter((rule) => rule.role !== "inhibit").map((rule) => rule.name);
     this.#inputs.clear();
     $("#thresholds").replaceChildren(...rules.map((rule) => this.#row(rule)));
-    this.#fill();
+    this.fill();
   }
 
   draw() {
@@ -56,11 +51,36 @@ export class Thresholds {
     }
   }
 
-  /** Not over what is being typed. */
-  #fill() {
+  /** Shows the session's settings, but not over what is being typed. */
+  fill() {
     for (const [name, input] of this.#inputs) {
       if (input !== document.activeElement) input.value = String(this.#byHand.get(name) ?? "");
     }
+    const rate = this.#session.settings?.reward_rate;
+    const rates = new Set([...PERCENTS.map((each) => each / 100), ...(rate ? [rate] : [])]);
+    const aims = [...rates].sort().map((each) => [String(each), `${figure(100 * each)}%`]);
+    const off = this.#allByHand ? [[BY_HAND, "off: set by hand"]] : [];
+    const chosen = this.#allByHand ? BY_HAND : String(rate ?? "");
+    setOptions($("#aim"), [...off, ["", "as the protocol says"], ...aims], chosen);
+    const held = this.#rewards.filter((name) => this.#byHand.has(name)).join(" and ");
+    const words = this.#allByHand
+      ? `Choosing an aim makes ${held} automatic again.`
+      : `The aim does not move ${held}, which you have set by hand.`;
+    setText($("#aim-note"), held && words);
+  }
+
+  /** @returns {Map<string, number>} */
+  get #byHand() {
+    return new Map(Object.entries(this.#session.settings?.thresholds ?? {}));
+  }
+
+  /** @returns {Map<string, number>} */
+  get #present() {
+    return new Map(Object.entries(this.#session.feedback?.thresholds ?? {}));
+  }
+
+  get #allByHand() {
+    return this.#rewards.length > 0 && this.#rewards.every((name) => this.#byHand.has(name));
   }
 
   /** @param {Rule} rule */
@@ -94,17 +114,21 @@ export class Thresholds {
   }
 
   /**
-   * In turn, so that each of several quick presses builds on the one before.
    * @param {string} name
    * @param {() => number | undefined} value
    */
   #set(name, value) {
-    const send = async () => {
-      const thresholds = { ...Object.fromEntries(this.#byHand), [name]: value() };
-      const { settings } = await api("PATCH", this.#path, { thresholds });
-      this.#byHand = new Map(Object.entries(settings.thresholds));
-      this.#fill();
-    };
-    this.#sending = this.#sending.then(() => attempt(send));
+    this.#send(() => ({ thresholds: { ...Object.fromEntries(this.#byHand), [name]: value() } }));
+  }
+
+  /**
+   * In turn, so that each of several quick presses builds on the one before.
+   * @param {() => object} changes
+   */
+  #send(changes) {
+    this.#sending = this.#sending.then(async () => {
+      await attempt(() => this.#session.change(changes()));
+      this.fill();
+    });
   }
 }
