@@ -84,8 +84,11 @@ def test_the_api_and_its_guards_are_the_same_for_a_session_in_any_worker(
         practitioner.begin_run(person, "alpha-up")
         with pytest.raises(Refused, match="under way"):
             practitioner.delete_person(person)
+        asking = headers | {"Keep-Run": "true"}
+        assert "would_interrupt" in server.ask("POST", "sessions/b/stop", asking).text
         practitioner.step_run("end")
         practitioner.delete_person(person)
+        assert server.ask("GET", "sessions/b/feedback", headers).status_code == 409
 
         assert server.ask("DELETE", "sessions/b", headers).status_code == 204
         assert len(server.ask("GET", "sessions", headers).json()) == 1

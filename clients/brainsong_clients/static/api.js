@@ -1,5 +1,6 @@
 // Calls to the server's REST API.
 
+import { ask } from "./question.js";
 import { worded } from "./wording.js";
 
 const RETRY_MS = 2000;
@@ -30,14 +31,30 @@ server.addEventListener("answered", () => {
 });
 
 /**
+ * A request that would interrupt a person's run is made only once the user has agreed.
  * @param {string} method
  * @param {string} path
  * @param {object} [body]
+ * @param {RequestInit} [options]
  * @returns {Promise<any>}
  */
-export async function api(method, path, body) {
-  const headers = { "Content-Type": "application/json" };
-  const request = fetch(`api/v1/${path}`, { method, headers, body: JSON.stringify(body) });
+export async function api(method, path, body, options) {
+  const send = (/** @type {boolean} */ keepRun) => {
+    const headers = { "Content-Type": "application/json", "Keep-Run": String(keepRun) };
+    return answerTo(
+      fetch(`api/v1/${path}`, { ...options, method, headers, body: JSON.stringify(body) }),
+    );
+  };
+  return send(true).catch(async (refusal) => {
+    if (refusal.code !== "would_interrupt") throw refusal;
+    const text = `${refusal.message} What has been measured so far is kept.`;
+    if (await ask({ title: "Interrupt the run?", text, yes: "Interrupt it" })) return send(false);
+    throw new Error("Nothing was changed, and the person's run goes on.");
+  });
+}
+
+/** @param {Promise<Response>} request */
+async function answerTo(request) {
   const answer = await request.catch(() => null);
   // An answer may have no JSON, or may be cut off on its way.
   const content = await answer?.json().catch(() => undefined);

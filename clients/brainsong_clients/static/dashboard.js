@@ -2,10 +2,12 @@
 
 import { Connection } from "./connection.js";
 import { Controls } from "./controls.js";
+import { showFeedbackLine } from "./feedback-line.js";
 import { ownSession, showSimulated } from "./header.js";
 import { Legend } from "./legend.js";
 import { MappingEditor } from "./mapping/editor.js";
 import { Markers } from "./markers.js";
+import { OtherHeadset } from "./other-headset.js";
 import { $ } from "./page.js";
 import { Participant } from "./participant.js";
 import { Playout } from "./playout.js";
@@ -14,7 +16,6 @@ import { drawHypnogram } from "./plots/hypnogram.js";
 import { Roll } from "./plots/roll.js";
 import { Scalogram } from "./plots/scalogram.js";
 import { Traces } from "./plots/traces.js";
-import { Practitioner } from "./practitioner.js";
 import { showDetails, showNight } from "./readouts.js";
 import { Speaker } from "./sound/speaker.js";
 import { WebMidi } from "./sound/web-midi.js";
@@ -39,8 +40,7 @@ const session = ownSession();
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
 const speaker = new Speaker();
 const plots = [new Traces($("#traces")), new Scalogram($("#scalogram")), new Bands($("#bands")), new Roll($("#roll")), new Legend()];
-const practitioner = new Practitioner(session.id);
-const views = [new Controls(session), new Markers(session), practitioner, new Participant(), new Tones(), new MappingEditor(session.id), new Transport(session)];
+const views = [new Controls(session), new Markers(session), new OtherHeadset(session), new Participant(session), new Tones(session), new MappingEditor(session.id), new Transport(session)];
 new Uploads(session);
 const listeners = [speaker, new WebMidi(), ...views];
 const playout = new Playout();
@@ -80,7 +80,7 @@ function drawFrame(nowMs) {
   if (quiet() || nowMs - drawn.plotsMs < Math.min(everyMs, CALM_FRAME_MS)) return;
   Object.assign(drawn, { plotsMs: nowMs, tookMs: null });
   speaker.showLevel();
-  practitioner.draw();
+  showFeedbackLine(session);
   // Samples come a quarter of a second at a time. Staying that far behind lets them scroll in.
   const due = Math.max(playout.at(nowMs / 1000 - 0.1), session.t - MAX_LAG_S);
   const t = session.streaming ? Math.min(session.t, due) : session.t;

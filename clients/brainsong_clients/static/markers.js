@@ -1,8 +1,9 @@
 // Setting a marker, and taking one back.
 
-import { ask, once } from "./actions.js";
+import { once } from "./actions.js";
 import { api } from "./api.js";
 import { $, clockText, element } from "./page.js";
+import { ask } from "./question.js";
 
 /** @import { Marker, Session } from "./session.js" */
 

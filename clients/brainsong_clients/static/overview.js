@@ -1,7 +1,8 @@
 // Every session at a glance, for a ward or a classroom.
 
 import { Connection } from "./connection.js";
-import { ask, attempt, once } from "./actions.js";
+import { attempt, once } from "./actions.js";
+import { ask } from "./question.js";
 import { api, mayAct } from "./api.js";
 import { keepSession } from "./header.js";
 import { $, STAGE_NAMES, setText } from "./page.js";

@@ -1,7 +1,7 @@
 // Setting a source going: in this page's session, or in the one that is kept for replays.
 
-import { ask } from "./actions.js";
 import { api, Refused, sessionPath } from "./api.js";
+import { ask } from "./question.js";
 import { isReplayed } from "./transport.js";
 
 /** @import { Session } from "./session.js" */
@@ -17,9 +17,10 @@ const HALTED = ["stopped", "ended", "error"];
  * @param {Choice} choice
  */
 export async function play(path, choice) {
-  /** @type {View} */
-  const { state } = await api("PATCH", path, choice);
-  if (HALTED.includes(state)) await api("POST", `${path}/start`);
+  /** @type {View[]} */
+  const views = [await api("GET", path), await api("PATCH", path, choice)];
+  // One that the change itself has stopped was in a person's run, and must not go on recording them.
+  if (views.every(({ state }) => HALTED.includes(state))) await api("POST", `${path}/start`);
 }
 
 /**

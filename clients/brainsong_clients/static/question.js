@@ -5,13 +5,13 @@ import { element } from "./page.js";
 /**
  * Asks before what cannot be undone. Gives null for no, or else whether the option is ticked.
  * The browser's own `confirm` would stop the music while it is open.
- * @param {{title: string, text: string, yes: string, option?: string}} question
+ * @param {{title: string, text: string, yes: string, no?: string, option?: string}} question
  * @returns {Promise<{ticked: boolean} | null>}
  */
-export function ask({ title, text, yes, option }) {
+export function ask({ title, text, yes, no = "Go back", option }) {
   const box = Object.assign(element("input"), { type: "checkbox", checked: true });
   const buttons = [
-    Object.assign(element("button", "Go back"), { autofocus: true }),
+    Object.assign(element("button", no), { autofocus: true }),
     Object.assign(element("button", yes, "danger"), { value: "yes" }),
   ];
   const form = element("form", [

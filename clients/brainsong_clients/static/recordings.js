@@ -1,6 +1,7 @@
 // The stored recordings.
 
-import { ask, attempt, once } from "./actions.js";
+import { attempt, once } from "./actions.js";
+import { ask } from "./question.js";
 import { api, server } from "./api.js";
 import { keepSession } from "./header.js";
 import { $, clockText, element, setText } from "./page.js";

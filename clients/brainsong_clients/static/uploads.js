@@ -1,9 +1,10 @@
 // Files of one's own: dropped on the page or chosen, and then played or reported on.
 
-import { ask, attempt, once } from "./actions.js";
+import { attempt, once } from "./actions.js";
 import { api, Refused } from "./api.js";
 import { $, setText } from "./page.js";
 import { mayStart, play, replay, whoPlays } from "./play.js";
+import { ask } from "./question.js";
 import { isReplayed } from "./transport.js";
 import { storeWiring, uploadPath, WiringFields } from "./wiring.js";
 import { needsWiring, worded } from "./wording.js";

@@ -11,7 +11,6 @@ const WIRING = {
   needs_stream: "Set “Stream” to the one that has the raw EEG.",
   no_eeg: "If one is EEG after all, name each in turn under “Labels”.",
 };
-const CHOOSE_AGAIN = "use another source for a moment, and then this one again.";
 const ASK_THE_OWNER = "Whoever runs the server can put that right, as its manual says.";
 
 /** @type {Record<string, string | Record<string, string>>} By code, and if need be by page. */
@@ -28,9 +27,6 @@ const STEPS = {
     sleep: "Press “Look again” under “Headset”, and choose yours.",
     other: "Press “Find sources”, and choose yours.",
   },
-  // Practice has a button for these two.
-  other_headset: { practice: "", other: `If it is yours, ${CHOOSE_AGAIN}` },
-  unnamed_board: { practice: "", other: `If no other is switched on nearby, ${CHOOSE_AGAIN}` },
   no_raw_eeg: "Choose a source that has the raw EEG.",
   not_for_demo: "Empty it, or choose another source.",
   too_few_for_ica: {

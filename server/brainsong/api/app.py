@@ -10,6 +10,7 @@ from fastapi_offline import FastAPIOffline
 from brainsong.api.access import Access, Tokens
 from brainsong.api.choices import Choices
 from brainsong.api.guard import Guard
+from brainsong.api.interrupting import run_keeper
 from brainsong.api.limits import BodyLimit, RateLimit
 from brainsong.api.mapping import mapping_routes
 from brainsong.api.metrics import MEDIA_TYPE, Metrics
@@ -70,7 +71,7 @@ def create_routes(service: Service, config: Path | None) -> FastAPI:
     )
     sessions, settings = service.sessions, service.settings
     handle_refusals(app)
-    choices = Choices(settings)
+    choices, keeper = Choices(settings), run_keeper(service)
     for routes in (
         session_routes(service, choices),
         mapping_routes(sessions, SettingsFile(config) if config else None),
@@ -81,7 +82,7 @@ def create_routes(service: Service, config: Path | None) -> FastAPI:
         practice_routes(service),
         _lists(choices),
     ):
-        app.include_router(routes, prefix="/api/v1", responses=RESPONSES)
+        app.include_router(routes, prefix="/api/v1", responses=RESPONSES, dependencies=[keeper])
 
     @app.get("/healthz", tags=["Server"])
     async def health(request: Request) -> Health:

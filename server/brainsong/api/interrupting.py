@@ -11,7 +11,7 @@ from brainsong.api.service import Service
 from brainsong.core.errors import Conflict
 from brainsong.live.settings import RUN_SETTINGS, ServeSettings
 
-_ROUTES = {"remove_session", "stop_session", "restart_task", "end_task", "jump"}
+_ROUTES = {"remove_session", "stop_session", "restart_task", "end_task"}
 _SETTINGS = RUN_SETTINGS | {"mode", "protocol", "channel", "sham", "take", "finish", "record"}
 
 
@@ -25,9 +25,7 @@ def run_keeper(service: Service) -> Any:
         if not (keep_run and session and service.practices.is_under_way(session)):
             return
         route = request.scope["route"].name
-        if route in _ROUTES or (
-            route == "change_session" and await _changes_the_run(request, session.settings)
-        ):
+        if route in _ROUTES or await _changes_the_run(route, request, session.settings):
             raise Conflict(
                 "would_interrupt",
                 "A person's run is under way with this headset, and this would interrupt it.",
@@ -36,11 +34,15 @@ def run_keeper(service: Service) -> Any:
     return Depends(keep)
 
 
-async def _changes_the_run(request: Request, settings: ServeSettings) -> bool:
+async def _changes_the_run(route: str, request: Request, settings: ServeSettings) -> bool:
+    if route not in ("change_session", "jump"):
+        return False
     try:
         asked = dict(await request.json())
     except (ValueError, TypeError):  # The route says what is wrong with it.
         return False
+    if route == "jump":
+        return asked.get("seconds") is not None or asked.get("stage") is not None
     now = settings.model_dump(mode="json") | settings.shown()
     # A page sends null for an empty field, whatever the setting's own empty value is.
     return any(

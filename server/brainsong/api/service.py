@@ -145,7 +145,7 @@ class Service:
         await self.practices.hold(person_id, run_id)
 
     async def free_runs(self, deleted: bool) -> None:
-        self.practices.free(deleted)
+        await self.practices.free(deleted)
 
     @contextlib.asynccontextmanager
     async def deleting(self, person_id: str, run_id: str | None = None) -> AsyncIterator[None]:

@@ -61,6 +61,7 @@ def session_routes(service: Service, choices: Choices) -> APIRouter:
     async def change_session(session: Found, change: SessionChange) -> SessionView:
         """It acts at once. Another source, wiring, speed, mains or seed begins a new hypnogram."""
         await session.change(await asyncio.to_thread(choices.changes, change, session.settings))
+        await service.practices.settle(session)
         return session.view()
 
     @router.delete("/{session_id}", status_code=204)
@@ -84,6 +85,7 @@ def session_routes(service: Service, choices: Choices) -> APIRouter:
     async def restart_task(session: Found) -> SessionView:
         """Begin the feedback run or the tones again, and end any pause."""
         await session.restart_task()
+        await service.practices.settle(session)
         return session.view()
 
     @router.post("/{session_id}/end-task")

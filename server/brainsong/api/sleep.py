@@ -49,6 +49,7 @@ def sleep_routes(service: Service) -> APIRouter:
     @router.post("/sessions/{session_id}/lights-off")
     async def turn_lights_off(bedside: Found, plan: NightPlan | None = None) -> BedtimeView:
         """Begin a night, and mark that in the recording."""
+        await service.practices.refuse_if_under_way(bedside.session)
         stored = bedside.lights_off(plan or NightPlan())
         return await _once_stored(bedside, stored, LIGHTS_OFF)
 

@@ -56,7 +56,8 @@ class RunOpener:
     def _connect(
         self, source: Source, settings: ServeSettings, on_recording: OnRecording | None
     ) -> Acquisition:
-        summaries = Summaries(settings.data_dir, self._destination.session, self._log)
+        private = on_recording is not None
+        summaries = Summaries(settings.data_dir, self._destination.session, self._log, private)
         run = Run(
             settings,
             source,

@@ -142,7 +142,7 @@ class Session:
         self._outputs.begin(after_kill)
 
     def begin(self, stopped: bool = False) -> None:
-        """Call this once, after `attach`."""
+        """Call this once for each run, after `attach`."""
         if stopped:
             self._stopped = True
             self._acquisition.disconnect()
@@ -154,11 +154,12 @@ class Session:
         self._save()
 
     async def start(self) -> None:
-        """Go on after a stop. After a file's end or an error, begin a new run."""
+        """Go on after a stop. After a file's end, an error or a person's run, begin a new run."""
         async with self._turn():
+            given_back = self._is_private and not self._is_lent
             stuck = self._running and self._acquisition.stopping.is_set()
             missing = isinstance(self._acquisition.source, MissingSource)
-            if self.state in ("ended", "error") or stuck or missing:
+            if self.state in ("ended", "error") or given_back or stuck or missing:
                 settings = self._with({"start_s": 0}) if self.state == "ended" else self.settings
                 await self._switch_to(await asyncio.to_thread(self.opener.open, settings))
             elif not self._running:
@@ -209,16 +210,26 @@ class Session:
         async with self._turn():
             self.file.before_practice = own
 
-    async def take_back(self, own: dict[str, Any], new_recording: bool) -> None:
-        """After a person's run. With `new_recording`, later EEG goes into another recording."""
+    async def take_back(self, own: dict[str, Any]) -> None:
+        """After a person's run. Nothing more goes into its recording."""
         async with self._turn():
             self.file.before_practice = None
             try:
-                await self._change_run(self._with(own), new_recording=new_recording)
+                await self._change_run(self._with(own), new_recording=True)
             except BrainsongError as error:  # Such as a model's file that has gone meanwhile.
                 self.log.warning("The session cannot have its settings back. %s", error)
                 settings = self._with({"sham": None, "pause": "off"})
-                await self._change_run(settings, new_recording=new_recording)
+                await self._change_run(settings, new_recording=True)
+
+    async def discard(self, run: Run) -> None:
+        """If that run is the present one, replace it with an empty one, which is stopped."""
+        async with self._turn():
+            if self.run is run:
+                empty = await asyncio.to_thread(self.opener.open, self.settings, None, True)
+                await self._switch_to(empty, stopped=True)
+
+    def take_headset(self) -> None:
+        self._acquisition.source.accept_another()
 
     async def restart_task(self) -> None:
         """Begin the feedback run or the tones again."""
@@ -254,6 +265,15 @@ class Session:
     @property
     def _running(self) -> bool:
         return bool(self._thread and self._thread.is_alive())
+
+    @property
+    def _is_lent(self) -> bool:
+        return self.file.before_practice is not None
+
+    @property
+    def _is_private(self) -> bool:
+        """Whether the present run was begun for a person."""
+        return self.run.dispatcher.summaries.private
 
     def _clock(self) -> tuple[float, float]:
         return self.run.now_s(), self.settings.speed
@@ -335,15 +355,19 @@ class Session:
         name, source = shown_source(self.settings.source), self._acquisition.source
         return Overview(name, source.simulated, self.settings, self.run.id, source.began)
 
-    async def _switch_to(self, acquisition: Acquisition, jump: bool = False) -> None:
+    async def _switch_to(
+        self, acquisition: Acquisition, jump: bool = False, stopped: bool = False
+    ) -> None:
+        before, jump = self.run, jump and not self._is_private  # A person's recording ends here.
         await self._stop_thread()
-        await asyncio.to_thread((before := self.run).close)
+        await asyncio.to_thread(before.close)
         self._acquisition = acquisition
         await asyncio.to_thread(self.playback.interrupt, self.settings.speed)
         self.bus.begin_run(self._new_overview())
         if jump:
             self.run.take_over(before)
-        self._start_thread()
+        # A run that interrupts a person's would record them outside their file.
+        self.begin(stopped or (self._is_lent and not self._is_private))
 
     def _start_thread(self) -> None:
         self._stopped = False

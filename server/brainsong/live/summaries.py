@@ -19,12 +19,12 @@ _WRITER = ThreadPoolExecutor(1, "summaries")
 
 
 class Summaries:
-    def __init__(self, data_dir: Path, session: str, log: Log) -> None:
+    """A `private` run is stored with its person alone, so that deleting them leaves no copy."""
+
+    def __init__(self, data_dir: Path, session: str, log: Log, private: bool = False) -> None:
         self._folder = data_dir.expanduser().absolute() / "feedback"
-        self._session, self._log = session, log
+        self._session, self._log, self.private = session, log, private
         self.trainer: Trainer | None = None  # The latest, even once the mode has changed.
-        # One whose summary is stored with its person, so that deleting them leaves no copy.
-        self.claimed: Trainer | None = None
         self._task: Task | None = None
         self._progress: object = None
         self._name = ""
@@ -58,7 +58,7 @@ class Summaries:
         return self.trainer.summary() if self.trainer else None
 
     def store(self) -> None:
-        summary = None if self.trainer is self.claimed else self.latest()
+        summary = None if self.private else self.latest()
         if summary and len(summary.blocks) > 1 and summary != self._stored:
             _WRITER.submit(self._write, summary, self._name, self._stored is None)
             self._stored = summary

@@ -76,6 +76,9 @@ class Source:
         """
         raise NotImplementedError
 
+    def accept_another(self) -> None:
+        """While its device is lost, take the next that answers, whoever's it may be."""
+
     def close(self) -> None:
         """Release the device. It is safe to call this when not open."""
 

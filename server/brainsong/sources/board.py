@@ -151,6 +151,10 @@ class BoardSource(Source):
         others = self._others.of(table[self._others.rows])
         return self._timeline.place(samples, table[self._stamp_row], counts, others=others)
 
+    def accept_another(self) -> None:
+        if self._any_device:
+            self._has_read = self._dropped = False
+
     def close(self) -> None:
         board, self._board = self._board, None
         if board is not None:
@@ -189,7 +193,8 @@ class BoardSource(Source):
             f"{self._info.name} was lost. brainsong does not search for it, because the first "
             "that answers could be another person's.",
             "unnamed_board",
-            f"Start brainsong again with {self._id_options()}.",
+            "If no other is switched on nearby, press “Take this headset” on the dashboard. "
+            f"Next time, give {self._id_options()}.",
         )
 
     def _id_options(self) -> str:

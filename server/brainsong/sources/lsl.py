@@ -99,6 +99,10 @@ class LslSource(Source):
         poor = self._contact.poor() if self._contact else None
         return [replace(block, poor_contact=poor) for block in blocks] if poor else blocks
 
+    def accept_another(self) -> None:
+        if self._inlet is None:
+            self._sender = None
+
     def close(self) -> None:
         self._inlet = self._contact = None  # pylsl disconnects an inlet when it is deleted.
 

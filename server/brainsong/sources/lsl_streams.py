@@ -72,7 +72,7 @@ def find_again(sender: Sender, streams: list[Any]) -> Any:
             f"LSL stream '{sender.name}' is not back, and brainsong waits for it. Another headset "
             f"or computer sends {listing(alike)}, which may be another person's.",
             "other_headset",
-            "If it is yours, start brainsong again.",
+            "If it is yours, press “Take this headset” on the dashboard.",
         )
     raise SourceUnavailable(
         f"No LSL stream called '{sender.name}' has come back. Turn on the LSL outlet in the "

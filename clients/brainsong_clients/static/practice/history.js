@@ -1,39 +1,33 @@
 // One person's progress, runs and notes.
 
-import { ask, once } from "../actions.js";
 import { api } from "../api.js";
 import { $, element, percent, setOptions, setText, tableRow } from "../page.js";
 import { figure } from "../plots/numbers.js";
 import { drawProgress } from "../plots/progress.js";
+import { ask } from "../question.js";
 import { button } from "./forms.js";
+import { NoteField } from "./note-field.js";
 import { length, OUTCOMES, when } from "./words.js";
 
 /** @import { Note, PersonRecord, Run } from "./types.js" */
 
 export class History {
   #refresh;
+  #note;
   /** @type {PersonRecord | null} */
   #person = null;
-  /** @type {Map<string, string>} Each person's note that has been begun and not added. */
-  #drafts = new Map();
 
   /** @param {() => Promise<void>} refresh */
   constructor(refresh) {
     this.#refresh = refresh;
     $("#measure").onchange = () => this.#showProgress();
     addEventListener("resize", () => this.#showProgress());
-    $("#note-form").onsubmit = once(async () => {
-      await api("POST", `people/${this.#person?.id}/notes`, { text: $("#note-text").value });
-      $("#note-text").value = "";
-      await refresh();
-    });
+    this.#note = new NoteField($("#note-form"), refresh);
   }
 
   /** @param {PersonRecord} person */
   show(person) {
-    // A note that was begun about one person must not be saved under another.
-    if (this.#person) this.#drafts.set(this.#person.id, $("#note-text").value);
-    $("#note-text").value = this.#drafts.get(person.id) ?? "";
+    this.#note.about(person.id);
     if (person.id !== this.#person?.id) $("#measure").replaceChildren();
     this.#person = person;
     const measures = person.progress.map(({ rule, series }) => [series, `${rule}, ${series}`]);
@@ -42,7 +36,8 @@ export class History {
     this.#showProgress();
     const none = person.runs.length ? [] : [element("li", "There are no runs yet.", "muted")];
     $("#runs").replaceChildren(...none, ...person.runs.map((run) => this.#runItem(run)));
-    $("#notes").replaceChildren(...person.notes.map((note) => this.#noteItem(note, person)));
+    const notes = this.#note.others(person.notes);
+    $("#notes").replaceChildren(...notes.map((note) => this.#noteItem(note, person)));
   }
 
   #showProgress() {

@@ -1,8 +1,9 @@
 // The list of people, and what is done to one as a whole.
 
-import { ask, once } from "../actions.js";
+import { once } from "../actions.js";
 import { api } from "../api.js";
 import { $, element, setText } from "../page.js";
+import { ask } from "../question.js";
 import { markCurrent } from "./forms.js";
 import { History } from "./history.js";
 import { saveNotes } from "./note-field.js";

@@ -1,8 +1,9 @@
 // The list of protocols, and the checking and saving of the one that is open.
 
-import { ask, attempt, once } from "../actions.js";
+import { attempt, once } from "../actions.js";
 import { api, Refused } from "../api.js";
 import { $, element, setText } from "../page.js";
+import { ask } from "../question.js";
 import { markCurrent } from "./forms.js";
 import { ProtocolForm } from "./protocol-form.js";
 import { counted, describe, duration } from "./words.js";

@@ -1,11 +1,12 @@
 // A run from its setting up to its result. The server holds its state, so every tab shows the same.
 // A run that belongs to nobody, as `--mode feedback` begins one, is shown above the other screens.
 
-import { ask, once } from "../actions.js";
+import { once } from "../actions.js";
 import { api } from "../api.js";
 import { showSimulated } from "../header.js";
 import { isOtherHeadset } from "../other-headset.js";
 import { $, setText } from "../page.js";
+import { ask } from "../question.js";
 import { markCurrent } from "./forms.js";
 import { Monitor } from "./monitor.js";
 import { Result } from "./result.js";

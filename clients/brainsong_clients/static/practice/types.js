@@ -5,6 +5,7 @@
  * @typedef {object} Block
  * @property {number} block
  * @property {number} seconds
+ * @property {number} successes
  * @property {number} artefact_share
  * @property {number | null} reward_rate
  * @property {Record<string, number>} means
@@ -12,6 +13,7 @@
 /**
  * @typedef {object} Summary
  * @property {string} title
+ * @property {string} state
  * @property {string | null} sham
  * @property {string[]} channels
  * @property {string | null} site_note
@@ -31,6 +33,7 @@
  * @property {string} person
  * @property {string} began
  * @property {boolean} simulated
+ * @property {boolean} in_session
  * @property {Keys} protocol
  * @property {string} state
  * @property {string[]} recordings

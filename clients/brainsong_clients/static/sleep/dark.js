@@ -1,8 +1,9 @@
 // The dim page of the night, and the alarm's.
 
-import { ask, once } from "../actions.js";
+import { once } from "../actions.js";
 import { clockTime, nextTime } from "../clock.js";
 import { $, setText } from "../page.js";
+import { ask } from "../question.js";
 import { alarmPreview, alarmText } from "./plan.js";
 
 const SECOND_TAP_MS = 600;

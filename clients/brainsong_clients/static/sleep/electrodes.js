@@ -1,6 +1,7 @@
 // The second step: a head on which each electrode turns good, and names for a numbered board.
 
 import { once } from "../actions.js";
+import { OtherHeadset } from "../other-headset.js";
 import { $, element, setText, shape } from "../page.js";
 import { siteOf } from "./sites.js";
 import { recall, remember } from "./storage.js";
@@ -24,6 +25,7 @@ export class Electrodes {
   #named = "";
   /** @type {string | null} The source whose names stand in the form, until they are sent. */
   #unsentFor = null;
+  #otherHeadset;
 
   /** @param {import("../session.js").Session} session */
   constructor(session) {
@@ -32,11 +34,13 @@ export class Electrodes {
     $("#wiring-form").oninput = () => {
       this.#unsentFor = session.settings?.source;
     };
+    this.#otherHeadset = new OtherHeadset(session, $("#source-state"));
     $("#reconnect").onclick = once(() => session.post("start"));
   }
 
   /** @param {any} event */
   hear(event) {
+    this.#otherHeadset.hear();
     if (event.type === "quality") {
       if (event.channels.length !== this.#recent[0]?.length) this.#recent = [];
       this.#recent = [...this.#recent.slice(1 - VERDICTS), event.channels];

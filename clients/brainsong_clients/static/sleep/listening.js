@@ -1,8 +1,9 @@
 // The third step: hear the music answer a blink and closed eyes, and set its volume.
 
-import { ask, Changes } from "../actions.js";
+import { Changes } from "../actions.js";
 import { api } from "../api.js";
 import { $, setOptions, setText } from "../page.js";
+import { ask } from "../question.js";
 
 const ANSWERING = "nocturne";
 const TASKS = ["feedback", "tones"];

@@ -46,7 +46,7 @@ def protocols_in(folder: Path) -> dict[str, str]:
 
 
 class FeedbackSettings(KeySettings):
-    """Those without a label have their controls in the dashboard's feedback panel."""
+    """Those without a label have their controls on the Practice page."""
 
     protocol: Annotated[
         Protocol,
