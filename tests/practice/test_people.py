@@ -112,12 +112,9 @@ def test_progress_goes_by_weeks_and_keeps_apart_what_cannot_be_compared(people, 
         people.store_run(
             first.model_copy(update=later | {"summary": replace(first.summary, **changes)})
         )
-    at_pz, sham, at_o1 = people.record(PERSON).progress
+    at_pz, at_o1 = people.record(PERSON).progress
     assert (at_pz.channels, len(at_pz.points)) == (["Pz"], 1)
-    assert [[point.sham for point in each.points] for each in (sham, at_o1)] == [
-        [True],
-        [False] * 3,
-    ]
+    assert [point.sham for point in at_o1.points] == [False, False, False, True]
     assert [(str(w.monday), w.runs, w.training_s, w.training) for w in at_o1.weeks] == [
         ("2026-11-30", 2, 40, 9.518),
         ("2026-12-07", 1, 20, 9.518),

@@ -77,17 +77,15 @@ def test_stored_runs_that_cannot_be_compared_are_in_series_of_their_own(people, 
         later({"channels": ["O2"]}),
         later({"sham": "a.edf"}),
         later(source="lsl:Muse", simulated=False),
-        later(source="lsl:Cyton", simulated=False),
+        later(source="lsl", simulated=False),
     ):
         people.store_run(run)
     record = people.record(PERSON)
     assert [(each.series, len(each.points)) for each in record.progress] == [
-        ("8–12 Hz up at O1 (alpha-up, lsl:Cyton)", 1),
-        ("8–12 Hz up at O1 (alpha-up, lsl:Muse)", 1),
-        ("8–12 Hz up at O1 (alpha-up, demo, simulated, sham)", 1),
-        ("8–12 Hz up at O2 (alpha-up, demo, simulated)", 1),
-        ("6.2–10.2 Hz up at O1 (alpha-up, demo, simulated)", 1),
-        ("8–12 Hz up at O1 (alpha-up, demo, simulated)", 2),
+        ("8–12 Hz up at O1 (alpha-up)", 2),
+        ("8–12 Hz up at O1 (alpha-up, simulated)", 3),
+        ("8–12 Hz up at O2 (alpha-up, simulated)", 1),
+        ("6.2–10.2 Hz up at O1 (alpha-up, simulated)", 1),
     ]
     rows = csv.DictReader(io.StringIO(export.runs_csv(record)))
     in_series = {point.run: each.series for each in record.progress for point in each.points}

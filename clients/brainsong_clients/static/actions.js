@@ -16,11 +16,12 @@ server.addEventListener("answered", () => {
 });
 
 // The second click of a double click may land on a button that the first has brought there.
+// One that `repeats` is meant to be pressed several times.
 addEventListener(
   "click",
   (click) => {
     if (click.detail < 2 || !(click.target instanceof Element)) return;
-    if (!click.target.closest("button")) return;
+    if (!click.target.closest("button:not(.repeats)")) return;
     click.preventDefault();
     click.stopPropagation();
   },

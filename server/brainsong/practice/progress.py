@@ -51,12 +51,8 @@ def series_of(run: PracticeRun, summary: Summary, place: int) -> str:
     about = [summary.protocol]
     if keys.get("over") and keys.get("smoothing_s"):  # It moves the mean of a ratio alone.
         about.append(f"smoothed over {keys['smoothing_s']:g} s")
-    # Headsets differ in their reference. A file's name does not tell its headset.
-    about.append("from a file" if run.source.startswith("file:") else run.source)
     if run.simulated:
         about.append("simulated")
-    if summary.sham:
-        about.append("sham")
     sites = " and ".join(sorted(summary.channels))
     return f"{rule.bands} {rule.role} at {sites} ({', '.join(about)})"
 

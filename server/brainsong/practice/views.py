@@ -72,7 +72,7 @@ class Week(BaseModel):
 class Progress(BaseModel):
     """The means of one rewarded measure, over the runs in which it can be compared."""
 
-    series: str = Field(description="What its runs share: bands, sites, protocol and headset.")
+    series: str = Field(description="What its runs share: bands, sites and protocol.")
     protocol: str
     rule: str
     direction: str

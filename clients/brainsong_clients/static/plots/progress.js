@@ -31,10 +31,12 @@ export function drawProgress(canvas, { points, unit }) {
   for (const kind of /** @type {const} */ (["baseline", "training"])) {
     const hue = colour(kind === "training" ? "accent" : "muted");
     const marks = points.map((each, index) => [frame.x(place(index)), frame.y(each[kind] / most)]);
-    frame.line(marks, hue, kind === "training" ? 2 : 1);
-    for (const [x, y] of marks) {
+    const real = marks.filter((_, index) => !points[index].sham);
+    frame.line(real, hue, kind === "training" ? 2 : 1);
+    for (const [index, [x, y]] of marks.entries()) {
       frame.box(x - 4, y - 4, 8, 8, hue);
       if (kind === "baseline") frame.box(x - 3, y - 3, 6, 6, colour("card"));
+      else if (points[index].sham) frame.text("sham", x, y - 12, "center", colour("warn"));
     }
   }
 }

@@ -48,6 +48,7 @@ export class History {
     const latest = this.#person?.runs.find((run) => run.id === points.at(-1)?.run);
     const about = [`Mean ${rule}, ${series}.`];
     if (!$("#measure").hidden) about.push("Runs that differ in any of these are shown apart.");
+    if (points.some((each) => each.sham)) about.push("The weeks leave out shams.");
     if (latest?.summary?.band_note) about.push(`Last run: ${latest.summary.band_note}`);
     setText($("#progress-about"), about.join(" "));
     $("#weeks").parentElement.hidden = !weeks.length;
