@@ -109,7 +109,8 @@ def test_every_event_fits_the_published_schema(server):
     with server.client(session="schema") as client:
         server.change("schema", source="demo")
         server.change("schema", mode="feedback", record=True)
-        server.ask("POST", "sessions/schema/markers", label="a")
+        at = server.ask("POST", "sessions/schema/markers", label="a").json()["at"]
+        server.ask("POST", "sessions/schema/markers/remove", at=at, label="a")
         for topic in TOPICS - {"dropped", "port", "tone", "bedtime"}:
             if not client.of(topic):
                 client.until(topic)

@@ -346,7 +346,7 @@ def test_replays_share_a_session_links_lead_on_and_long_names_fit(visit, write_e
         expect(page).to_have_url(f"{server.url}/?session={wide}#bedside")
         for _ in range(2):
             page.goto(f"{server.url}/recordings")
-            demo = page.locator("#recordings section", has=page.locator(".badge:visible"))
+            demo = page.locator("#recordings section", has_text="(simulated)")
             expect(demo).to_have_count(1)
             fits()
             demo.get_by_role("button", name="Replay").dblclick()
@@ -356,7 +356,7 @@ def test_replays_share_a_session_links_lead_on_and_long_names_fit(visit, write_e
         expect(page.locator("#status")).to_contain_text("Choose a session")
         expect(page.locator("#sessions h2 a")).to_have_text([wide, "replay"])
         go("replay")
-        expect(page).to_have_url(f"{server.url}/sleep?session=replay")
+        expect(page).to_have_url(f"{server.url}/sleep?session=replay#headset")
         server.ask("DELETE", "sessions/replay")
         go("Live")
         expect(page.locator("#status")).to_contain_text("no session “replay”. Choose a session")

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from tests.harness.browser import LAPTOP, PHONE, examine
 from tests.harness.lsl import make_outlet, sending
-from tests.harness.server import Server, wait_for
+from tests.harness.server import Server
 
 DROP = """(text) => {
     const dataTransfer = new DataTransfer();
@@ -38,7 +38,7 @@ def test_a_newcomer_listens_winds_on_and_brings_a_file_and_a_headset(
         page.locator("#listen").press("Enter")
         expect(page.locator("#listen")).to_have_text("Mute")
         page.get_by_role("button", name="Light").press("Enter")
-        wait_for(lambda: "start_s to" in server.output or page.wait_for_timeout(50), "the jump")
+        expect(page.locator("#elapsed")).to_contain_text("0:02:")
         page.locator("#speed").select_option("2")
         expect(page.locator("#sounds [data-was-lit]").first).to_be_attached(timeout=90_000)
         examine(page, "first-screen")
@@ -59,10 +59,19 @@ def test_a_newcomer_listens_winds_on_and_brings_a_file_and_a_headset(
         night.get_by_role("button", name="Play").click()
         expect(page.locator("#status")).to_contain_text("Reading night.edf")
         page.get_by_role("button", name="Deep").click(timeout=120_000)
+        expect(page.locator("#stage")).to_have_text("N3")
         expect(page.locator("#position-now")).to_have_text(re.compile(r"0:[1-3]\d:\d\d of 0:40:00"))
         page.locator("#position").fill("600")
         expect(page.locator("#position-now")).to_contain_text("0:10:")
-        expect(page.locator("#stage")).not_to_have_text("?")
+        expect(page.locator("#elapsed")).to_contain_text("0:10:")
+        page.locator("#label").fill("spindle")
+        page.get_by_role("button", name="Mark", exact=True).dblclick()
+        expect(page.locator("#marked li")).to_have_text([re.compile("spindle, at 0:1")])
+        page.locator("#speed").select_option("2")
+        page.locator("#marked button").click()
+        page.get_by_role("dialog").get_by_role("button", name="Remove").click()
+        expect(page.locator("#marked li")).to_have_count(0)
+        assert server.ask("GET", "sessions/default/markers").json() == []
         examine(page, "own-night")
 
         outlet = make_outlet(stream_name, labels=("ch1", "ch2", "ch3"))

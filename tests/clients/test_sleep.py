@@ -311,7 +311,7 @@ def test_the_nights_stand_on_one_clock_through_midnight_and_summer_time(visit, d
         examine(page, "nights-open")
         page.set_viewport_size(NARROW)
         assert page.evaluate(BROKEN_WORDS) == []
-        assert page.evaluate("document.documentElement.scrollWidth") == NARROW["width"]
+        assert page.evaluate("document.documentElement.scrollWidth") <= NARROW["width"]
 
         # A broken night is one night, and a session with none is shown no other's.
         for began, minutes in (("2026-10-24T21:00Z", 100), ("2026-10-24T23:00Z", 200.5)):

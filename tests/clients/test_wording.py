@@ -25,7 +25,7 @@ def test_a_refusal_names_the_controls_of_the_page_that_shows_it(visit):
         page.locator("#source").select_option(label="a.csv")
         page.locator("#use").click()
         expect(page.locator("#problem")).to_contain_text("Ganglion 200. Set “Rate”.")
-        page.locator("#rate").fill("10000000")
+        page.locator("#wiring").get_by_label("Rate").fill("10000000")
         expect(page.locator("#use")).to_be_enabled()
         page.locator("#use").click()
         expect(page.locator("#problem")).to_have_text("Rate must be 1,000,000 or less.")

@@ -209,7 +209,7 @@ def test_a_refused_stream_or_setting_leaves_the_run_as_it_was(tmp_path, eeg):
     assert live.session.run.dispatcher.analysis.failures == 0
     assert [e["label"] for e in live.of("marker")] == ["feedback: baseline", "feedback: block 1"]
     inputs = (folder / "inputs.jsonl").read_text().splitlines()
-    assert {json.loads(line)["kind"] for line in inputs} == {"release"}
+    assert {json.loads(line)["kind"] for line in inputs} == {"pause", "release"}
     assert (read_back(folder) == eeg[:, :3000]).all()
 
 

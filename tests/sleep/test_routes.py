@@ -17,7 +17,7 @@ def test_a_night_through_the_python_client():
         for hours in (-1, 26):
             with pytest.raises(Refused, match="within the next day"):
                 client.lights_off(alarm_by=datetime.now() + timedelta(hours=hours))
-        with pytest.raises(Refused, match="timezone"):
+        with pytest.raises(Refused, match="offset from UTC"):
             client.lights_off(alarm_by="2026-03-01T07:00")
 
         # An hour ago, on a clock elsewhere, is tomorrow.

@@ -51,15 +51,18 @@ export async function replay(choice) {
  * @param {boolean} another Whether the source or its wiring is another than now.
  */
 export async function mayStart(session, another) {
-  // A file that is played again gives the same stages again.
   const failed = session.status.state === "error" && !isReplayed(session.source);
   if (!another && !failed) return true;
   if (another && session.bedtime && session.bedtime.phase !== "up") {
     const text = "The lights are off. The night would go on with the other EEG.";
     return ask({ title: "Change the source during a night?", text, yes: "Change it" });
   }
-  if (session.simulated || session.hypnogram.length < EPOCHS_WORTH_KEEPING) return true;
-  const text = "The present one leaves this page. If you need it, press “Download CSV” first.";
+  // A file that is played again gives the same stages again, but not the user's markers.
+  const marked = session.markers.length > 0;
+  const long = session.hypnogram.length >= EPOCHS_WORTH_KEEPING;
+  if (session.simulated || !(isReplayed(session.source) ? marked : long)) return true;
+  const text =
+    "The present one leaves this page, with its markers. “Download CSV” keeps its stages.";
   return ask({ title: "Begin a new hypnogram?", text, yes: "Go on" });
 }
 

@@ -20,8 +20,7 @@ function card({ id, session, source, simulated, state, began, seconds, files, re
   const total = size(Object.values(files).reduce((sum, bytes) => sum + bytes, 0));
   const title = `${new Date(began).toLocaleString([], { dateStyle: "medium", timeStyle: "short" })}, ${session}`;
   setText(part("h2"), title);
-  part(".badge").hidden = !simulated;
-  setText(part(".about"), `${KINDS[reports[0]]}${clockText(seconds)} of ${source.replace(/^file:/, "")}, ${total}.${STATES[state]}`);
+  setText(part(".about"), `${KINDS[reports[0]]}${clockText(seconds)} of ${source.replace(/^file:/, "")}${simulated ? " (simulated)" : ""}, ${total}.${STATES[state]}`);
   part(".report").href = `api/v1/${path}/report`;
   part(".hindsight").href = `api/v1/${path}/report?hindsight=true`;
   part(".hindsight").hidden = reports[0] !== "sleep";

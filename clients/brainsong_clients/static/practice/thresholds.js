@@ -106,7 +106,9 @@ export class Thresholds {
     const row = element("div", "", "threshold");
     row.append(label);
     for (const [words, value] of Object.entries(actions)) {
-      const button = Object.assign(element("button", words, "repeats"), { ariaLabel: `${words}: ${name}` });
+      const button = Object.assign(element("button", words, "repeats"), {
+        ariaLabel: `${words}: ${name}`,
+      });
       button.onclick = () => this.#set(name, value);
       row.append(button);
     }
