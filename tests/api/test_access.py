@@ -45,6 +45,11 @@ def test_without_the_token_nothing_is_shown(server, path):
         assert (answer.status_code, "brainsong token" in answer.text) == (401, True)
 
 
+def test_a_browser_without_the_token_is_told_in_plain_words(server):
+    answer = httpx.get(server.url, headers={"Accept": "text/html,*/*"}, trust_env=False)
+    assert (answer.status_code, answer.text[:19]) == (401, "This needs a token.")
+
+
 def test_health_needs_no_token_and_then_names_no_session(server):
     assert get(server, "/healthz").json()["sessions"] == {}
     assert "default" in get(server, "/healthz", headers=bearer(server.viewer)).json()["sessions"]

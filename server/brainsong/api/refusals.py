@@ -5,6 +5,7 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Receive, Scope, Send
 
@@ -69,6 +70,9 @@ def refuse(status: int, header: str, message: str, advice: str = "") -> ASGIApp:
         if scope["type"] == "websocket":
             return await send({"type": "websocket.close"})
         error = BrainsongError(message, _CODES.get(status, "invalid"), advice)
+        if "text/html" in Headers(scope=scope).get("accept", ""):  # A person has opened a page.
+            words = Response(str(error), status, _HEADERS.get(status), "text/plain")
+            return await words(scope, receive, send)
         mistake = ["header", header], "forbidden", error
         await refusal(status, mistake, headers=_HEADERS.get(status))(scope, receive, send)
 

@@ -105,8 +105,8 @@ class Practice:
         async with self._turn:
             await self._update()
             if (state := self.record.state) not in _STEPS[step]:
-                message = f"That cannot be done while the run's state is {state}."
-                raise Conflict("wrong_step", message)
+                message = "That does not suit the point that the run has reached."
+                raise Conflict("wrong_step", message, advice=f"Its state is {state}.")
             has_signal = self._trainer and session.state in ("streaming", "lost")
             if step == "baseline" and not has_signal:
                 raise Conflict("no_signal", "No signal is coming yet. Check the headset first.")

@@ -129,9 +129,10 @@ export class RunView {
     const { settings, status, feedback, path } = this.#session;
     if (settings?.mode !== "feedback" || run?.in_session) return null;
     if (!feedback) return status.state === "stopped" ? null : { state: "waiting", summary: null };
-    /** @type {Summary} */
-    const summary = await api("GET", `${path}/feedback`);
-    return { state: summary.state, summary };
+    // Its source may have changed meanwhile, which the next event tells.
+    /** @type {Summary | null} */
+    const summary = await api("GET", `${path}/feedback`).catch(() => null);
+    return summary ? { state: summary.state, summary } : this.#watched;
   }
 
   async #next() {
