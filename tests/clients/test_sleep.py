@@ -16,7 +16,7 @@ from brainsong_clients import Client, Refused
 from tests.clients.test_browser_sound import TAP
 from tests.harness.browser import examine
 from tests.harness.data import load, read_stages
-from tests.harness.lsl import make_outlet
+from tests.harness.lsl import make_outlet, sending
 from tests.harness.nights import stages_of, store
 from tests.harness.server import Server, wait_for
 
@@ -348,4 +348,25 @@ def test_the_nights_stand_on_one_clock_through_midnight_and_summer_time(visit, d
         assert [label for _, label in ticks] == ["02:00", "02:00", "03:00"]
         # A file's own clock is shown as it was written.
         assert call("clockTicks('2026-03-29T01:30:00', 60, 60)") == [[0.5, "02:00"]]
+        page.close()
+
+
+@pytest.mark.parametrize("address", ["sleep#electrodes", ""])
+def test_another_headset_is_offered_on_sleep_and_live(visit, simulated, stream_name, address):
+    def headset(source_id):
+        return sending(make_outlet(stream_name, ["Fpz"], source_id=source_id), simulated[None], 100)
+
+    with Server(f"lsl:{stream_name}") as server:
+        client = Client(server.url)
+        page = visit(f"{server.url}/{address}")
+        take = page.get_by_role("button", name="Take this headset")
+        with headset("first"):
+            wait_for(lambda: client.read().state == "streaming", "the first headset")
+            expect(take).to_be_hidden()
+        with headset("second"):
+            expect(page.get_by_text("may be another person's")).to_be_visible()
+            examine(page, f"other-headset-{address[:5] or 'live'}")
+            take.dblclick(delay=60)
+            wait_for(lambda: client.read().state == "streaming", "the second headset")
+            expect(take).to_be_hidden()
         page.close()
