@@ -6,7 +6,7 @@ import pylsl
 import pytest
 from pythonosc.osc_message import OscMessage
 
-from brainsong.events import Detection, Key, Quality
+from brainsong.events import Detection, Key, Marker, Quality
 from brainsong.outputs.base import Host
 from brainsong.outputs.lsl import LslOutput
 from brainsong.outputs.osc import OscOutput
@@ -89,6 +89,16 @@ def test_lsl_stamps_a_detection_at_its_onset(stream_name):
         **{"kind": "blink", "final": "0", "id": "3", "channel": "Fp1", "size": "0.9"},
         **{"duration_s": "0.2", "amplitude_uv": "120.5", "frequency_hz": ""},
     }
+
+
+def test_lsl_stamps_no_marker_in_the_future_after_a_late_block(stream_name):
+    output = LslOutput(Host(stream_name, lambda: (100.0, 1.0), print))
+    (found,) = pylsl.resolve_byprop("name", f"brainsong-{stream_name}-markers", timeout=30)
+    (inlet := pylsl.StreamInlet(found, recover=False)).open_stream(10)
+    before = pylsl.local_clock()
+    output.write([Marker(100.0, 100.5, "lights off")])
+    after, (_, stamp) = pylsl.local_clock(), inlet.pull_sample(30)
+    assert before <= stamp <= after
 
 
 @pytest.mark.slow

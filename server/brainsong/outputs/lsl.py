@@ -52,7 +52,8 @@ class LslOutput(Sink):
     def write(self, events: Sequence[Event]) -> None:
         now, (now_s, speed) = self._lsl.local_clock(), self._clock()
         for event in events:
-            stamp = now - (now_s - _time(event)) / speed
+            # A late block sets the session's clock back, perhaps to before a marker just set.
+            stamp = now - max(0.0, now_s - _time(event)) / speed
             if isinstance(event, Stage):
                 code = STAGES.index(event.stage) if event.probabilities else -1
                 shares = [event.probabilities.get(stage, math.nan) for stage in STAGES]
