@@ -278,13 +278,18 @@ class Status(Event):
 
 @dataclass(frozen=True)
 class Port(Event):
-    """A change in the MIDI port's state. `bpm` is the tempo of the clock sent or followed."""
+    """A change in the MIDI port's state. `bpm` is the tempo of the clock sent or followed.
+
+    `code` and `cause` are as in `status`.
+    """
 
     type = "port"
     state: PortState
     message: str
     name: str | None = None
     bpm: float | None = None
+    code: str | None = None
+    cause: str | None = None
 
 
 @dataclass(frozen=True)

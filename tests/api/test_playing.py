@@ -14,7 +14,7 @@ from brainsong.sources.replay import ReplaySource
 from brainsong_clients import Client, Refused
 from tests.harness.data import load
 from tests.harness.server import Server, refusal, wait_for
-from tests.harness.stored import markers_in
+from tests.harness.stored import losses_when_served, markers_in
 
 pytestmark = pytest.mark.slow
 
@@ -144,6 +144,7 @@ def test_jumps_keep_one_recording_and_the_markers_on_the_files_clock(server, wri
     assert np.allclose(stored[heard], load(path)[1][0][heard], atol=1e-3)
     assert heard[np.r_[2700:6000, 16_700:36_000]].all()
     assert not heard[7000:16_700].any()
+    assert losses_when_served(folder) == (0, 0)
     assert sorted(users_markers(folder)) == sorted(label for _, label in marked)
     client.delete_upload(sent.name)
 

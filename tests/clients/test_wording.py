@@ -62,3 +62,17 @@ def test_a_missing_session_a_lost_network_and_a_new_token_are_told_apart(visit, 
     with Server(*options, "--port", server.port):
         expect(page.locator("#status")).to_contain_text("This needs a token. Get the address")
         page.close()
+
+
+def test_a_page_gives_no_command_for_a_missing_midi_system(visit):
+    with Server("--midi", "virtual") as server:
+        assert "modprobe" in server.output
+        page = visit(server.url, expected=NOISE, viewport=LAPTOP)
+        expect(page.locator("#port")).to_contain_text("makes sound without it. Whoever runs")
+        page.locator("#find-ports").click()
+        expect(page.locator("#problem")).to_contain_text("No MIDI system is running. Whoever runs")
+        page.reload()
+        page.locator("[name=midi]").select_option("virtual")
+        expect(page.locator("#problem")).to_contain_text("No MIDI system is running. Whoever runs")
+        expect(said(page, "modprobe")).to_have_count(0)
+        page.close()

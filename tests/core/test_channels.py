@@ -146,3 +146,11 @@ def test_the_eyes_are_watched_on_a_lead_in_which_blinks_do_not_cancel():
     labels = ["O1-M2", "Fp1-Fp2", "M1-F4", "M1-C4"]
     assert guard_rows(labels) == [2, 3]
     assert frontal_row(labels, Channel("O1-M2", 0)) == 2
+
+
+@pytest.mark.parametrize("labels", [["O1", "O2"], ["EEG O1-O2"]])
+@pytest.mark.parametrize("wanted", ["O1+O2", "o1 + o2"])
+def test_a_plus_is_not_taken_for_a_minus(labels, wanted):
+    with pytest.raises(BrainsongError, match=r"an average.*O1-O2 for the difference"):
+        choose_channel(labels, wanted)
+    assert choose_channel([*labels, "Pz+Oz"], "pz+oz").label == "Pz+Oz"

@@ -63,3 +63,12 @@ def replayed(folder):
     for each in replay(stored, pipeline, set()):
         events += pipeline.push(each) if isinstance(each, Block) else each
     return [(e.stage, e.probabilities) for e in events if isinstance(e, Stage) and e.final]
+
+
+def losses_when_served(folder):
+    """The gaps and the lost seconds of a recording that is played as any other file."""
+    recording = StoredRecording(folder)
+    pipeline = Pipeline(recording.info)
+    for block in recording.blocks():
+        pipeline.push(block)
+    return pipeline.losses.gaps, pipeline.losses.seconds

@@ -1,12 +1,16 @@
 """A pause that the user asked for is no loss of samples."""
 
+import time
+
 import numpy as np
 import pytest
 
 from brainsong import Block, Pipeline, StreamInfo
 from brainsong.events import Quality, Stage
+from brainsong.formats.native.manifest import read_manifest
 from tests.harness.lsl import make_outlet, sending
 from tests.harness.server import Server, rendered_events, wait_for
+from tests.harness.stored import losses_when_served
 
 
 def events_around(eeg, gap_s, lost_s):
@@ -59,6 +63,7 @@ def test_no_source_is_blamed_after_stop_and_start(stream_name, simulated, write_
         for name in names:
             wait_for(lambda: streamed(name, 1), name)  # noqa: B023
             server.ask("POST", f"sessions/{name}/stop")
+        time.sleep(1)
         for name in names:
             with server.client("quality", name) as client:
                 server.ask("POST", f"sessions/{name}/start")
@@ -67,4 +72,6 @@ def test_no_source_is_blamed_after_stop_and_start(stream_name, simulated, write_
         server.ask("POST", "sessions/lsl/stop")
         (recording,) = server.data_dir.glob("recordings/*_lsl")
         replayed = rendered_events(recording, tmp_path)
+        assert len(read_manifest(recording).parts) == 2
+        assert losses_when_served(recording) == (0, 0)
     assert {each["gaps"] for each in replayed if each["type"] == "quality"} == {0}

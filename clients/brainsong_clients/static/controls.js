@@ -8,6 +8,7 @@ import { showControls } from "./part-controls.js";
 import { mayStart, play } from "./play.js";
 import { SourceMenu } from "./sources.js";
 import { WiringFields, storeWiring } from "./wiring.js";
+import { worded } from "./wording.js";
 
 export class Controls {
   #session;
@@ -35,7 +36,7 @@ export class Controls {
     $("#learn").onclick = once(() => session.post("midi/learn", { controller: Number($("#lesson").value) }));
     $("#find-ports").onclick = once(async () => {
       await this.#findPorts();
-      if (this.#ports.problem) throw new Error(this.#ports.problem);
+      if (this.#ports.problem) throw new Error(worded(this.#ports));
     });
   }
 
@@ -135,8 +136,8 @@ export class Controls {
   }
 
   #showPort() {
-    const { message = "", bpm, state } = this.#session.port ?? {};
-    setText($("#port"), bpm ? `${message} ${bpm} bpm.` : message);
+    const { message = "", bpm, state, ...fault } = this.#session.port ?? {};
+    setText($("#port"), worded(fault) || (bpm ? `${message} ${bpm} bpm.` : message));
     $("#port").classList.toggle("trouble", state === "lost");
   }
 }

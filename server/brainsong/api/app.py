@@ -19,7 +19,7 @@ from brainsong.api.pages import serve_pages
 from brainsong.api.player import player_routes
 from brainsong.api.practice import practice_routes
 from brainsong.api.recordings import recording_routes
-from brainsong.api.refusals import RESPONSES, file_route, handle_refusals
+from brainsong.api.refusals import RESPONSES, file_route, handle_refusals, problem_fields
 from brainsong.api.service import Service
 from brainsong.api.sessions import session_routes
 from brainsong.api.sleep import sleep_routes
@@ -135,7 +135,7 @@ def _lists(choices: Choices) -> APIRouter:
         try:
             outputs, inputs = list_ports()
         except NoMidi as error:
-            return MidiPorts(outputs=[], inputs=[], problem=str(error))
+            return MidiPorts(outputs=[], inputs=[], **problem_fields(error))
         return MidiPorts(outputs=outputs, inputs=inputs, problem=None)
 
     @router.get("/events.schema.json")

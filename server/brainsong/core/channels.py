@@ -103,6 +103,12 @@ def choose_channel(labels: Sequence[str], wanted: str | None = None) -> Channel:
             "channel", f"No channel is EEG: {found}.", "no_eeg", "To use one, give --channel."
         )
     if channel := find_channel(labels, wanted):
+        if "+" in wanted and "+" not in channel.label:  # As a label, it would be a difference.
+            raise FieldError(
+                "channel",
+                f"'{wanted}' would be an average, which only a protocol's site can be. "
+                f"Name one channel, or {channel.label} for the difference.",
+            )
         return channel
     raise FieldError("channel", f"There is no channel '{wanted}'. Use one of: {', '.join(labels)}.")
 

@@ -48,7 +48,8 @@ class Block:
     `gap_s` is the time that passed without samples just before this block. `poor_contact` names
     the channels of which the device itself says so. `doubt` is a reason not to stage these samples.
     `markers` are the source's own, each with the number of its sample in the block.
-    `others` are recorded, and not analysed.
+    `others` are recorded, and not analysed. With `stopped_after_s`, only so much of the gap was
+    lost: the user had stopped the source for the rest, or has jumped over it.
     """
 
     samples: NDArray[np.floating[Any]]
@@ -57,6 +58,7 @@ class Block:
     doubt: str | None = None
     markers: tuple[Mark, ...] = ()
     others: Others | None = None
+    stopped_after_s: float | None = None
 
     def lost(self, rate_hz: float) -> int:
         """The samples that the gap stands for."""

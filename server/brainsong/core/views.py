@@ -76,6 +76,8 @@ class MidiPorts(BaseModel):
     outputs: list[str]
     inputs: list[str]
     problem: str | None = Field(None, description="Why there can be no ports, and what to do.")
+    code: str | None = None
+    cause: str | None = Field(None, description="The problem without its advice.")
 
 
 class ChannelMenu(BaseModel):

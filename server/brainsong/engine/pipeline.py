@@ -57,6 +57,8 @@ class Pipeline(Topics):
         if not plan.detections:  # They may have been turned off since the last block.
             events += self._chain.end_detections(plan)
         if lost := block.lost(self.info.rate_hz):
+            if block.stopped_after_s is not None:
+                self.pause(block.stopped_after_s)
             cuts = self._framer.lose(lost, plan.steps, plan.one_tick_at_a_time)
             events += self._process(cuts, block, plan)
         for piece in split_at_markers(block):

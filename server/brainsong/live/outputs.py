@@ -5,7 +5,7 @@ import logging
 from collections.abc import Callable, Iterator, Set
 
 from brainsong.core.errors import BrainsongError
-from brainsong.events import Port
+from brainsong.events import Port, PortState
 from brainsong.live.bus import Outlet
 from brainsong.live.playback import Playback
 from brainsong.live.settings import ServeSettings
@@ -16,6 +16,10 @@ from brainsong.outputs.midi.port import VIRTUAL, NoMidi
 from brainsong.recording.recorder import Log
 
 _MIDI_OFF = Port(0, "off", "MIDI is off.")
+
+
+def _missing(state: PortState, error: BrainsongError, outcome: str) -> Port:
+    return Port(0, state, f"{error} {outcome}", code=error.code, cause=f"{error.cause} {outcome}")
 
 
 class Outputs:
@@ -40,12 +44,12 @@ class Outputs:
             except BrainsongError as error:
                 if isinstance(error, NoMidi) and settings.midi == VIRTUAL:
                     changes["midi"] = "off"
-                    message = f"{error} The dashboard makes sound without it."
-                    self._without_port = Port(0, "off", message)
+                    outcome = "The dashboard makes sound without it."
+                    self._without_port = _missing("off", error, outcome)
                 elif not restored.isdisjoint(output.options):
                     self.playback.open_later(name)
                     if name == "midi":
-                        self._without_port = Port(0, "lost", f"{error} It is tried again.")
+                        self._without_port = _missing("lost", error, "It is tried again.")
                     else:
                         self._log.warning("%s It is tried again.", error)
                 elif isinstance(error, NoMidi):

@@ -24,7 +24,7 @@ class Jumps:
             if (stored := round((self._end_s - first_s) * rate_hz)) >= count:
                 return None
             gap_s = max(0, -stored) / rate_hz
-            block = replace(block.part(max(0, stored), count), gap_s=gap_s)
+            block = replace(block.part(max(0, stored), count), gap_s=gap_s, stopped_after_s=0.0)
             arrival = arrival._replace(block=block, start_s=self._end_s)
         self._end_s = first_s + count / rate_hz
         return arrival

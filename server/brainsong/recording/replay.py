@@ -99,6 +99,9 @@ def _usable(recording: StoredRecording, values: dict[str, Any], fixed: set[str])
         )
     if isinstance(keys := usable.get("protocol"), dict) and "channels" in keys:
         usable["protocol"] = keys | {"channels": list(map(as_it_was_trained, keys["channels"]))}
+    labels, channel = recording.manifest.stream.labels, str(usable.get("channel"))
+    if "+" in channel and "+" not in "".join(labels):  # Older versions analysed the difference.
+        usable["channel"] = channel.replace("+", "-")
     return usable
 
 

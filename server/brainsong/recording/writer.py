@@ -143,6 +143,8 @@ class RecordingWriter:
                 self.write_action(Action(kind, value))
         self._state = now
         lost = block.lost(rate_hz)
+        if lost and block.stopped_after_s is not None:
+            self.write_action(Action("pause", block.stopped_after_s))
         channels = arrival.stream, block.others.channels if block.others else ()
         if (eeg := self._eeg) and (
             (eeg.stream, eeg.others) != channels or block.gap_s > LONGEST_FILLED_S

@@ -133,9 +133,10 @@ def test_a_recording_that_trained_a_difference_unasked_is_replayed_as_it_was(tmp
     folder = shutil.copytree(ROOT / "tests/recording/format-2", tmp_path / "old")
     manifest = json.loads((folder / "manifest.json").read_bytes())
     manifest["settings"]["protocol"]["channels"] = ["O1 O2"]
+    manifest["settings"]["channel"] = "O1+O2"
     (folder / "manifest.json").write_text(json.dumps(manifest))
-    protocol = settings_for(StoredRecording(folder), Settings()).protocol
-    assert trains("O1,O2", protocol) == ["O1-O2"]
+    settings = settings_for(StoredRecording(folder), Settings())
+    assert trains("O1,O2", settings.protocol) == [settings.channel] == ["O1-O2"]
 
 
 def test_of_several_saves_over_one_version_only_one_is_made(store):

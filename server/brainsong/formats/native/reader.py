@@ -63,7 +63,11 @@ class StoredRecording:
 
     def blocks(self) -> Generator[Block, None, None]:
         """With every marker. A part with other channels or another rate is passed over."""
-        end_s, rate_hz = self.manifest.start_s, self.info.rate_hz
+        end_s, end, rate_hz = self.manifest.start_s, 0, self.info.rate_hz
+        stops: dict[int, float] = {}
+        for at, kind, lost_s in self._actions() if len(self._parts) > 1 else ():
+            if kind == "pause" and isinstance(lost_s, int | float):
+                stops.setdefault(at, lost_s)
         for part, header, count in self._parts:
             if (part.stream.labels, part.stream.rate_hz) != (self.info.labels, rate_hz):
                 log.warning("Passing over %s, which is of another stream.", part.file)
@@ -81,9 +85,15 @@ class StoredRecording:
                     markers.append((waiting[0][0] - done, waiting.popleft()[1]))
                 eeg, rest = np.split(samples, [len(self.info.labels)])
                 others = Others(part.others, rest) if part.others else None
-                yield Block(eeg, gap_s, markers=tuple(markers), others=others)
+                yield Block(
+                    eeg,
+                    gap_s,
+                    markers=tuple(markers),
+                    others=others,
+                    stopped_after_s=stops.get(end),
+                )
                 gap_s, done = 0.0, done + samples.shape[1]
-            end_s = part.start_s + count / rate_hz
+            end_s, end = part.start_s + count / rate_hz, part.first + count
 
     def inputs(self) -> Iterator[Input]:
         """The blocks as the live pipeline had them, and between them what else was done to it."""

@@ -25,10 +25,10 @@ _timer_lock = threading.RLock()
 
 
 class NoMidi(FieldError):
-    """This machine cannot offer a MIDI port. The message says why, and what would help."""
+    """This machine cannot offer a MIDI port. The `advice` is for whoever can install things."""
 
-    def __init__(self, message: str) -> None:
-        super().__init__("midi", message)
+    def __init__(self, message: str, advice: str = "") -> None:
+        super().__init__("midi", message, "not_installed" if advice else "", advice)
 
 
 class MidiPort:
@@ -150,12 +150,12 @@ def _clients(name: str, inputs: bool) -> list[Any]:
         import rtmidi
     except ModuleNotFoundError:
         raise NoMidi(
-            "python-rtmidi is not installed, as it has no ready-made build for this Python. "
-            "Use Python 3.11 or 3.12, or install python-rtmidi with a C++ compiler at hand."
+            "python-rtmidi is not installed, as it has no ready-made build for this Python.",
+            "Use Python 3.11 or 3.12, or install python-rtmidi with a C++ compiler at hand.",
         ) from None
     except ImportError as error:
         raise NoMidi(
-            f"python-rtmidi cannot load ({error}). On Debian or Ubuntu, install libasound2."
+            f"python-rtmidi cannot load ({error}).", "On Debian or Ubuntu, install libasound2."
         ) from None
     clients = []
     for api in rtmidi.get_compiled_api():
@@ -164,8 +164,9 @@ def _clients(name: str, inputs: bool) -> list[Any]:
                 clients.append((rtmidi.MidiIn if inputs else rtmidi.MidiOut)(api, name))
     if not clients:
         raise NoMidi(
-            "No MIDI system is running. On Linux, load ALSA's sequencer (modprobe snd-seq) or "
-            "start JACK, then choose the port again."
+            "No MIDI system is running.",
+            "On Linux, load ALSA's sequencer (modprobe snd-seq) or start JACK, then choose the "
+            "port again.",
         )
     return clients
 

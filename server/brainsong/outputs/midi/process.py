@@ -17,7 +17,7 @@ _EXIT_S = 5.0
 _ANSWER_S = 40.0
 # On Windows, closing a shared console would end the worker before it released the notes.
 _OWN_CONSOLE: int = getattr(subprocess, "CREATE_NO_WINDOW", 0)
-_SILENT = ("absent", "The MIDI system does not answer. Restart it, then choose the port again.")
+_SILENT = ("absent", ["The MIDI system does not answer. Restart it, then choose the port again."])
 
 
 class WorkerProcess:
@@ -70,7 +70,7 @@ class WorkerProcess:
         except queue.Empty:
             outcome, value = _SILENT
         if outcome != "done":
-            raise NoMidi(value) if outcome == "absent" else BrainsongError(value)
+            raise NoMidi(*value) if outcome == "absent" else BrainsongError(value)
         return value
 
     def _read(self, on_clock: Callable[..., None] | None) -> None:

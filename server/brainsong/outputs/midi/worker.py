@@ -88,8 +88,10 @@ def _answering() -> Iterator[None]:
     """Sends an error to the server, as the answer that it is waiting for."""
     try:
         yield
+    except NoMidi as error:
+        _report("answer", "absent", [error.cause, error.advice])
     except BrainsongError as error:
-        _report("answer", "absent" if isinstance(error, NoMidi) else "refused", str(error))
+        _report("answer", "refused", str(error))
 
 
 def main(commands: Iterable[bytes], *arguments: str) -> None:
