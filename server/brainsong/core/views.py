@@ -77,7 +77,7 @@ class MidiPorts(BaseModel):
     inputs: list[str]
     problem: str | None = Field(None, description="Why there can be no ports, and what to do.")
     code: str | None = None
-    cause: str | None = Field(None, description="The problem without its advice.")
+    cause: str | None = Field(default=None, description="The problem without its advice.")
 
 
 class ChannelMenu(BaseModel):
