@@ -109,5 +109,5 @@ $(VENV)/.checkers: | $(BIN)/pip
 $(VENV)/.dev: pyproject.toml | $(BIN)/pip
 	@echo "Installing brainsong and its development tools into $(VENV)."
 	$(BIN)/pip install --quiet --no-compile $(TORCH)
-	$(BIN)/pip install --quiet --no-compile --editable ".[dev,train,midi,audio]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[dev,train,midi]"
 	@touch $@ $(VENV)/.run

@@ -10,7 +10,7 @@ COPY pyproject.toml README.md LICENSE /src/
 COPY server /src/server
 COPY models /src/models
 COPY clients /src/clients
-RUN python3 -m venv /opt/brainsong && /opt/brainsong/bin/pip install --no-cache-dir "/src[audio]"
+RUN python3 -m venv /opt/brainsong && /opt/brainsong/bin/pip install --no-cache-dir /src
 # pylsl bundles liblsl for x86-64 only. On ARM it is built here.
 COPY docker/build-liblsl /src/
 RUN /opt/brainsong/bin/python -c "import pylsl" 2>/dev/null \

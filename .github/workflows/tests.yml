@@ -35,7 +35,7 @@ jobs:
           python-version: ${{ matrix.python }}
           cache: pip
       - name: Install with no compiler
-        run: python -m pip install ".[audio]" --only-binary=":all:"
+        run: python -m pip install . --only-binary=":all:"
       - run: brainsong render demo -o demo.html -o demo.mid -o demo.wav
       - run: python -m pip install ".[dev]"
       - run: python -m pytest tests/computers

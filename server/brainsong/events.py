@@ -25,6 +25,7 @@ __all__ = [
     "Scalogram",
     "SettingsChange",
     "Signal",
+    "Speaker",
     "Stage",
     "State",
     "Status",
@@ -293,6 +294,24 @@ class Port(Event):
 
 
 @dataclass(frozen=True)
+class Speaker(Event):
+    """A change in the state of the server's own speaker. `code` and `cause` are as in `status`.
+
+    `delay_s` is the time from making a sound to its leaving the sound card, as the driver gives it.
+    `dropouts` counts the buffers that came too late since it was opened.
+    """
+
+    type = "speaker"
+    state: PortState
+    message: str
+    name: str | None = None
+    delay_s: float | None = None
+    dropouts: int = 0
+    code: str | None = None
+    cause: str | None = None
+
+
+@dataclass(frozen=True)
 class Bedtime(Event):
     """A change in a night between lights off and lights on. `up` means that the lights are on.
 
@@ -335,6 +354,7 @@ class State:
     tone: Tone | None = None
     scale: str = "major"
     bedtime: Bedtime | None = None
+    speaker: Speaker | None = None
 
 
 @dataclass(frozen=True)

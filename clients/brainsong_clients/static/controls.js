@@ -17,6 +17,7 @@ export class Controls {
   #channels;
   #modes = [];
   #ports = { outputs: [], inputs: [] };
+  #speakers = { names: [] };
   #stale = true; // Whether the lists may be those of an earlier server.
   #changes = new Changes();
 
@@ -38,11 +39,18 @@ export class Controls {
       await this.#findPorts();
       if (this.#ports.problem) throw new Error(worded(this.#ports));
     });
+    $("#find-speakers").onclick = once(async () => {
+      await this.#findSpeakers();
+      if (this.#speakers.problem) throw new Error(worded(this.#speakers));
+      if (!this.#speakers.names.length) throw new Error("The server's computer has no speaker.");
+    });
+    $("#stream").href = `api/v1/${session.path}/sound.mp3`;
   }
 
   hear(event) {
     if (event.type === "offline") this.#stale = true;
     if (event.type === "port") this.#showPort();
+    if (event.type === "speaker") this.#showSpeaker();
     if (event.type === "hello") {
       this.#sources.show(event.source);
       this.#showWiring();
@@ -94,11 +102,16 @@ export class Controls {
     showControls($("#output-settings"), outputs);
     this.#show();
     this.#followChannels();
-    await Promise.all([this.#sources.find(), this.#findPorts()]);
+    await Promise.all([this.#sources.find(), this.#findPorts(), this.#findSpeakers()]);
   }
 
   async #findPorts() {
     this.#ports = await api("GET", "midi-ports");
+    this.#show();
+  }
+
+  async #findSpeakers() {
+    this.#speakers = await api("GET", "speakers");
     this.#show();
   }
 
@@ -113,6 +126,7 @@ export class Controls {
       mode: this.#modes.map((each) => each.mode),
       channel: this.#channels.choices(settings.channel, this.#session.channel),
       midi: ["off", "virtual", ...this.#ports.outputs],
+      speaker: [...new Set(["off", "default", ...this.#speakers.names])],
       clock_port: ["virtual", ...this.#ports.inputs],
     };
     for (const input of document.querySelectorAll("#controls [name]")) {
@@ -132,7 +146,16 @@ export class Controls {
     setText($("#run"), this.#session.halted ? "Start" : "Stop");
     $("#with-port").hidden = $("#resend").hidden = settings.midi === "off";
     setOptions($("#lesson"), settings.mapping.flatMap((each, i) => ("cc" in each ? [[String(i), `${each.feature}, CC ${each.cc}`]] : [])));
+    $("#ceiling").hidden = settings.speaker === "off";
     this.#showPort();
+    this.#showSpeaker();
+  }
+
+  #showSpeaker() {
+    const { message = "", delay_s, dropouts, state, ...fault } = this.#session.speaker ?? {};
+    const delay = delay_s ? ` Its delay is ${Math.round(1000 * delay_s)} ms.` : "";
+    setText($("#speaker"), state === "off" ? "" : worded(fault) || `${message}${delay}${dropouts ? ` Dropouts: ${dropouts}.` : ""}`);
+    $("#speaker").classList.toggle("trouble", state === "lost");
   }
 
   #showPort() {

@@ -35,6 +35,8 @@ export class Session {
   recorder = null;
   /** @type {{state: string, message: string, name: string | null, bpm: number | null} | null} */
   port = null;
+  /** @type {{state: string, message: string, name: string | null, delay_s: number | null} | null} */
+  speaker = null;
   /** @type {{phase: string} | null} */
   bedtime = null;
   /** @type {Record<string, any> | null} */
@@ -56,7 +58,7 @@ export class Session {
           event.state;
         Object.assign(this, { source, simulated, settings, channels, channel, began });
         Object.assign(this, { status, stage, hypnogram, markers, recorder, port });
-        Object.assign(this, { bedtime, feedback, quality: null });
+        Object.assign(this, { bedtime, feedback, speaker: event.state.speaker, quality: null });
         break;
       }
       case "offline":
@@ -88,6 +90,7 @@ export class Session {
       case "quality":
       case "recorder":
       case "port":
+      case "speaker":
       case "bedtime":
       case "feedback":
         Object.assign(this, { [event.type]: event });

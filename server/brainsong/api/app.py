@@ -23,6 +23,7 @@ from brainsong.api.refusals import RESPONSES, file_route, handle_refusals, probl
 from brainsong.api.service import Service
 from brainsong.api.sessions import session_routes
 from brainsong.api.sleep import sleep_routes
+from brainsong.api.sound import sound_routes
 from brainsong.api.stream import stream_events
 from brainsong.api.uploads.routes import upload_routes
 from brainsong.api.viewers import HideFileNames
@@ -31,8 +32,8 @@ from brainsong.core.views import MidiPorts, PartView, SourceView
 from brainsong.formats.catalogue import FORMATS
 from brainsong.live.settings_file import SettingsFile
 from brainsong.outputs.catalogue import FILE_OUTPUTS, LIVE_OUTPUTS
+from brainsong.outputs.midi.output import list_ports
 from brainsong.outputs.midi.port import NoMidi
-from brainsong.outputs.midi.process import list_ports
 from brainsong.schema import event_schema
 
 _DESCRIPTION = """Live EEG in; sleep stages and MIDI out.
@@ -77,6 +78,7 @@ def create_routes(service: Service, config: Path | None) -> FastAPI:
         mapping_routes(sessions, SettingsFile(config) if config else None),
         recording_routes(service),
         player_routes(sessions),
+        sound_routes(service),
         upload_routes(service),
         sleep_routes(service),
         practice_routes(service),

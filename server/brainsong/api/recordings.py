@@ -80,7 +80,9 @@ def recording_routes(service: Service) -> APIRouter:
             raise Busy("reports_busy", "Other reports are being made. Try again in a minute.")
         try:
             async with room:
-                making = await asyncio.to_thread(report_of, folder, hindsight, kind)
+                making = await asyncio.to_thread(
+                    report_of, folder, hindsight, kind, service.settings.soundfont
+                )
                 with as_conflict("no_report"):
                     path = await asyncio.shield(asyncio.wrap_future(making))
                 page = await asyncio.to_thread(path.read_bytes)

@@ -11,8 +11,9 @@ from brainsong.core.errors import BrainsongError
 from brainsong.core.inference import load_classifier, load_model
 from brainsong.core.liblsl import load_pylsl
 from brainsong.live.settings import ServeSettings
-from brainsong.outputs.midi.process import list_ports
-from brainsong.outputs.synth import Synth
+from brainsong.outputs.midi.output import list_ports
+from brainsong.outputs.sound.instruments import Instruments, usual_font
+from brainsong.outputs.sound.speaker import list_speakers, play_test_sound
 from brainsong.sources.cortex.credentials import load_credentials
 from brainsong.sources.cortex.rpc import tls_context
 from brainsong.sources.lsl_streams import all_streams, delivered_rates, listing
@@ -35,7 +36,9 @@ class Finding(NamedTuple):
     text: str
 
 
-def examine(settings: ServeSettings) -> Iterator[tuple[str, list[Finding]]]:
+def examine(
+    settings: ServeSettings, test_sound: bool = False
+) -> Iterator[tuple[str, list[Finding]]]:
     checks: dict[str, Callable[[], Iterator[Finding]]] = {
         "Versions": _versions,
         "Models": _models,
@@ -43,7 +46,7 @@ def examine(settings: ServeSettings) -> Iterator[tuple[str, list[Finding]]]:
         "BrainFlow": _brainflow,
         "Emotiv Cortex": lambda: _cortex(settings),
         "MIDI": _midi,
-        "Sound files": _sound,
+        "Sound": lambda: _sound(settings, test_sound),
         "Data folder": lambda: _folder(settings),
     }
     for title, check in checks.items():
@@ -82,11 +85,12 @@ def _models() -> Iterator[Finding]:
         except BrainsongError as error:
             yield Finding("fail", str(error))
     yield Finding("ok", f"These load: {', '.join(loaded) or 'none'}")
+    uses = {"robustsleepnet": "--stager joint", store.FLUID_R3: "better instruments"}
     for name in store.MODELS:
         if (state := store.state_of(name)) in ("damaged", "outdated"):
             yield Finding("warn", f"{name} is {state}. Run: brainsong model get {name}")
         else:
-            yield Finding("ok", f"{name}, for --stager joint, is {state}.")
+            yield Finding("ok", f"{name}, for {uses[name]}, is {state}.")
 
 
 def _lsl() -> Iterator[Finding]:
@@ -146,9 +150,26 @@ def _midi() -> Iterator[Finding]:
         )
 
 
-def _sound() -> Iterator[Finding]:
-    Synth()  # Raises if the audio extra is missing.
-    yield Finding("ok", "render can write .wav")
+def _sound(settings: ServeSettings, test_sound: bool) -> Iterator[Finding]:
+    if settings.soundfont:
+        Instruments(settings.soundfont)
+        yield Finding(
+            "ok", f"{settings.soundfont} plays, and the next one any instrument it lacks."
+        )
+    yield Finding("ok", usual_font().about)
+    if names := list_speakers():
+        yield Finding("ok", f"Speakers, the default first: {', '.join(map(repr, names))}")
+    elif not test_sound:
+        yield Finding("warn", "There is no speaker. Plug one in, or start the sound server.")
+    if test_sound:
+        state = play_test_sound(settings)
+        if state.state == "open":
+            delay = f"Its delay is {1000 * (state.delay_s or 0):.0f} ms."
+            yield Finding("ok", f"Four notes rose from left to right on '{state.name}'. {delay}")
+        else:
+            yield Finding("warn", f"'{state.name}' was lost during the test. Check its cable.")
+    elif names:
+        yield Finding("ok", "To hear one, run: brainsong doctor --speaker default")
 
 
 def _folder(settings: ServeSettings) -> Iterator[Finding]:

@@ -1,5 +1,7 @@
 """`brainsong doctor`."""
 
+from typing import Annotated
+
 import typer
 
 from brainsong.cli import options
@@ -11,10 +13,16 @@ from brainsong.live.settings import ServeSettings
 _COLOURS = {"ok": "green", "warn": "yellow", "fail": "red"}
 
 
-def doctor(config: options.Config = None) -> None:
+def doctor(
+    speaker: Annotated[
+        str | None, options.option("NAME", "Play a test sound there: default, or a name.")
+    ] = None,
+    config: options.Config = None,
+) -> None:
     """Show what is installed and plugged in, and how to mend what is not."""
     failed = False
-    for title, findings in examine(load_settings(ServeSettings, {}, config)):
+    settings = load_settings(ServeSettings, {"speaker": speaker}, config)
+    for title, findings in examine(settings, test_sound=speaker not in (None, "off")):
         typer.secho(title, bold=True)
         for level, text in findings:
             typer.echo(f"  {typer.style(f'{level:4}', fg=_COLOURS[level])}  {printable(text)}")

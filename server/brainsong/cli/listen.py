@@ -17,6 +17,7 @@ from brainsong.formats.hypnogram.settings import SCORER_SETTINGS, ScorerSettings
 from brainsong.modes.catalogue import MODES
 from brainsong.offline.clips import KEY_FILE, LISTENERS_DIR, write_test
 from brainsong.offline.sheets import score_sheets
+from brainsong.outputs.sound.instruments import SoundSettings
 from brainsong.sources.catalogue import open_recording
 
 _MUSIC_SETTINGS = dict.fromkeys(
@@ -29,13 +30,19 @@ _MUSIC_SETTINGS = dict.fromkeys(
 app = console.new_app("A blind listening test: can people hear the stage?")
 
 
-class _ClipSettings(FileSettings, ScorerSettings):
+class _ClipSettings(FileSettings, ScorerSettings, SoundSettings):
     pass
 
 
 @app.command()
 @options.with_flags(
-    _ClipSettings, "channel", "mains", *_MUSIC_SETTINGS, *FORMAT_SETTINGS, *SCORER_SETTINGS
+    _ClipSettings,
+    "channel",
+    "mains",
+    "soundfont",
+    *_MUSIC_SETTINGS,
+    *FORMAT_SETTINGS,
+    *SCORER_SETTINGS,
 )
 def clips(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A recording.")],

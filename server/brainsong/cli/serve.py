@@ -45,8 +45,10 @@ def _serve(settings: ServeSettings, config: Path | None) -> None:
     from brainsong.api.server import Server, allow_more_files, check_certificate, listen
     from brainsong.api.service import Service
     from brainsong.live.store import own_store
+    from brainsong.outputs.sound.instruments import instruments_of
 
     check_certificate(settings)
+    instruments_of(settings.soundfont)  # So that a wrong file is refused now, and not at a click.
     allow_more_files()
     with listen(settings.host, settings.port) as listener:
         local = ipaddress.ip_address(listener.getsockname()[0]).is_loopback

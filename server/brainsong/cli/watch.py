@@ -36,7 +36,7 @@ def watch(
     from brainsong_clients import Client, ClientError
 
     terminal = Console()
-    topics = ["stage", "status", "marker", "port", "recorder"]
+    topics = ["stage", "status", "marker", "port", "speaker", "recorder"]
     if terminal.is_terminal:
         topics += ["bands", "quality", "midi", "settings"]
     try:
@@ -69,7 +69,7 @@ def _line(event: events.Event) -> str | None:
         case events.Stage(final=True):
             sure = f"{event.probabilities.get(event.stage, 0):.0%}"
             return f"{_clock(event.epoch * EPOCH_S)} {event.stage} {event.reason or sure}"
-        case events.Status() | events.Port() | events.Recorder():
+        case events.Status() | events.Port() | events.Speaker() | events.Recorder():
             return f"{_clock(event.t)} {event.message}"
         case events.Marker():
             return f"{_clock(event.at)} Marker: {event.label}"
@@ -96,8 +96,8 @@ class _Screen:
             case events.Hello(state=state):
                 self._stages = dict(enumerate(state.hypnogram))
                 rows.update(dict.fromkeys(rows, ""), Mode=event.settings["mode"])
-                parts = state.status, state.stage, state.port, state.recorder, *state.markers
-                for part in filter(None, parts):
+                parts = state.status, state.stage, state.port, state.speaker, state.recorder
+                for part in filter(None, [*parts, *state.markers]):
                     self.update(part)
             case events.Status():
                 rows["Source"] = event.message
@@ -122,6 +122,8 @@ class _Screen:
                 rows["Mode"] = event.settings["mode"]
             case events.Port():
                 rows["MIDI"] = event.message
+            case events.Speaker():
+                rows["Sound"] = event.message
             case events.Recorder():
                 rows["Disk"] = event.message
             case events.Marker():

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from brainsong.events import Port, Recorder, SourceState, Stage
+from brainsong.events import Port, Recorder, SourceState, Speaker, Stage
 
 DEFAULT_SESSION = "default"
 
@@ -25,6 +25,7 @@ class SessionView(BaseModel):
     port: Port | None
     recorder: Recorder | None
     settings: dict[str, Any]
+    speaker: Speaker | None = None
 
 
 class Epoch(BaseModel):
@@ -72,12 +73,19 @@ class ModeView(BaseModel):
     controls: list[ControlView] = []
 
 
-class MidiPorts(BaseModel):
-    outputs: list[str]
-    inputs: list[str]
-    problem: str | None = Field(None, description="Why there can be no ports, and what to do.")
+class _Devices(BaseModel):
+    problem: str | None = Field(None, description="Why there can be none, and what to do.")
     code: str | None = None
     cause: str | None = Field(default=None, description="The problem without its advice.")
+
+
+class MidiPorts(_Devices):
+    outputs: list[str]
+    inputs: list[str]
+
+
+class Speakers(_Devices):
+    names: list[str] = Field(description="The first is what `default` means.")
 
 
 class ChannelMenu(BaseModel):

@@ -24,6 +24,7 @@ from brainsong.events import (
     Port,
     Recorder,
     SettingsChange,
+    Speaker,
     Stage,
     State,
     Status,
@@ -78,6 +79,7 @@ class Overview:
         self.stage: Stage | None = None
         self.unscored = Counter[str]()  # The epochs, by their reason.
         self.port: Port | None = None
+        self.speaker: Speaker | None = None
         self.recorder: Recorder | None = None
         self.feedback: Feedback | None = None
         self.tone: Tone | None = None
@@ -120,6 +122,8 @@ class Overview:
                 self.markers = deque(filterfalse(event.removes, self.markers), MAX_MARKERS)
             case Port():
                 self.port = event
+            case Speaker():
+                self.speaker = event
             case Bedtime():
                 self.bedtime = event
             case Status():
@@ -147,6 +151,7 @@ class Overview:
             controllers=tuple(sorted((*at, value) for at, value in controllers)),
             notes=tuple(sorted(self.synth.notes)),
             port=self.port,
+            speaker=self.speaker,
             recorder=self.recorder,
             feedback=self.feedback,
             tone=self.tone,

@@ -115,6 +115,7 @@ class Bus:
     def begin_run(self, overview: Overview) -> None:
         """Time starts again from 0, and every listener gets a new `hello`."""
         overview.port = self.overview.port and replace(self.overview.port, t=0.0)
+        overview.speaker = self.overview.speaker and replace(self.overview.speaker, t=0.0)
         night = self.overview.bedtime
         overview.bedtime = night and replace(night, t=0.0, lights_off=None)
         self.overview = overview

@@ -3,9 +3,10 @@
 import contextlib
 import logging
 from collections.abc import Callable, Iterator, Set
+from typing import TypeVar
 
 from brainsong.core.errors import BrainsongError
-from brainsong.events import Port, PortState
+from brainsong.events import Port, PortState, Speaker
 from brainsong.live.bus import Outlet
 from brainsong.live.playback import Playback
 from brainsong.live.settings import ServeSettings
@@ -16,10 +17,12 @@ from brainsong.outputs.midi.port import VIRTUAL, NoMidi
 from brainsong.recording.recorder import Log
 
 _MIDI_OFF = Port(0, "off", "MIDI is off.")
+_NO_SPEAKER = Speaker(0, "off", "The speaker is off.")
+E = TypeVar("E", Port, Speaker)
 
 
-def _missing(state: PortState, error: BrainsongError, outcome: str) -> Port:
-    return Port(0, state, f"{error} {outcome}", code=error.code, cause=f"{error.cause} {outcome}")
+def _missing(kind: type[E], state: PortState, error: BrainsongError, outcome: str) -> E:
+    return kind(0, state, f"{error} {outcome}", code=error.code, cause=f"{error.cause} {outcome}")
 
 
 class Outputs:
@@ -28,9 +31,11 @@ class Outputs:
     def __init__(
         self, session_id: str, clock: Callable[[], tuple[float, float]], outlet: Outlet, log: Log
     ) -> None:
-        self.playback = Playback(Host(session_id, clock, self._report_port), outlet.remark, log)
+        self.playback = Playback(Host(session_id, clock, self._report), outlet.remark, log)
         self._outlet, self._log = outlet, log
-        self._without_port, self._port_message, self._closed = _MIDI_OFF, "", False
+        self._missing: dict[str, Port | Speaker] = {"midi": _MIDI_OFF}  # To report at the start.
+        self._logged: dict[str, str] = {}
+        self._closed = False
 
     def open(self, settings: ServeSettings, restored: Set[str]) -> dict[str, str]:
         """Open them at the start. Gives the settings that this computer has made it change.
@@ -45,11 +50,13 @@ class Outputs:
                 if isinstance(error, NoMidi) and settings.midi == VIRTUAL:
                     changes["midi"] = "off"
                     outcome = "The dashboard makes sound without it."
-                    self._without_port = _missing("off", error, outcome)
+                    self._missing[name] = _missing(Port, "off", error, outcome)
                 elif not restored.isdisjoint(output.options):
                     self.playback.open_later(name)
                     if name == "midi":
-                        self._without_port = _missing("lost", error, "It is tried again.")
+                        self._missing[name] = _missing(Port, "lost", error, "It is tried again.")
+                    elif name == "speaker":
+                        self._missing[name] = _missing(Speaker, "lost", error, "It is tried again.")
                     else:
                         self._log.warning("%s It is tried again.", error)
                 elif isinstance(error, NoMidi):
@@ -59,7 +66,7 @@ class Outputs:
         return changes
 
     def begin(self, after_kill: bool) -> None:
-        self._start(list(LIVE_OUTPUTS), self._without_port)
+        self._start(list(LIVE_OUTPUTS), self._missing)
         if after_kill:
             for name, sink in self.playback.sinks.items():
                 if sink.player and name != "midi":  # A MIDI port's own process has ended its notes.
@@ -83,22 +90,23 @@ class Outputs:
             undo.pop_all()
         self.playback.settings = settings
         self.playback.swap(opened)
-        self._start(list(opened), _MIDI_OFF)
+        self._start(list(opened), {"midi": _MIDI_OFF, "speaker": _NO_SPEAKER})
 
     def close(self) -> None:
         self._closed = True
         self.playback.close()
 
-    def _start(self, names: list[str], without_port: Port) -> None:
+    def _start(self, names: list[str], if_missing: dict[str, Port | Speaker]) -> None:
         self.playback.start(names)
-        if "midi" in names and "midi" not in self.playback.sinks:
-            self._report_port(without_port)
+        for name in names:
+            if name in if_missing and name not in self.playback.sinks:
+                self._report(if_missing[name])
 
-    def _report_port(self, port: Port) -> None:
+    def _report(self, port: Port | Speaker) -> None:
         if self._closed:
             return
         self._outlet.report(port)
-        if port.message != self._port_message:
-            self._port_message = port.message
+        if port.message != self._logged.get(port.type):
+            self._logged[port.type] = port.message
             level = logging.WARNING if port.state == "lost" else logging.INFO
             self._log.log(level, "%s", port.message)

@@ -2,7 +2,7 @@
 
 import contextlib
 import threading
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from brainsong.core.errors import for_field
 from brainsong.core.settings import PartSettings
@@ -24,6 +24,7 @@ class Playback:
         self.settings = PartSettings()
         self.fader = Fader()  # For whoever gives it the music, so that listeners hear the same.
         self.sinks: dict[str, Sink] = {}  # Replaced whole, never changed.
+        self.guests: tuple[Player, ...] = ()  # Likewise.
         self._failed: dict[str, Sink] = {}
         self._failures = 0
         self._synth = SynthState()
@@ -58,6 +59,21 @@ class Playback:
         for sink in old:
             self._close(sink)
         return True
+
+    @contextlib.contextmanager
+    def guest(self, player: Player) -> Iterator[None]:
+        """Lets a player that no setting asks for hear the music for a while."""
+        with self._lock:
+            player.skip([(0, message) for message in self._synth.setup()], 0)
+            self.guests += (player,)
+        try:
+            yield
+        finally:
+            self.guests = tuple(each for each in self.guests if each is not player)
+
+    @property
+    def closed(self) -> bool:
+        return self._closed.is_set()
 
     def start(self, names: Iterable[str]) -> None:
         chosen = [self.sinks.get(name) for name in names]
@@ -109,6 +125,8 @@ class Playback:
             for message in messages:
                 self._synth.update(message)
         self._each(lambda sink: tell(sink.player) if sink.player else None)
+        for guest in self.guests:
+            tell(guest)
 
     def _each(self, call: Callable[[Sink], object]) -> None:
         for name, sink in self.sinks.items():

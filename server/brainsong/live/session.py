@@ -132,6 +132,7 @@ class Session:
             rate_hz=now.stream.rate_hz,
             stage=now.stage,
             port=now.port,
+            speaker=now.speaker,
             recorder=now.recorder,
             settings=self.settings.shown(),
         )

@@ -15,6 +15,7 @@ from brainsong.outputs.catalogue import LIVE_OUTPUTS
 from brainsong.outputs.lsl import LslSettings
 from brainsong.outputs.midi.output import MidiSettings
 from brainsong.outputs.osc import OscSettings
+from brainsong.outputs.sound.speaker import SpeakerSettings
 from brainsong.sources.base import SourceSettings
 from brainsong.sources.brainflow import BoardSettings
 from brainsong.sources.catalogue import SOURCES, shown_source
@@ -82,7 +83,13 @@ class _ServerSettings(MidiSettings, SourceSettings, FileSettings):
 
 @with_settings_of(SOURCES, LIVE_OUTPUTS)
 class ServeSettings(
-    LslSettings, OscSettings, BoardSettings, CortexSettings, ReplaySettings, _ServerSettings
+    SpeakerSettings,
+    LslSettings,
+    OscSettings,
+    BoardSettings,
+    CortexSettings,
+    ReplaySettings,
+    _ServerSettings,
 ):
     """The pipeline's, with where a server's samples come from and where its events go."""
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from pathlib import Path
+from typing import Any
 
 from brainsong.core.errors import BrainsongError
 from brainsong.core.processes import Job, JobFailed, report_progress
@@ -14,11 +15,9 @@ from brainsong.sources.catalogue import open_recording
 class BackgroundRender:
     """It ends with either the `stages` or a `problem`. With no `outputs`, it only stages."""
 
-    def __init__(
-        self, path: Path, wiring: Wiring, *outputs: Path, stager: str | None = None
-    ) -> None:
+    def __init__(self, path: Path, wiring: Wiring, *outputs: Path, **settings: Any) -> None:
         self._path = path
-        self._job = Job(_render, path, Wiring.of(wiring), outputs, stager)
+        self._job = Job(_render, path, Wiring.of(wiring), outputs, settings)
 
     @property
     def running(self) -> bool:
@@ -56,8 +55,10 @@ class BackgroundRender:
         self._job.cancel()
 
 
-def _render(path: Path, wiring: Wiring, outputs: tuple[Path, ...], stager: str | None) -> list[str]:
-    settings = RenderSettings(**wiring.model_dump(exclude_defaults=True), stager=stager)
+def _render(
+    path: Path, wiring: Wiring, outputs: tuple[Path, ...], more: dict[str, Any]
+) -> list[str]:
+    settings = RenderSettings(**wiring.model_dump(exclude_defaults=True), **more)
     rendering = Rendering(open_recording(str(path), settings), settings, outputs)
     samples_done = 0
 

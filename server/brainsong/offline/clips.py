@@ -17,8 +17,9 @@ from brainsong.engine.settings import Settings
 from brainsong.events import Midi
 from brainsong.formats.base import Recording
 from brainsong.music.midi import SynthState, TimedMessage, is_note_on
-from brainsong.outputs.synth import RATE_HZ, Synth
-from brainsong.outputs.wav import WavFile
+from brainsong.outputs.sound.instruments import Instruments, SoundSettings, instruments_of
+from brainsong.outputs.sound.synth import RATE_HZ, Synth
+from brainsong.outputs.sound.wav import WavFile
 
 KEY_FILE = "key.csv"
 LISTENERS_DIR = "for-listeners"
@@ -48,7 +49,7 @@ def write_test(
 
     The files are moved into `folder` only when all of them have been written.
     """
-    synth = Synth()
+    instruments = instruments_of(SoundSettings.of(settings).soundfont)
     random = np.random.default_rng(settings.seed)
     chosen = _choose(scored[: int(recording.samples / recording.info.rate_hz / EPOCH_S)], random)
     examples = {f"examples/{stage}.wav": epochs[0] for stage, epochs in chosen.items()}
@@ -65,7 +66,7 @@ def write_test(
             files = examples | clips
             music = _music(recording, settings, set(files.values()), progress)
             for name, epoch in files.items():
-                _write_clip(public / name, synth, music[epoch], epoch * EPOCH_S)
+                _write_clip(public / name, instruments, music[epoch], epoch * EPOCH_S)
             instructions = _INSTRUCTIONS.format(seconds=EPOCH_S, stages=", ".join(chosen))
             (public / "README.txt").write_text(instructions, encoding="utf-8")
             sheet = "clip,stage\n" + "".join(f"{name},\n" for name in clips)
@@ -124,9 +125,14 @@ def _music(
     return music
 
 
-def _write_clip(path: Path, synth: Synth, timed: list[TimedMessage], start_s: int) -> None:
-    sound = synth.play(timed, start_s - _LEAD_IN_S, start_s + EPOCH_S)[_LEAD_IN_S * RATE_HZ :]
-    seconds = np.arange(len(sound)) / RATE_HZ
+def _write_clip(
+    path: Path, instruments: Instruments, timed: list[TimedMessage], start_s: int
+) -> None:
+    first_s = start_s - _LEAD_IN_S
+    by_frame = [(round((at - first_s) * RATE_HZ), message) for at, message in timed]
+    by_frame.sort(key=lambda each: each[0])
+    sound = Synth(instruments).play(by_frame, (_LEAD_IN_S + EPOCH_S) * RATE_HZ)
+    seconds = np.arange(EPOCH_S * RATE_HZ, dtype=np.float32) / RATE_HZ
     fade = np.minimum(np.minimum(seconds, seconds[::-1]) / _FADE_S, 1)
     with path.open("wb") as file, contextlib.closing(WavFile(file, RATE_HZ, channels=2)) as wav:
-        wav.write(sound * fade[:, None])
+        wav.write(sound[:, _LEAD_IN_S * RATE_HZ :] * fade)

@@ -28,7 +28,7 @@ from brainsong.outputs.catalogue import FILE_OUTPUTS
 from brainsong.outputs.detections import DETECTION_LIST, Findings
 from brainsong.outputs.midi_file import MidiFileSettings
 from brainsong.outputs.report.page import ReportSettings
-from brainsong.outputs.sound import WavSettings
+from brainsong.outputs.sound.file import WavSettings
 from brainsong.recording.joined import JoinedRecording
 from brainsong.recording.provenance import other_models
 from brainsong.recording.replay import replay, settings_for

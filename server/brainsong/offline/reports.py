@@ -24,7 +24,11 @@ _under_way: dict[tuple[Path, StagedNight | None], Future[Path]] = {}
 
 
 def request_report(
-    folder: Path, night: StagedNight | None, hindsight: bool = False, kind: ReportKind | None = None
+    folder: Path,
+    night: StagedNight | None,
+    soundfont: Path | None,
+    hindsight: bool = False,
+    kind: ReportKind | None = None,
 ) -> Future[Path]:
     """Unless a `kind` is given, it is the one that suits the recording best. It reads the disk.
 
@@ -44,17 +48,19 @@ def request_report(
         future = Future()
         future.set_result(path)
     else:
-        future = _under_way[key] = Job(make_report, path, kind, night).result
+        future = _under_way[key] = Job(make_report, path, kind, night, soundfont).result
         future.add_done_callback(lambda _: _under_way.pop(key, None))
     return future
 
 
-def make_report(path: Path, kind: ReportKind, night: StagedNight | None) -> Path:
+def make_report(
+    path: Path, kind: ReportKind, night: StagedNight | None, soundfont: Path | None = None
+) -> Path:
     folder = path.parent
     try:
         with explained("Cannot make it", "Check the recording's folder."):
             if kind == "sleep":
-                _render(path, night)
+                _render(path, night, soundfont)
             else:
                 make = report_of_feedback if kind == "feedback" else report_of_tones
                 write_whole(path, make(StoredRecording(folder)).encode())
@@ -65,10 +71,11 @@ def make_report(path: Path, kind: ReportKind, night: StagedNight | None) -> Path
     return path
 
 
-def _render(path: Path, night: StagedNight | None) -> None:
+def _render(path: Path, night: StagedNight | None, soundfont: Path | None) -> None:
     folder = path.parent
     recording = JoinedRecording(folder.parent, night) if night else FileRecording(folder, Wiring())
-    Rendering(recording, RenderSettings(hindsight=path.name == HINDSIGHT_REPORT), [path]).run()
+    settings = RenderSettings(hindsight=path.name == HINDSIGHT_REPORT, soundfont=soundfont)
+    Rendering(recording, settings, [path]).run()
 
 
 def _is_current(report: Path, night: StagedNight | None) -> bool:

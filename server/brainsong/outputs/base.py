@@ -8,14 +8,14 @@ from brainsong.core.frames import Frame
 from brainsong.core.parts import Part
 from brainsong.core.summary import Summary
 from brainsong.dsp.conditioning import Tick
-from brainsong.events import ChannelQuality, Event, Port
+from brainsong.events import ChannelQuality, Event, Port, Speaker
 from brainsong.formats.base import Recording
 from brainsong.measures.night import StagedNight
 from brainsong.music.midi import Message, Timed
 
 
 class Player(Protocol):
-    """Sounds MIDI messages at their times. `MidiPlayer` says what each method does."""
+    """Sounds MIDI messages at their times. `Sequencer` says what each method does."""
 
     def play(
         self, messages: Sequence[Timed], start_s: float, end_s: float, beat: float, beats_hz: float
@@ -33,7 +33,7 @@ class Host(NamedTuple):
     id: str
     # The present on the EEG's clock in seconds, and how many of those pass in a real second.
     clock: Callable[[], tuple[float, float]]
-    report: Callable[[Port], None]
+    report: Callable[[Port | Speaker], None]
 
 
 class Sink:

@@ -9,13 +9,14 @@ LIVE_OUTPUTS = Table(
     "brainsong.outputs.osc:OSC",
     "brainsong.outputs.lsl:LSL_STREAMS",
     "brainsong.outputs.midi.output:MIDI_PORT",
+    "brainsong.outputs.sound.speaker:SPEAKER",
 )
 FILE_OUTPUTS = Table(
     FileOutput,
     "brainsong.file_outputs",
     "brainsong.outputs.report.page:REPORT",
     "brainsong.outputs.midi_file:MIDI_FILE",
-    "brainsong.outputs.sound:WAV",
+    "brainsong.outputs.sound.file:WAV",
     "brainsong.outputs.notation:MUSICXML",
     "brainsong.outputs.hypnogram:HYPNOGRAM",
     "brainsong.outputs.event_log:EVENT_LOG",

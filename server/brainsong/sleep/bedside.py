@@ -58,7 +58,9 @@ class Bedside:
         self._watching: asyncio.Task[None] | None = None
         self._closed = False
         session.bus.observers.append(self._observe)
-        session.opener.on_night_closed = partial(report_closed_night, log=session.log)
+        session.opener.on_night_closed = partial(
+            report_closed_night, log=session.log, soundfont=session.settings.soundfont
+        )
         if night and night.in_progress:
             self._check(night)
             if night.in_progress:

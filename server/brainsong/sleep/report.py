@@ -11,20 +11,23 @@ from brainsong.sleep.history import night_of
 
 
 def report_of(
-    folder: Path, hindsight: bool = False, kind: ReportKind | None = None
+    folder: Path,
+    hindsight: bool = False,
+    kind: ReportKind | None = None,
+    soundfont: Path | None = None,
 ) -> Future[Path]:
     """Have it made, unless it is up to date. It reads the disk."""
-    return request_report(folder, night_of(folder), hindsight, kind)
+    return request_report(folder, night_of(folder), soundfont, hindsight, kind)
 
 
-def report_closed_night(folders: list[Path], log: Log) -> None:
+def report_closed_night(folders: list[Path], log: Log, soundfont: Path | None = None) -> None:
     """Make one report for each night in these recordings, and wait for it."""
     covered: set[str] = set()
     for folder in (each for each in reversed(folders) if each.name not in covered):
         try:
             if night := night_of(folder):
                 covered.update(piece.name for piece in night.recordings)
-            log.info("The night's report is %s.", request_report(folder, night).result())
+            log.info("The night's report is %s.", request_report(folder, night, soundfont).result())
         except (OSError, BrainsongError) as error:
             cause = f"{describe(error)}." if isinstance(error, OSError) else error
             log.warning("Cannot report on %s: %s", folder.name, cause)

@@ -1,5 +1,7 @@
 """Other people's models: the tables of those to fetch or train, and the user's folder of them."""
 
+import io
+import tarfile
 import tempfile
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
@@ -17,6 +19,8 @@ from brainsong.staging.robustsleepnet import origin
 State = Literal["installed", "not installed", "damaged", "outdated"]
 M = TypeVar("M")
 
+FLUID_R3 = "fluidr3"
+
 
 class Model(NamedTuple):
     name: str
@@ -27,7 +31,8 @@ class Model(NamedTuple):
     licence_address: str
     original: Original
     mark: str
-    build: Callable[[bytes], bytes]  # From the makers' file to a sealed ONNX file.
+    build: Callable[[bytes], bytes]  # From the makers' file to a sealed one.
+    ending: str = ".onnx"
 
     @property
     def command(self) -> str:
@@ -45,6 +50,7 @@ class Trained(NamedTuple):
     licence_address: str
     mark: str
     command: str
+    ending: str = ".onnx"
 
 
 def _build_robustsleepnet(content: bytes) -> bytes:
@@ -53,6 +59,14 @@ def _build_robustsleepnet(content: bytes) -> bytes:
     from brainsong.staging.robustsleepnet.graph import build_model
 
     return build_model(read_checkpoint(content))
+
+
+def _unpack_fluid_r3(package: bytes) -> bytes:
+    # A Debian package ends in an archive of its files, after a header of 60 bytes.
+    with tarfile.open(fileobj=io.BytesIO(package[package.index(b"data.tar") + 60 :])) as files:
+        font = files.extractfile("./usr/share/sounds/sf3/FluidR3Mono_GM.sf3")
+        assert font is not None
+        return seal.sealed(font.read() + seal.blank_seal(f"{FLUID_R3}/1").encode())
 
 
 MODELS = {
@@ -68,7 +82,24 @@ MODELS = {
             original=Original(origin.ADDRESS, origin.SHA256, origin.SIZE_BYTES),
             mark=origin.MARK,
             build=_build_robustsleepnet,
-        )
+        ),
+        Model(
+            name=FLUID_R3,
+            title="The FluidR3 SoundFont",
+            description="Better instruments for the speaker, the pages and sound files.",
+            credit="By Frank Wen, with Michael Cowgill and others.",
+            licence="MIT",
+            licence_address="https://opensource.org/license/mit",
+            original=Original(
+                "https://deb.debian.org/debian/pool/main/f/fluidr3mono-gm-soundfont/"
+                "fluidr3mono-gm-soundfont_2.315-7_all.deb",
+                "4098301bf29f4253c2f5799a844f42dd4aa733d91a210071ad16d7757dea51d6",
+                18_726_092,
+            ),
+            mark=f"{FLUID_R3}/1",
+            build=_unpack_fluid_r3,
+            ending=".sf3",
+        ),
     ]
 }
 
@@ -119,7 +150,7 @@ def models_folder() -> Path:
 
 def model_path(name: str) -> Path:
     """Where the model is, or would be."""
-    return models_folder() / f"{find_model(name).name}.onnx"
+    return models_folder() / f"{name}{find_model(name).ending}"
 
 
 def state_of(name: str) -> State:

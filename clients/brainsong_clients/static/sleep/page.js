@@ -17,7 +17,16 @@ import { recall, remember } from "./storage.js";
 import { headline, summaryOf } from "./summary.js";
 
 const SCREENS = [...STEPS, "connecting", "dark", "ringing", "morning"];
-const NIGHT_TOPICS = ["stage", "status", "midi", "settings", "recorder", "port", "bedtime"];
+const NIGHT_TOPICS = [
+  "stage",
+  "status",
+  "midi",
+  "settings",
+  "recorder",
+  "port",
+  "speaker",
+  "bedtime",
+];
 const TOPICS = [...NIGHT_TOPICS, "quality", "detection"];
 const MORNING_MS = 10 * 60 * MINUTE_MS;
 const GREAT_SKEW_MIN = 2;
@@ -51,6 +60,7 @@ function hear(event) {
   show();
 }
 
+const speakerName = () => (session.speaker?.state === "open" && session.speaker.name) || "";
 const endsUnscored = () => bedtime.view?.night?.bouts.at(-1)?.[0] === "?";
 
 async function takeHeadset() {
@@ -85,7 +95,9 @@ function show() {
   const screen = chooseScreen();
   if (screen !== shown.screen) enter(screen);
   sound.chime?.ringIn(sound.running ? bedtime.ringsInS : null);
-  sound.playMusic(["sound", "alarm", "dark"].includes(screen));
+  // Beside the server's speaker, the page would sound like an echo.
+  sound.playMusic(["sound", "alarm", "dark"].includes(screen) && !speakerName());
+  setText($("#speaker"), speakerName() && `It plays on the server's speaker, “${speakerName()}”.`);
   showSimulated((screen === "morning" && bedtime.view?.night) || session);
   showWarnings(screen);
   dark.show();
@@ -124,8 +136,8 @@ function showWarnings(screen) {
   setText($("#offline"), offline ? session.status.message : "");
   $("#connecting p").hidden = offline;
   const needed = ["sound", "alarm", "dark", "ringing"].includes(screen);
-  $("#blocked").hidden = !needed || sound.running;
   const alarm = screen === "alarm" ? plan.alarmMs : bedtime.window;
+  $("#blocked").hidden = !needed || sound.running || Boolean(speakerName() && !alarm);
   const lost = alarm ? ", so the alarm cannot ring here." : ".";
   setText($("#blocked-words"), `The sound is off on this device${lost}`);
   const muted = needed && screen !== "ringing" && session.settings?.volume === 0;
@@ -137,7 +149,8 @@ function showLastStep() {
   plan.show();
   const { port, recorder, streaming, simulated } = session;
   const synth = port?.state === "open" ? `, or the synth on “${port.name}”,` : "";
-  setText($("#needs"), `The alarm needs this page${synth} and the server to stay on all night.`);
+  const other = speakerName() ? `, or the speaker “${speakerName()}”,` : synth;
+  setText($("#needs"), `The alarm needs this page${other} and the server to stay on all night.`);
   const skewMin = Math.round(Math.abs(bedtime.skewMs) / MINUTE_MS);
   const cautions = [
     simulated && "The EEG is simulated. To score your own sleep, choose a headset in step 1.",

@@ -39,7 +39,7 @@ export class Sound {
       const context = new AudioContext({ latencyHint: "balanced" });
       const output = new AnalyserNode(context);
       output.connect(context.destination);
-      const synth = new Synth(context, /** @type {any} */ (output));
+      const synth = new Synth(context, output);
       this.#parts = { context, synth, chime: new Chime(context, output) };
       context.onstatechange = this.#onChange;
     }

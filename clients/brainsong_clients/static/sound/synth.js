@@ -1,137 +1,191 @@
-// A small General MIDI synthesiser on Web Audio. Every message is given with its time.
+// Plays MIDI on the server's instruments, as its `Synth` does. Each message comes with its time.
+//
+// The page plays the samples itself, since a stream of sound would make a reward wait in a buffer.
 
-import { makeRoom } from "./room.js";
-import { Timbres } from "./timbres.js";
+import { loaded, loadHall, loadInstrument, RATE_HZ } from "./instruments.js";
+import { BUTTERWORTH_Q, Voice } from "./voice.js";
+
+/** @typedef {{pitch: number, held: boolean, released: boolean, voices: Set<Voice>}} Note */
 
 const [VOLUME, PAN, EXPRESSION, SUSTAIN, BRIGHTNESS, REVERB] = [7, 10, 11, 64, 74, 91];
 const [ALL_SOUND_OFF, ALL_NOTES_OFF] = [120, 123];
-const DEFAULTS = { [VOLUME]: 100, [PAN]: 64, [EXPRESSION]: 127, [SUSTAIN]: 0, [BRIGHTNESS]: 127, [REVERB]: 50 };
-const DRUM_CHANNEL = 9;
-const MAX_VOICES = 96;
-const GAIN = 0.62;
-const CUT_S = 0.015;
-const GLIDE_S = 0.03;
-const [BEND_CENTS, BEND_S] = [200, 0.006];
+/** @type {Record<number, number>} */
+const CONTROLLERS = { 7: 100, 10: 64, 11: 127, 64: 0, 74: 127, 91: 50 };
+const [DRUM_CHANNEL, DRUMS] = [9, 128];
+const [VELOCITY_STEP, VELOCITY_CURVE] = [16, 1.6];
+const BEND_CENTS = 200;
+const MAX_NOTES = 48;
+const [CUT_S, GLIDE_S] = [0.03, 0.008];
+const GAIN = 0.5; // As the speaker's, under its usual ceiling.
+const [CEILING, HEADROOM] = [0.89, 4];
 
-export class Synth {
-  #context;
-  #timbres;
-  #room;
-  #channels = new Map();
-  #voices = new Set();
+class Channel {
+  program = 0;
+  #cents = 0;
+  #values = { ...CONTROLLERS };
+  /** @type {Set<Note>} */
+  #notes = new Set();
+  #input;
+  #shade;
+  #pan;
+  #send;
 
-  constructor(context, destination = context.destination) {
-    this.#context = context;
-    this.#timbres = new Timbres(context);
-    this.#room = makeRoom(context, destination);
+  /**
+   * @param {AudioNode} dry
+   * @param {AudioNode} hall
+   */
+  constructor(dry, hall) {
+    this.#input = new GainNode(dry.context, { channelCountMode: "explicit" });
+    this.#shade = new BiquadFilterNode(dry.context, { Q: BUTTERWORTH_Q });
+    this.#pan = new StereoPannerNode(dry.context);
+    this.#send = new GainNode(dry.context, { channelCount: 1, channelCountMode: "explicit" });
+    this.#input.connect(this.#shade).connect(this.#pan).connect(dry);
+    this.#pan.connect(this.#send).connect(hall);
+    for (const [parameter, value] of this.#levels()) parameter.value = value;
   }
 
+  /**
+   * If its instrument has yet to load, the note begins then, unless it is over.
+   * @param {number} number The instrument's.
+   * @param {number} pitch
+   * @param {number} velocity
+   * @param {number} time
+   */
+  async strike(number, pitch, velocity, time) {
+    if (this.#notes.size >= MAX_NOTES) return;
+    /** @type {Note} */
+    const note = { pitch, held: true, released: false, voices: new Set() };
+    this.#notes.add(note);
+    const instrument = loaded.get(number) ?? (await loadInstrument(number));
+    if (!instrument || note.released) return void this.#notes.delete(note);
+    const step = Math.floor((128 * pitch + velocity) / VELOCITY_STEP);
+    for (const each of instrument.notes[step]) {
+      const layer = instrument.layers[each];
+      const voice = new Voice(instrument.samples[layer.sample], layer, {
+        gain: instrument.gain * (velocity / 127) ** VELOCITY_CURVE,
+        cents: this.#cents,
+        time: Math.max(time, this.#input.context.currentTime),
+        output: this.#input,
+        ended: () => note.voices.delete(voice) && !note.voices.size && this.#notes.delete(note),
+      });
+      note.voices.add(voice);
+    }
+    if (!note.voices.size) this.#notes.delete(note);
+  }
+
+  /**
+   * @param {(pitch: number) => boolean} isLifted
+   * @param {number} time
+   */
+  lift(isLifted, time) {
+    for (const note of this.#notes) {
+      note.held &&= !isLifted(note.pitch);
+      if (!note.held && !note.released && this.#values[SUSTAIN] < 64) release(note, time);
+    }
+  }
+
+  /**
+   * @param {number} controller
+   * @param {number} value
+   * @param {number} time
+   */
+  control(controller, value, time) {
+    if (controller === ALL_SOUND_OFF) for (const note of this.#notes) release(note, time, CUT_S);
+    if (controller in CONTROLLERS) this.#values[controller] = value;
+    this.lift(() => controller === ALL_NOTES_OFF, time);
+    for (const [parameter, level] of this.#levels()) {
+      parameter.cancelScheduledValues(time).setTargetAtTime(level, time, GLIDE_S);
+    }
+  }
+
+  /**
+   * @param {number} cents
+   * @param {number} time
+   */
+  bend(cents, time) {
+    this.#cents = cents;
+    for (const note of this.#notes) for (const voice of note.voices) voice.bend(cents, time);
+  }
+
+  reset() {
+    [this.program, this.#cents, this.#values] = [0, 0, { ...CONTROLLERS }];
+  }
+
+  /** @returns {[AudioParam, number][]} */
+  #levels() {
+    const [values, highestHz] = [this.#values, this.#input.context.sampleRate / 2];
+    const brightHz = 400 + 3000 * 2 ** ((values[BRIGHTNESS] - 64) / 11);
+    return [
+      [this.#input.gain, ((values[VOLUME] / 100) * (values[EXPRESSION] / 127)) ** 2],
+      [this.#shade.frequency, Math.min(brightHz, highestHz)],
+      [this.#pan.pan, (0.8 * (values[PAN] - 64)) / 64],
+      [this.#send.gain, values[REVERB] / 127],
+    ];
+  }
+}
+
+/**
+ * @param {Note} note
+ * @param {number} time
+ * @param {number} [releaseS]
+ */
+function release(note, time, releaseS) {
+  note.released = true;
+  for (const voice of note.voices) voice.release(time, releaseS);
+}
+
+export class Synth {
+  #dry;
+  #hall;
+  /** @type {Map<number, Channel>} */
+  #channels = new Map();
+
+  /**
+   * @param {BaseAudioContext} context
+   * @param {AudioNode} destination
+   */
+  constructor(context, destination = context.destination) {
+    // Peaks are bent under the ceiling. A compressor would delay a reward.
+    const curve = Float32Array.from({ length: 8193 }, (_, i) => {
+      const x = HEADROOM * (i / 4096 - 1);
+      return x / (1 + (x / CEILING) ** 8) ** (1 / 8);
+    });
+    this.#dry = new GainNode(context, { gain: GAIN / HEADROOM });
+    this.#dry.connect(new WaveShaperNode(context, { curve })).connect(destination);
+    this.#hall = new ConvolverNode(context, { disableNormalization: true });
+    const gain = RATE_HZ / context.sampleRate; // Resampled, the echoes have more samples or fewer.
+    this.#hall.connect(new GainNode(context, { gain })).connect(this.#dry);
+    this.reset();
+  }
+
+  /**
+   * @param {number[]} message
+   * @param {number} time
+   */
   send([status, first, second], time) {
-    const kind = status & 0xf0;
-    const channel = this.#channel(status & 0x0f);
-    if (kind === 0x90 && second) this.#strike(channel, first, second, time);
-    else if (kind === 0x80 || kind === 0x90) this.#lift(channel, time, first);
-    else if (kind === 0xb0) this.#control(channel, first, second, time);
-    else if (kind === 0xc0) channel.program = first;
-    else if (kind === 0xe0) this.#bend(channel, BEND_CENTS * ((128 * second + first) / 8192 - 1), time);
+    const [kind, number] = [status & 0xf0, status & 0x0f];
+    const channel = this.#channels.get(number) ?? new Channel(this.#dry, this.#hall);
+    this.#channels.set(number, channel);
+    if (kind === 0xc0) channel.program = first;
+    const program = number === DRUM_CHANNEL ? DRUMS : channel.program;
+    if (kind === 0xc0) loadInstrument(program);
+    else if (kind === 0x90 && second) channel.strike(program, first, second, time);
+    else if (kind === 0x80 || kind === 0x90) channel.lift((pitch) => pitch === first, time);
+    else if (kind === 0xb0) channel.control(first, second, time);
+    else if (kind === 0xe0) channel.bend(BEND_CENTS * ((128 * second + first) / 8192 - 1), time);
   }
 
   /** Ends what sounds, and cancels what is still to come. */
   silence() {
-    const now = this.#context.currentTime;
-    for (const voice of this.#voices) this.#end(voice, now, 4 * CUT_S);
-    for (const channel of this.#channels.values()) this.#mix(channel, now);
+    const now = this.#dry.context.currentTime;
+    for (const channel of this.#channels.values()) channel.control(ALL_SOUND_OFF, 0, now);
   }
 
   reset() {
-    for (const channel of this.#channels.values()) Object.assign(channel, { program: 0, cents: 0, values: { ...DEFAULTS } });
+    loadHall(this.#dry.context).then((buffer) => {
+      this.#hall.buffer ??= buffer;
+    });
+    for (const channel of this.#channels.values()) channel.reset();
     this.silence();
-  }
-
-  #channel(number) {
-    if (!this.#channels.has(number)) {
-      const [input, pan, send] = [GainNode, StereoPannerNode, GainNode].map((kind) => new kind(this.#context));
-      const shade = new BiquadFilterNode(this.#context, { Q: -3 });
-      input.connect(shade).connect(pan).connect(this.#room.dry);
-      pan.connect(send).connect(this.#room.wet);
-      const channel = { number, input, shade, pan, send, program: 0, cents: 0, values: { ...DEFAULTS } };
-      for (const [parameter, value] of this.#levels(channel)) parameter.value = value;
-      this.#channels.set(number, channel);
-    }
-    return this.#channels.get(number);
-  }
-
-  #levels({ input, shade, pan, send, values }) {
-    return [
-      [input.gain, GAIN * ((values[VOLUME] / 100) * (values[EXPRESSION] / 127)) ** 2],
-      [shade.frequency, Math.min(this.#context.sampleRate / 2, 400 + 3000 * 2 ** ((values[BRIGHTNESS] - 64) / 11))],
-      // Not all the way, which is tiring on headphones.
-      [pan.pan, (0.8 * (values[PAN] - 64)) / 64],
-      [send.gain, (1.2 * values[REVERB]) / 127],
-    ];
-  }
-
-  #mix(channel, time) {
-    for (const [parameter, value] of this.#levels(channel)) {
-      parameter.cancelScheduledValues(time).setTargetAtTime(value, time, GLIDE_S);
-    }
-  }
-
-  #control(channel, controller, value, time) {
-    const own = [...this.#voices].filter((voice) => voice.channel === channel);
-    if (controller === ALL_SOUND_OFF) for (const voice of own) this.#end(voice, time, CUT_S);
-    if (controller === ALL_NOTES_OFF) this.#lift(channel, time);
-    if (!(controller in DEFAULTS)) return;
-    channel.values[controller] = value;
-    if (controller !== SUSTAIN) this.#mix(channel, time);
-    else if (value < 64) for (const voice of own) if (voice.lifted) this.#end(voice, time);
-  }
-
-  /** A note that has been let go keeps its pitch, since the bend is meant for the next one. */
-  #bend(channel, cents, time) {
-    channel.cents = cents;
-    for (const voice of this.#voices) {
-      if (voice.channel !== channel || voice.silent < Infinity) continue;
-      voice.sources.forEach(({ detune }, i) => {
-        if (time > voice.start) detune.setTargetAtTime(voice.detunes[i] + cents, time, BEND_S);
-        else detune.setValueAtTime(voice.detunes[i] + cents, voice.start);
-      });
-    }
-  }
-
-  #strike(channel, pitch, velocity, time) {
-    if (this.#voices.size >= MAX_VOICES) return;
-    const note = this.#timbres.make(channel.program, pitch, velocity, channel.number === DRUM_CHANNEL);
-    const level = note.level * (velocity / 127) ** 1.6;
-    const envelope = new GainNode(this.#context, { gain: note.attackS ? 0 : level });
-    const damper = new GainNode(this.#context);
-    if (note.attackS) envelope.gain.setTargetAtTime(level, time, note.attackS);
-    note.output.connect(envelope).connect(damper).connect(channel.input);
-    const detunes = note.sources.map((source) => source.detune.value);
-    for (const source of note.sources) source.detune.value += channel.cents;
-    for (const source of note.sources) source.start(time);
-    const voice = { ...note, detunes, channel, pitch, damper, start: time, silent: Infinity, lifted: false };
-    this.#voices.add(voice);
-    note.sources[0].onended = () => {
-      this.#voices.delete(voice);
-      damper.disconnect();
-    };
-  }
-
-  /** A key goes up, or with no pitch every key. */
-  #lift(channel, time, pitch) {
-    for (const voice of this.#voices) {
-      if (voice.channel !== channel || voice.lifted || (pitch ?? voice.pitch) !== voice.pitch) continue;
-      voice.lifted = true;
-      if (channel.values[SUSTAIN] < 64) this.#end(voice, Math.max(time, voice.start));
-    }
-  }
-
-  #end(voice, time, releaseS = voice.releaseS) {
-    const silent = time < voice.start ? time : time + 8 * releaseS;
-    if (silent >= voice.silent) return;
-    Object.assign(voice, { silent, lifted: true });
-    voice.damper.gain.cancelScheduledValues(time).setTargetAtTime(0, time, releaseS);
-    for (const source of voice.sources) source.stop(silent);
   }
 }

@@ -25,6 +25,7 @@ from brainsong.core.errors import (
 )
 from brainsong.core.views import Uploads, UploadView
 from brainsong.core.wiring import Wiring
+from brainsong.live.settings import ServeSettings
 from brainsong.offline.background import BackgroundRender
 
 _STALL_S = 30
@@ -120,7 +121,7 @@ def upload_routes(service: Service) -> APIRouter:
                 raise Busy("reports_busy", "Other reports are being made. Try again in a minute.")
             values = folder.wiring_of(path) | said.model_dump(exclude_unset=True)
             wiring = Wiring(**{name: value for name, value in values.items() if value})
-            reports[path] = _begin_report(data_dir, path, wiring)
+            reports[path] = _begin_report(service.settings, path, wiring)
         return read_upload(path)
 
     @router.get("/{name}/report", **file_route("text/html"))
@@ -139,10 +140,11 @@ def _storing(what: str) -> Iterator[None]:
         yield
 
 
-def _begin_report(data_dir: Path, upload: Path, wiring: Wiring) -> BackgroundRender:
+def _begin_report(settings: ServeSettings, upload: Path, wiring: Wiring) -> BackgroundRender:
     with _storing(f"the report of {upload.name}"), contextlib.ExitStack() as stack:
-        stack.enter_context(folder.at_work(data_dir))
-        work = BackgroundRender(upload, wiring, folder.report_of(upload))
+        stack.enter_context(folder.at_work(settings.data_dir.expanduser().absolute()))
+        report = folder.report_of(upload)
+        work = BackgroundRender(upload, wiring, report, soundfont=settings.soundfont)
         work.when_done(stack.pop_all().close)
     return work
 

@@ -7,8 +7,7 @@ released even if the server is killed.
 
 import contextlib
 import math
-import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Literal
 
@@ -19,14 +18,14 @@ from brainsong.core.settings import ANY_CASE, Name, Option, PartSettings
 from brainsong.core.views import DEFAULT_SESSION
 from brainsong.events import Port
 from brainsong.music.mapping import Controller
-from brainsong.music.midi import Message, SynthState, Timed, all_off
-from brainsong.outputs.base import Host, LiveOutput, Sink
-from brainsong.outputs.midi.port import VIRTUAL, match_port
-from brainsong.outputs.midi.process import WorkerProcess, list_ports
+from brainsong.outputs.base import Host, LiveOutput
+from brainsong.outputs.midi import worker
+from brainsong.outputs.midi.port import VIRTUAL, NoMidi, match_port
+from brainsong.outputs.worker import WorkerProcess
+from brainsong.outputs.worker_output import WorkerOutput
 
 _clock_option = partial(Option, change="live", label=None)
-_CHECK_S = 1.0
-_MAX_RETRY_S = 5.0
+_SILENT = "The MIDI system does not answer. Restart it, then choose the port again."
 _SWEEP_STEP_S = 0.05
 _SWEEP_S = 2.0
 _CLOCK_NOTES = {
@@ -61,7 +60,7 @@ class MidiSettings(PartSettings):
     ] = 16
 
 
-class MidiOutput(Sink):
+class MidiOutput(WorkerOutput):
     """Plays to a port through a worker process. `report` gets each new state, on any thread."""
 
     def __init__(
@@ -71,25 +70,14 @@ class MidiOutput(Sink):
         report: Callable[[Port], None],
         speed: float = 1.0,
     ) -> None:
-        self.player = self
         self._settings, self._own_name, self._report = settings, own_name, report
-        self._speed = speed
-        self._setup = SynthState()
-        self._lock = threading.RLock()  # For changes of the worker and of its clock.
-        self._tracking = threading.Lock()  # So that no message falls between two workers.
-        self._closed = threading.Event()
         self._clock: tuple[str, float | None] = ("off", None)
-        self._worker = self._open()
+        super().__init__(speed)
         try:
             self.adjust(settings)
         except BaseException:
             self._worker.close()
             raise
-        self._watcher = threading.Thread(target=self._watch, name="midi watch", daemon=True)
-
-    def start(self) -> None:
-        self._announce()
-        self._watcher.start()
 
     def adjust(self, settings: MidiSettings) -> None:
         with self._lock, for_field("clock_port"):
@@ -108,32 +96,6 @@ class MidiOutput(Sink):
             self._settings = settings
             self.tempo = settings.bpm if settings.clock == "send" else None
 
-    def play(
-        self, messages: Sequence[Timed], start_s: float, end_s: float, beat: float, beats_hz: float
-    ) -> None:
-        self._track(messages)
-        self._worker.tell("play", messages, start_s, end_s, beat, beats_hz)
-
-    def play_now(self, messages: Sequence[Message]) -> None:
-        self._track([(0, message) for message in messages])
-        self._worker.tell("play_now", messages)
-
-    def skip(self, messages: Sequence[Timed], end_s: float) -> None:
-        self._track(messages)
-        self._worker.tell("skip", messages, end_s)
-
-    def silence(self) -> None:
-        self._track_silence()
-        self._worker.tell("silence")
-
-    def interrupt(self, speed: float) -> None:
-        self._speed = speed
-        self._track_silence()
-        self._worker.tell("interrupt", speed)
-
-    def stop_clock(self) -> None:
-        self._worker.tell("stop_clock")
-
     def resend_setup(self) -> None:
         self._worker.tell("resend_setup")
 
@@ -143,28 +105,16 @@ class MidiOutput(Sink):
         sweep = ((at, math.sin(math.pi * at / _SWEEP_S) ** 2) for at in times_s)
         self._worker.tell("teach", [(at, m) for at, to in sweep for m in controller.messages(to)])
 
-    def close(self) -> None:
-        self._closed.set()
-        with self._lock:
-            self._worker.close()
-
     def _ask_for_clock(self, settings: MidiSettings) -> None:
         if self._worker.alive:
             clock = settings.clock, settings.clock_port, settings.bpm, settings.grid
             self._worker.ask("set_clock", *clock)
 
-    def _track(self, messages: Sequence[Timed]) -> None:
-        with self._tracking:
-            for _, message in messages:
-                self._setup.update(message)
-
-    def _track_silence(self) -> None:
-        """Note the silence, so that a reopened port is not sent a pedal that has been released."""
-        self._track([(0, message) for message in all_off(self._setup.channels.copy())])
-
     def _open(self) -> WorkerProcess:
         arguments = self._settings.midi, self._own_name, self._speed
-        return WorkerProcess(*arguments, on_clock=self._on_clock)
+        return WorkerProcess(
+            worker.main, *arguments, silent=NoMidi(_SILENT), on_news=self._on_clock
+        )
 
     def _on_clock(self, state: str, bpm: float | None, tempo: float | None) -> None:
         self.tempo = tempo
@@ -177,36 +127,35 @@ class MidiOutput(Sink):
         message = f"Playing to MIDI port '{name}'.{_CLOCK_NOTES[state]}"
         self._report(Port(0, "open", message, name, bpm))
 
-    def _watch(self) -> None:
-        wait_s, lost = _CHECK_S, False
-        while not self._closed.wait(wait_s):
-            if self._worker.alive:
-                self._worker.tell("check")
-                continue
-            if not lost:
-                name, lost = self._worker.greeting, True
-                message = (
-                    f"MIDI port '{name}' was lost. Check the device or JACK; brainsong plays to it "
-                    "again when it is back."
-                )
-                self._report(Port(0, "lost", message, name))
-            with self._lock:
-                lost = not (self._closed.is_set() or self._reopen())
-            wait_s = min(wait_s * 1.5, _MAX_RETRY_S) if lost else _CHECK_S
+    def _announce_loss(self) -> None:
+        name = self._worker.greeting
+        message = (
+            f"MIDI port '{name}' was lost. Check the device or JACK; brainsong plays to it again "
+            "when it is back."
+        )
+        self._report(Port(0, "lost", message, name))
 
-    def _reopen(self) -> bool:
-        self._worker.close()
-        try:
-            worker = self._open()
-        except BrainsongError:
-            return False
-        with self._tracking:
-            worker.tell("skip", [(0, message) for message in self._setup.setup()], 0)
-            self._worker = worker
+    def _check(self) -> None:
+        self._worker.tell("check")
+
+    def _resume(self) -> None:
         with contextlib.suppress(BrainsongError):  # Notes are worth having without their clock.
             self.adjust(self._settings)
         self._announce()
-        return True
+
+
+def list_ports() -> tuple[list[str], list[str]]:
+    """The ports that can be played to, and those that can be listened to."""
+    try:
+        return _ask_for_ports()
+    except NoMidi:  # One new client can fail on a busy machine, though the system runs.
+        return _ask_for_ports()
+
+
+def _ask_for_ports() -> tuple[list[str], list[str]]:
+    with contextlib.closing(WorkerProcess(worker.main, silent=NoMidi(_SILENT))) as process:
+        outputs, inputs = process.greeting
+        return outputs, inputs
 
 
 def _open_port(settings: MidiSettings, host: Host) -> MidiOutput | None:

@@ -27,6 +27,9 @@ class Schedule:
         self._heap: list[tuple[float, int, midi.Message]] = []
         self._order = itertools.count()
 
+    def __len__(self) -> int:
+        return len(self._heap)
+
     @property
     def deadline(self) -> float:
         return self._time_of(self._heap[0][0]) if self._heap else math.inf
@@ -44,20 +47,15 @@ class Schedule:
         return [m for _, _, m in waiting if not (midi.is_note(m) or midi.is_bend(m))]
 
 
-class MidiPlayer:
-    """Sends messages from its own thread, each when the `PlayoutClock` says that it is due."""
+class Sequencer:
+    """Holds each message until the `PlayoutClock` says that it is due. A subclass takes it then."""
 
-    def __init__(self, send: Callable[[midi.Message], None], speed: float) -> None:
-        self._port_send = send
-        self._playout = PlayoutClock(speed)
+    def __init__(self, send: Callable[[midi.Message], None], playout: PlayoutClock) -> None:
+        self._port_send, self._playout = send, playout
         self._queue = Schedule(self._playout.deadline)
         self._synth = midi.SynthState()
         self._changed = threading.Condition()
         self._closed = False
-        self._thread = threading.Thread(target=self._run, name="midi", daemon=True)
-
-    def start(self) -> None:
-        self._thread.start()
 
     def play(
         self,
@@ -73,9 +71,7 @@ class MidiPlayer:
         beats in a second of EEG.
         """
         with self._changed:
-            if not self._thread.is_alive():
-                raise OSError("the port has failed")
-            self._playout.observe(start_s, end_s, time.perf_counter())
+            self._playout.observe(start_s, end_s, self._now())
             for at, message in messages:
                 self._queue.add(at, message)
             if self._queue.deadline < math.inf:
@@ -116,6 +112,32 @@ class MidiPlayer:
         with self._changed:
             self._send(self._synth.setup())
 
+    def _release(self) -> None:
+        self._send(self._queue.clear())
+        # Note by note, because some synths ignore All Notes Off.
+        self._send([midi.note_off(*note) for note in sorted(self._synth.notes)])
+        self._send(self._synth.centre())
+
+    def _now(self) -> float:
+        raise NotImplementedError
+
+    def _send(self, messages: Sequence[midi.Message]) -> None:
+        for message in messages:
+            if not (self._closed and midi.is_note_on(message)):  # Nothing would release it.
+                self._port_send(message)
+                self._synth.update(message)
+
+
+class MidiPlayer(Sequencer):
+    """Sends the messages from its own thread."""
+
+    def __init__(self, send: Callable[[midi.Message], None], speed: float) -> None:
+        super().__init__(send, PlayoutClock(speed))
+        self._thread = threading.Thread(target=self._run, name="midi", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
     def close(self) -> None:
         with self._changed:
             self._closed = True
@@ -123,11 +145,10 @@ class MidiPlayer:
         self._thread.join()
         self.silence()
 
-    def _release(self) -> None:
-        self._send(self._queue.clear())
-        # Note by note, because some synths ignore All Notes Off.
-        self._send([midi.note_off(*note) for note in sorted(self._synth.notes)])
-        self._send(self._synth.centre())
+    def _now(self) -> float:
+        if not self._thread.is_alive():
+            raise OSError("the port has failed")
+        return time.perf_counter()
 
     def _next(self) -> tuple[float, Callable[[float], list[midi.Message]]]:
         """When the next messages are due, and what gives them."""
@@ -152,9 +173,3 @@ class MidiPlayer:
             time.sleep(min(seconds, _NAP_S))
         finally:
             self._changed.acquire()
-
-    def _send(self, messages: Sequence[midi.Message]) -> None:
-        for message in messages:
-            if not (self._closed and midi.is_note_on(message)):  # Nothing would release it.
-                self._port_send(message)
-                self._synth.update(message)

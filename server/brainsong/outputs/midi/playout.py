@@ -14,11 +14,12 @@ class PlayoutClock:
     """A jitter buffer: sound runs just far enough behind the EEG that late blocks are not heard.
 
     A block that comes too late puts the clock back at once. The clock then creeps forward again,
-    too slowly to hear, which also follows an amplifier whose own clock runs fast or slow.
+    too slowly to hear, which also follows an amplifier whose own clock runs fast or slow. It stays
+    as it is while it is within `tolerance_s` of its aim.
     """
 
-    def __init__(self, speed: float) -> None:
-        self.speed = speed
+    def __init__(self, speed: float, margin_s: float = MARGIN_S, tolerance_s: float = 0) -> None:
+        self.speed, self._margin_s, self._tolerance_s = speed, margin_s, tolerance_s
         self._origin = -math.inf
         self._recent: deque[tuple[float, float]] = deque()  # When, and how late; the worst first.
 
@@ -32,10 +33,11 @@ class PlayoutClock:
         while self._recent[0][0] < now - _MEMORY_S:
             self._recent.popleft()
         if just_in_time > self._origin:
-            self._origin = just_in_time + MARGIN_S
+            self._origin = just_in_time + self._margin_s
         else:
             share = min(1.0, elapsed_s / _RELAX_S)
-            self._origin += share * (self._recent[0][1] + MARGIN_S - self._origin)
+            off_s = self._recent[0][1] + self._margin_s - self._origin
+            self._origin += share * math.copysign(max(abs(off_s) - self._tolerance_s, 0), off_s)
         # A sender that runs fast must not build up a queue of music.
         self._origin = min(self._origin, now + MAX_DELAY_S - end_s / self.speed)
 

@@ -120,7 +120,9 @@ def port_names(inputs: bool) -> list[str]:
         return names
 
 
-def match_port(names: Sequence[str], wanted: str, others: Sequence[str] = ()) -> int:
+def match_port(
+    names: Sequence[str], wanted: str, others: Sequence[str] = (), noun: str = "MIDI port"
+) -> int:
     """The index of the port with exactly this name or, failing that, the only one that has it.
 
     An exact name wins so that `Bus 1` is not confused with `Bus 10`. `others` are further choices
@@ -139,9 +141,9 @@ def match_port(names: Sequence[str], wanted: str, others: Sequence[str] = ()) ->
         return matches[0]
     if matches:
         listing = ", ".join(repr(names[index]) for index in matches)
-        raise BrainsongError(f"Several MIDI ports match '{wanted}': {listing}. Give the full name.")
+        raise BrainsongError(f"Several {noun}s match '{wanted}': {listing}. Give the full name.")
     listing = ", ".join([*map(repr, names), *others])
-    raise BrainsongError(f"There is no MIDI port '{wanted}'. Use one of: {listing}.")
+    raise BrainsongError(f"There is no {noun} '{wanted}'. Use one of: {listing}.")
 
 
 def _clients(name: str, inputs: bool) -> list[Any]:

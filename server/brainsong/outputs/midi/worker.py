@@ -1,24 +1,16 @@
-"""The process that owns a MIDI port. `MidiOutput` starts it, and says why it is a process.
+"""The process that owns a MIDI port. `MidiOutput` starts it, and says why it is a process."""
 
-Each line of its input is a command in JSON, and each line of its output a report. It ends with its
-input.
-"""
-
-import contextlib
 import json
-import os
-import signal
-import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from typing import Any
 
 from brainsong.core.ending import before_windows_ends_us
-from brainsong.core.errors import BrainsongError
 from brainsong.outputs.midi.daw_player import DawPlayer
-from brainsong.outputs.midi.port import MidiPort, NoMidi, port_names
+from brainsong.outputs.midi.port import MidiPort, port_names
+from brainsong.outputs.worker import answer, answering, send_news, take_priority
 
 _CHECK_S = 1.0
-_PRIORITY = 5  # Below that of JACK's own threads.
 
 
 class Worker:
@@ -32,15 +24,15 @@ class Worker:
     def run(self, commands: Iterable[bytes]) -> None:
         self._player.start()
         before_windows_ends_us(self._player.close)
-        _report("answer", "done", self._port.name)
+        answer(self._port.name)
         checked = time.monotonic()
         try:
             for line in commands:
                 name, *arguments = json.loads(line)
                 if name == "set_clock":
-                    with _answering():
+                    with answering():
                         self._set_clock(*arguments)
-                        _report("answer", "done", "")
+                        answer("")
                 elif name != "check":
                     getattr(self._player, name)(*arguments)
                 if name == "check" or time.monotonic() - checked > _CHECK_S:
@@ -75,36 +67,15 @@ class Worker:
             self._input[1].mend()
         if (state := (*self._player.clock_state(), self._player.tempo)) != self._reported:
             self._reported = state
-            _report("clock", *state)
+            send_news(*state)
         return self._port.is_there()
 
 
-def _report(*fields: object) -> None:
-    print(json.dumps(fields), flush=True)
-
-
-@contextlib.contextmanager
-def _answering() -> Iterator[None]:
-    """Sends an error to the server, as the answer that it is waiting for."""
-    try:
-        yield
-    except NoMidi as error:
-        _report("answer", "absent", [error.cause, error.advice])
-    except BrainsongError as error:
-        _report("answer", "refused", str(error))
-
-
-def main(commands: Iterable[bytes], *arguments: str) -> None:
-    """The arguments are the port, our own name and the speed. With none, it lists the ports."""
-    # It may reach the whole process group, and the server still has notes to release.
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    # Real-time priority keeps the clock steady on a busy machine. Most users of JACK may have it.
-    if sys.platform == "linux":
-        with contextlib.suppress(OSError):
-            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(_PRIORITY))
-    with _answering():
+def main(commands: Iterable[bytes], *arguments: Any) -> None:
+    """The arguments are those of `Worker`. With none, it lists the ports."""
+    take_priority()
+    with answering():
         if arguments:
-            wanted, own_name, speed = arguments
-            Worker(wanted, own_name, float(speed)).run(commands)
+            Worker(*arguments).run(commands)
         else:
-            _report("answer", "done", [port_names(inputs=False), port_names(inputs=True)])
+            answer([port_names(inputs=False), port_names(inputs=True)])

@@ -26,12 +26,13 @@ from brainsong.outputs.report.density import Density
 from brainsong.outputs.report.night import Night
 from brainsong.outputs.report.timeline import Timeline
 from brainsong.outputs.report.tune import Tune
+from brainsong.outputs.sound.instruments import SoundSettings
 from brainsong.staging.checking import stretches_to_check
 
 log = logging.getLogger(__name__)
 
 
-class ReportSettings(ScorerSettings):
+class ReportSettings(SoundSettings, ScorerSettings):
     scorer: Annotated[
         Path | None,
         Option(

@@ -1,52 +1,38 @@
 """The night as a minute or two of sound."""
 
 import base64
-import io
 import math
 from collections import deque
 from collections.abc import Iterable, Sequence
+from typing import Any
 
-import numpy as np
-import scipy
-
-from brainsong.core.errors import BrainsongError
-from brainsong.core.frames import RATE_HZ, TICK_S, Frame
+from brainsong.core.frames import TICK_S, Frame
 from brainsong.core.stages import EPOCH_S
 from brainsong.dsp.conditioning import Tick
 from brainsong.engine.conductor import Conductor
-from brainsong.engine.settings import Settings
 from brainsong.events import ChannelQuality, Detection, Event, Stage
 from brainsong.modes.catalogue import MODES
 from brainsong.music.mixer import FULL_VOLUME
-from brainsong.outputs.audification import LEAST_SPEED, Audification
-from brainsong.outputs.sound import Sound
-from brainsong.outputs.wav import WavFile, read_wav
+from brainsong.outputs.sound.file import Sound
+from brainsong.outputs.sound.instruments import instruments_of
+from brainsong.outputs.sound.mp3 import Mp3
+from brainsong.outputs.sound.synth import Synth
 
 _LENGTH_S, _MOST_S = 90, 150
-_PAGE_HZ = 16_000
-_PEAK = 0.7
+_RATE_HZ, _KBIT_S = 32_000, 96  # To keep the page small.
 
 Raw = tuple[Frame, Sequence[ChannelQuality]]
 
 
 class Tune:
-    """The mode's music on instruments; or without the audio extra, the EEG itself."""
-
-    def __init__(self, settings: Settings, night_s: float) -> None:
-        self._file, self._t = io.BytesIO(), 0.0
-        self._speed = max(1, round(night_s / _LENGTH_S))
+    def __init__(self, settings: Any, night_s: float) -> None:
+        self._t, self._speed = 0.0, max(1, round(night_s / _LENGTH_S))
         # The sound of a task says nothing of sleep.
         mode = "melody" if MODES[settings.mode].task else settings.mode
-        self._sound: Sound | Audification
-        try:
-            self._sound = Sound(self._file, self._speed)
-            self.about = f"Mode {mode}, with the recording passing {self._speed} times faster."
-        except BrainsongError:
-            self._speed = max(LEAST_SPEED, self._speed)
-            self._sound = Audification(self._file, self._speed)
-            self.about = (
-                f"The EEG itself, {self._speed} times faster. With the audio extra, it is music."
-            )
+        self.about = f"Mode {mode}, with the recording passing {self._speed} times faster."
+        synth = Synth(instruments_of(settings.soundfont), _RATE_HZ)
+        self._mp3 = Mp3(_RATE_HZ, _KBIT_S)
+        self._sound = Sound(synth, self._speed, self._mp3.write)
         own = settings.model_copy(update={"mode": mode, "volume": FULL_VOLUME})
         self._conductor = Conductor(own, self._speed)
         self._detects = MODES[mode].detects
@@ -59,16 +45,10 @@ class Tune:
 
     def on_tick(self, tick: Tick) -> None:
         self._t += TICK_S
-        if self._t > _MOST_S * self._speed:  # Gaps can make it far longer than was known.
-            return
-        if isinstance(self._sound, Audification):
-            self._sound.on_tick(tick)
-        else:
+        if self._t <= _MOST_S * self._speed:  # Gaps can make it far longer than was known.
             self._waiting.append((self._t, tick, self._raw))
 
     def on_absence(self, epochs: range) -> None:
-        heard = math.ceil((_MOST_S * self._speed - self._t) / EPOCH_S)
-        self._sound.on_absence(epochs[: max(0, heard)])
         self._t += len(epochs) * EPOCH_S
 
     def write(self, event: Event) -> None:
@@ -81,22 +61,15 @@ class Tune:
             self._sound_out(self._conductor.on_detection(event))
 
     def close(self) -> None:
-        self._sound.close()
+        self._mp3.close()
 
     def base64(self) -> str:
-        """A WAV file, in mono and at a low rate, to keep the page small."""
+        """An MP3 file."""
         self._play_before(math.inf)
         self._sound_out(self._conductor.release(min(self._t, _MOST_S * self._speed)))
         self._sound.finish()
         self.close()
-        frames, rate_hz = read_wav(self._file.getvalue())
-        mono = frames.mean(axis=1, dtype=np.float32)
-        if len(mono):
-            mono = scipy.signal.resample_poly(mono, _PAGE_HZ // RATE_HZ, rate_hz // RATE_HZ)
-        small = WavFile(file := io.BytesIO(), _PAGE_HZ, channels=1)
-        small.write(mono[:, None] * (_PEAK / abs(mono).max(initial=1)))
-        small.close()
-        return base64.b64encode(file.getvalue()).decode()
+        return base64.b64encode(self._mp3.take()).decode()
 
     def _play_before(self, end_s: float) -> None:
         while self._waiting and self._waiting[0][0] < end_s:

@@ -11,13 +11,14 @@ from brainsong.core.frames import RATE_HZ
 from brainsong.core.stages import EPOCH_S
 from brainsong.dsp.conditioning import Tick
 from brainsong.outputs.base import Writer
-from brainsong.outputs.wav import WavFile
+from brainsong.outputs.sound.wav import WavFile
 
 # From Franco and Värri 2015. Slow waves then lie near 200 Hz, and spindles near 2.6 kHz.
 USUAL_SPEED = 200
 # The file keeps every sample, and many players refuse a rate under 8 kHz.
 LEAST_SPEED = 80
 _FADE_S = 0.005
+_KNEE, _CEILING = 0.5, 0.95  # Peaks between them are bent.
 
 
 class Audification(Writer):
@@ -46,8 +47,9 @@ class Audification(Writer):
             width = 2 * round(_FADE_S * self._rate_hz / 2) + 1
             inside = scipy.ndimage.minimum_filter1d(present.astype(float), width, mode="constant")
             fade = scipy.ndimage.uniform_filter1d(inside, width, mode="constant")
-            samples *= fade * 0.5 / np.percentile(np.abs(samples[present]), 99.8)
-        self._wav.write(samples[:, None])
+            samples *= fade * _KNEE / np.percentile(np.abs(samples[present]), 99.8)
+        over, room = samples - samples.clip(-_KNEE, _KNEE), _CEILING - _KNEE
+        self._wav.write((samples - over + room * np.tanh(over / room))[None].astype(np.float32))
 
     def close(self) -> None:
         self._wav.close()

@@ -1,7 +1,6 @@
 """WAV files of any length."""
 
 import contextlib
-import io
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -9,36 +8,28 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
-from brainsong.core.arrays import Floats
+from brainsong.outputs.sound.voice import Audio
 
 MAX_RIFF_BYTES = 0xFFFFFFFF - 100  # Of samples: six hours of music.
-_KNEE, _CEILING = 0.5, 0.95
 
 
 class WavFile:
     """16-bit samples, written as they come. It is RF64 only if it must be."""
 
     def __init__(self, file: BinaryIO, rate_hz: int, channels: int, expected_s: float = 0) -> None:
-        self.frames = 0
+        self._frames = 0
         # By its path where it has one: through a Python file, a full disk would print a traceback.
         self._target: Any = getattr(file, "name", file)
         self._layout, self._max_riff_frames = (rate_hz, channels), MAX_RIFF_BYTES // (2 * channels)
         self._open("RF64" if expected_s * rate_hz > self._max_riff_frames else "WAV")
 
-    def write(self, samples: Floats) -> None:
-        """Append frames × channels, with 1 as full scale. Peaks above half are soft-clipped."""
-        loud = np.abs(samples) > _KNEE
-        if loud.any():
-            room, samples = _CEILING - _KNEE, samples.copy()
-            over = np.abs(samples[loud]) - _KNEE
-            samples[loud] = np.sign(samples[loud]) * (_KNEE + room * np.tanh(over / room))
-        self.frames += len(samples)
+    def write(self, sound: Audio) -> None:
+        self._frames += sound.shape[1]
         with _soundfile():
-            if self.frames > self._max_riff_frames and self._sound.format == "WAV":
+            if self._frames > self._max_riff_frames and self._sound.format == "WAV":
                 self._become_rf64()
-            self._sound.write((samples * 32767).round().astype(np.int16))
+            self._sound.write((sound.T * 32767).round().astype(np.int16))
 
     def close(self) -> None:
         with _soundfile():
@@ -59,13 +50,6 @@ class WavFile:
             self._open("RF64")
             for block in soundfile.blocks(so_far, 1 << 20, dtype="int16"):
                 self._sound.write(block)
-
-
-def read_wav(content: bytes) -> tuple[NDArray[np.int16], int]:
-    """Frames × channels, and their rate."""
-    with _soundfile() as soundfile:
-        frames, rate_hz = soundfile.read(io.BytesIO(content), dtype="int16", always_2d=True)
-    return frames, rate_hz
 
 
 @contextlib.contextmanager

@@ -1,0 +1,93 @@
+"""The routes of sound: the speakers, the pages' instruments, and a session's stream."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import AsyncGenerator
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Path, Response
+from fastapi.responses import StreamingResponse
+from starlette.types import Receive, Scope, Send
+
+from brainsong.api.refusals import file_route, problem_fields
+from brainsong.api.service import Service
+from brainsong.api.sessions import session_finder
+from brainsong.core.errors import BrainsongError, Busy, as_conflict
+from brainsong.core.views import Speakers
+from brainsong.live.session import Session
+from brainsong.outputs.sound.instruments import DRUMS, instruments_of
+from brainsong.outputs.sound.mp3 import Mp3
+from brainsong.outputs.sound.performer import Performer
+from brainsong.outputs.sound.speaker import list_speakers
+from brainsong.outputs.sound.synth import RATE_HZ, Synth
+from brainsong.outputs.sound.web import hall_wav, packed_instrument
+
+MAX_STREAMS = 4
+_KBIT_S, _BLOCK_S = 128, 0.1
+# Silence, sent at once. A player fills its buffer before it begins, and then rides out a stall.
+_HEAD_START_S = 3.0
+_GIVEN_UP_S = 10.0
+
+
+def sound_routes(service: Service) -> APIRouter:
+    router, soundfont = APIRouter(tags=["Sound"]), service.settings.soundfont
+    Found = Annotated[Session, Depends(session_finder(service.sessions))]
+
+    @router.get("/speakers")
+    def read_speakers() -> Speakers:
+        try:
+            return Speakers(names=list_speakers(), problem=None)
+        except BrainsongError as error:
+            return Speakers(names=[], **problem_fields(error))
+
+    @router.get("/sound/hall.wav", **file_route("audio/wav"))
+    def read_hall() -> Response:
+        """The room's response to a click, for the pages."""
+        return Response(hall_wav(), media_type="audio/wav")
+
+    @router.get("/sound/instruments/{number}", **file_route("application/octet-stream"))
+    def read_instrument(number: Annotated[int, Path(ge=0, le=DRUMS)]) -> Response:
+        """A General MIDI program, or with 128 the drums. It is for the pages, and may change."""
+        with as_conflict("no_instrument"):
+            packed = packed_instrument(instruments_of(soundfont).get(number))
+        return Response(packed, media_type="application/octet-stream")
+
+    @router.get("/sessions/{session_id}/sound.mp3", **file_route("audio/mpeg"))
+    async def stream_sound(session: Found) -> StreamingResponse:
+        """The session's music as it plays, for any player. It ends when the session closes."""
+        if sum(len(each.playback.guests) for each in service.sessions.values()) >= MAX_STREAMS:
+            raise Busy("streams", f"There are {MAX_STREAMS} streams already. Close one.")
+        synth = await asyncio.to_thread(lambda: Synth(instruments_of(soundfont)))
+        return _Stream(session, synth)
+
+    return router
+
+
+class _Stream(StreamingResponse):
+    def __init__(self, session: Session, synth: Synth) -> None:
+        self._blocks = _blocks(session, synth)
+        super().__init__(self._blocks, 200, {"Cache-Control": "no-store"}, "audio/mpeg")
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async with contextlib.aclosing(self._blocks):  # Starlette would leave it to the collector.
+            await super().__call__(scope, receive, send)
+
+
+async def _blocks(session: Session, synth: Synth) -> AsyncGenerator[bytes, None]:
+    performer, mp3 = Performer(synth, session.settings.speed), Mp3(RATE_HZ, _KBIT_S)
+
+    def encoded(seconds: float) -> bytes:
+        mp3.write(performer.render(round(seconds * RATE_HZ)))
+        return mp3.take()
+
+    head_start, due = await asyncio.to_thread(encoded, _HEAD_START_S), time.monotonic()
+    with session.playback.guest(performer):
+        yield head_start
+        while not session.playback.closed:
+            due += _BLOCK_S
+            if due < time.monotonic() - _GIVEN_UP_S:  # A player that paused goes on from now.
+                due = time.monotonic()
+            await asyncio.sleep(due - time.monotonic())
+            if block := await asyncio.to_thread(encoded, _BLOCK_S):
+                yield block

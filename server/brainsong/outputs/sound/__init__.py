@@ -1,0 +1,1 @@
+"""Sound: the instruments, and the speaker, the stream and the files that they play to."""

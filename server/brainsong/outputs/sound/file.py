@@ -1,0 +1,87 @@
+"""The music as a sound file, in little memory."""
+
+import heapq
+import itertools
+from collections.abc import Callable
+from typing import Annotated, BinaryIO
+
+from brainsong.core.settings import Option
+from brainsong.events import Event, Midi
+from brainsong.music.midi import Message
+from brainsong.outputs.base import FileOutput, Job, Writer
+from brainsong.outputs.sound.audification import USUAL_SPEED, Audification
+from brainsong.outputs.sound.instruments import SoundSettings, instruments_of
+from brainsong.outputs.sound.synth import RATE_HZ, Synth
+from brainsong.outputs.sound.voice import Audio
+from brainsong.outputs.sound.wav import WavFile
+
+TAIL_S = 4
+
+
+class WavSettings(SoundSettings):
+    audify: Annotated[
+        bool,
+        Option(
+            "Make the .wav the EEG itself, 200 times faster.",
+            flag="--audify",
+            without_part="--audify makes a sound file. Add -o NAME.wav.",
+        ),
+    ] = False
+
+
+class Sound(Writer):
+    """Plays the `midi` events, `speed` times sooner than they say, and gives `keep` each second."""
+
+    def __init__(self, synth: Synth, speed: float, keep: Callable[[Audio], object]) -> None:
+        self._synth, self._keep = synth, keep
+        self._frames_per_s = synth.rate_hz / speed
+        self._waiting: list[tuple[int, int, Message]] = []
+        self._order, self._done, self._now = itertools.count(), 0, 0
+
+    def write(self, event: Event) -> None:
+        self._now = round(event.t * self._frames_per_s)
+        if isinstance(event, Midi):
+            frame = round(event.at * self._frames_per_s)
+            heapq.heappush(self._waiting, (frame, next(self._order), event.bytes))
+        # A second behind, since a tick's notes may begin a little before its end.
+        while self._done + 2 * self._synth.rate_hz <= self._now:
+            self._play(self._synth.rate_hz)
+
+    def finish(self) -> None:
+        end = self._now + TAIL_S * self._synth.rate_hz
+        while self._done < end:
+            self._play(min(self._synth.rate_hz, end - self._done))
+
+    def _play(self, frames: int) -> None:
+        timed = []
+        while self._waiting and self._waiting[0][0] < self._done + frames:
+            frame, _, message = heapq.heappop(self._waiting)
+            timed.append((frame - self._done, message))
+        self._keep(self._synth.play(timed, frames))
+        self._done += frames
+
+
+class _Wav(Sound):
+    def __init__(self, file: BinaryIO, job: Job) -> None:
+        synth = Synth(instruments_of(job.settings.soundfont))
+        self._wav = WavFile(file, RATE_HZ, 2, job.seconds / job.speed + TAIL_S)
+        super().__init__(synth, job.speed, self._wav.write)
+
+    def close(self) -> None:
+        self._wav.close()
+
+
+def _open(file: BinaryIO, job: Job) -> Writer:
+    if job.settings.audify:
+        return Audification(file, job.given_speed or USUAL_SPEED)
+    return _Wav(file, job)
+
+
+WAV = FileOutput(
+    name=".wav",
+    title="Sound",
+    description="The music on General MIDI instruments, or the EEG itself sped up.",
+    settings=WavSettings,
+    topics=("midi",),
+    open=_open,
+)
