@@ -11,10 +11,10 @@ from fastapi.responses import StreamingResponse
 from brainsong.api.refusals import FILE_HEADERS, file_route
 from brainsong.api.service import Service
 from brainsong.core.errors import Busy, NotFound, as_conflict
+from brainsong.core.views import RecordingView, ReportKind
 from brainsong.formats.native.reader import folders_in
 from brainsong.recording import library
-from brainsong.recording.library import RecordingView, view_of
-from brainsong.recording.report_kinds import ReportKind
+from brainsong.recording.library import view_of
 from brainsong.sleep.report import report_of
 
 _MOST_REPORTS_WAITING = 4

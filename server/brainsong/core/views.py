@@ -1,6 +1,7 @@
 """What the REST routes give, as the server and the Python client both know it."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field
@@ -8,6 +9,8 @@ from pydantic import BaseModel, Field
 from brainsong.events import Port, Recorder, SourceState, Stage
 
 DEFAULT_SESSION = "default"
+
+ReportKind = Literal["sleep", "feedback", "tones"]
 
 
 class SessionView(BaseModel):
@@ -112,3 +115,17 @@ class Uploads(BaseModel):
     max_bytes: int
     endings: list[str]
     files: list[UploadView]
+
+
+class RecordingView(BaseModel):
+    """`files` gives each one's size in bytes. `reports` are those that suit it, the best first."""
+
+    id: str
+    session: str
+    source: str
+    simulated: bool
+    state: Literal["open", "closed", "repaired"]
+    began: datetime
+    seconds: float
+    files: dict[str, int]
+    reports: list[ReportKind] = ["sleep"]

@@ -7,6 +7,7 @@ from pathlib import Path
 from brainsong.core.errors import BrainsongError, Conflict, explained
 from brainsong.core.processes import Job
 from brainsong.core.storage import write_whole
+from brainsong.core.views import ReportKind
 from brainsong.core.wiring import Wiring
 from brainsong.formats.catalogue import FileRecording
 from brainsong.formats.native.manifest import HINDSIGHT_REPORT, MANIFEST, REPORT, read_manifest
@@ -16,7 +17,6 @@ from brainsong.offline.experiments import report_of_feedback, report_of_tones
 from brainsong.offline.rendering import Rendering, RenderSettings
 from brainsong.recording.joined import JoinedRecording
 from brainsong.recording.library import view_of
-from brainsong.recording.report_kinds import ReportKind
 from brainsong.staging.models import SHIPPED_STAGER
 
 # So that a double click, or a second tab, waits for the report that is being made.

@@ -8,18 +8,17 @@ import threading
 import time
 import zipfile
 from collections.abc import Iterable, Iterator
-from datetime import datetime
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from filelock import Timeout
-from pydantic import BaseModel
 
 from brainsong.core.errors import BrainsongError, Conflict, NotFound, Refusal, describe
 from brainsong.core.storage import retry_while_held
+from brainsong.core.views import RecordingView
 from brainsong.formats.native.manifest import HYPNOGRAM, MANIFEST, MUSIC, lock_of, read_manifest
 from brainsong.formats.native.reader import StoredRecording, folders_in
-from brainsong.recording.report_kinds import ReportKind, report_kinds
+from brainsong.recording.report_kinds import report_kinds
 
 log = logging.getLogger(__name__)
 
@@ -31,20 +30,6 @@ _DELETED = ".deleted"
 _RETRY_S = 1.0
 # These are replaced and never grow. A slow download must neither hold them nor mix two versions.
 _READ_AT_ONCE = (MANIFEST, MUSIC, HYPNOGRAM)
-
-
-class RecordingView(BaseModel):
-    """`files` gives each one's size in bytes. `reports` are those that suit it, the best first."""
-
-    id: str
-    session: str
-    source: str
-    simulated: bool
-    state: Literal["open", "closed", "repaired"]
-    began: datetime
-    seconds: float
-    files: dict[str, int]
-    reports: list[ReportKind] = ["sleep"]
 
 
 def views(data_dir: Path) -> list[RecordingView]:

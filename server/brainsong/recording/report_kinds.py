@@ -5,11 +5,10 @@ import json
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
+from brainsong.core.views import ReportKind
 from brainsong.formats.native.manifest import INPUTS, Manifest
-
-ReportKind = Literal["sleep", "feedback", "tones"]
 
 # Less than this in other modes is the setting up of an experiment, and not a nap.
 _LEAST_NAP_S = 20 * 60

@@ -4,9 +4,9 @@ from concurrent.futures import Future
 from pathlib import Path
 
 from brainsong.core.errors import BrainsongError, describe
+from brainsong.core.views import ReportKind
 from brainsong.offline.reports import request_report
 from brainsong.recording.recorder import Log
-from brainsong.recording.report_kinds import ReportKind
 from brainsong.sleep.history import night_of
 
 
