@@ -4,6 +4,7 @@ import json
 import os
 import urllib.error
 import urllib.request
+from collections.abc import Iterator
 from http.client import HTTPException
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
@@ -17,6 +18,7 @@ T = TypeVar("T")
 
 DEFAULT_SERVER = "http://127.0.0.1:8765"
 _TIMEOUT_S = 60
+_CHUNK_BYTES = 1 << 18
 
 
 class Calls:
@@ -44,20 +46,29 @@ class Calls:
             with body.open("rb") as file:
                 size = str(os.fstat(file.fileno()).st_size)
                 headers = {"Content-Type": "application/octet-stream", "Content-Length": size}
-                return self._send(method, path, file, headers)
+                return b"".join(self._chunks(method, path, file, headers))
         data = None if body is None else json.dumps(body).encode()
-        return self._send(method, path, data, {"Content-Type": "application/json"})
+        return b"".join(self._chunks(method, path, data, {"Content-Type": "application/json"}))
 
-    def _send(
-        self, method: str, path: str, data: bytes | BinaryIO | None, headers: dict[str, str]
-    ) -> bytes:
+    def _chunks(
+        self,
+        method: str,
+        path: str,
+        data: bytes | BinaryIO | None = None,
+        headers: dict[str, str] | None = None,
+        timeout_s: float = _TIMEOUT_S,
+    ) -> Iterator[bytes]:
+        """Send a request, and yield the answer's body as it comes."""
         request = urllib.request.Request(
-            f"{self.server}/api/v1{path}", data, self._headers | headers, method=method
+            f"{self.server}/api/v1{path}", data, self._headers | (headers or {}), method=method
         )
         without_proxy = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         try:
-            with without_proxy.open(request, timeout=_TIMEOUT_S) as answer:
-                return bytes(answer.read())
+            with without_proxy.open(request, timeout=timeout_s) as answer:
+                while chunk := answer.read(_CHUNK_BYTES):
+                    yield chunk
+                if answer.length:  # Reading in parts does not notice an early end.
+                    raise ConnectionError("the answer was cut short")
         except urllib.error.HTTPError as error:
             with error:
                 try:

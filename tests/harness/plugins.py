@@ -16,6 +16,13 @@ def documented_example():
     return module, tomllib.loads(project)["project"]["entry-points"]
 
 
+def documented_code(page, holding):
+    """The example on a page of the docs that has these words."""
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    (code,) = (each for each in re.findall(r"```python\n(.*?)```", text, re.S) if holding in each)
+    return code
+
+
 def install(folder, name, module, entry_points):
     """Gives the environment in which a command finds it."""
     (folder / f"{name}.py").write_text(module, encoding="utf-8")

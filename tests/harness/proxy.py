@@ -1,14 +1,15 @@
 """A stretch of network between a client and a server, which a test can cut."""
 
 import contextlib
+import math
 import select
 import socket
 import threading
 
 
 class Link:
-    def __init__(self, port):
-        self.up = True
+    def __init__(self, port, most_bytes=math.inf):
+        self.up, self._bytes_left = True, most_bytes  # It is cut once so many have passed.
         self._port = port
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.url = f"http://127.0.0.1:{self._listener.getsockname()[1]}"
@@ -42,6 +43,8 @@ class Link:
                         with contextlib.suppress(OSError):
                             if self.up and (data := end.recv(1 << 16)):
                                 peers[end].sendall(data)
-                                continue
+                                self._bytes_left -= len(data)
+                                if self._bytes_left > 0:
+                                    continue
                         cut(end, peers[end])
             cut(*peers)
