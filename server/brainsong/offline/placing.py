@@ -13,7 +13,7 @@ from brainsong.core.storage import Draft, check_replaceable
 
 
 class Displaced(BrainsongError):
-    """The work is done, but a file could not take the name that was asked for."""
+    """The work is done, but a file is not as it was asked for, or not under that name."""
 
 
 def check_writable(paths: Collection[Path]) -> None:
@@ -50,12 +50,18 @@ def sweep(paths: Iterable[Path]) -> None:
 
 @contextlib.contextmanager
 def replacing(paths: Collection[Path]) -> Iterator[dict[Path, BinaryIO]]:
-    """Yields a file to write for each path. They take their names once all of them are whole."""
+    """Yields a file to write for each path. They take their names once all of them are whole.
+
+    One that the caller takes out of the dictionary is discarded.
+    """
     drafts: dict[Path, Draft] = {}
     try:
         for path in paths:
             drafts[path] = _draft_for(path)
-        yield {path: draft.file for path, draft in drafts.items()}
+        files = {path: draft.file for path, draft in drafts.items()}
+        yield files
+        for path in drafts.keys() - files.keys():
+            drafts.pop(path).discard()
         for draft in drafts.values():
             draft.file.close()  # A full disk may show only here.
     except BaseException:

@@ -31,7 +31,7 @@ class SourcePending(SourceUnavailable):
     """The source is partly open. Call `open` again, without `close`, to continue."""
 
 
-class SourceEnded(Exception):
+class SourceEnded(ExplainedError):
     """The source has no more samples, as at the end of a file."""
 
 
