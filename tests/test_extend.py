@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 import brainsong
 from tests.harness.browser import CHROMIUM, chromium
 from tests.harness.data import read_stages, sounding
-from tests.harness.plugins import documented_example, install, with_path
+from tests.harness.plugins import documented_code, documented_example, install, with_path
 from tests.harness.server import Server, command, refusal, rendered_events, wait_for
 
 pytestmark = pytest.mark.slow
@@ -41,6 +41,72 @@ PULSE = Mode(
     name="pulse", title="A drum", description="It beats.", settings=PulseSettings, composer=Pulse
 )
 """
+
+FAULTY = """
+import numpy as np
+from brainsong import Block, StreamInfo, extend
+
+class High(extend.Composer):
+    def play(self, now):
+        kinds = [(0x90, np.int64(60), 70.4), (0xA0, 60, 5), (0xD0, 5), (0x90, 200, 60)]
+        return [(now + 0.4, (0x80, 60, 0)), *((now, each) for each in kinds)] if now % 1 else []
+
+class Raising(extend.Composer):
+    def play(self, now):
+        return 1 / 0
+
+class Spilling(extend.Writer):
+    def write(self, event):
+        event.colour
+
+class Flat(extend.Source):
+    def open(self):
+        return StreamInfo(("Fz",), 100)
+    def read(self, wanted=1):
+        return [Block(np.zeros(25))]
+
+class Ending(Flat):
+    def read(self, wanted=1):
+        raise extend.SourceEnded
+
+class Reader:
+    info, samples = StreamInfo(("Fz",), 100), 100
+    def blocks(self):
+        yield np.zeros((1, 100))
+
+class Lamp(extend.PartSettings):
+    lamp_on: bool = False
+
+def part(kind, name, **more):
+    return kind(name=name, title=name, description="", **more)
+
+HIGH = part(extend.Mode, "high", composer=lambda settings: High())
+RAISING = part(extend.Mode, "raising", composer=lambda settings: Raising())
+SPILL = part(extend.FileOutput, ".spill", topics=("stage",), open=lambda *_: Spilling())
+FLAT = part(extend.SourceKind, "flat", open=lambda *_: Flat())
+ENDING = part(extend.SourceKind, "ending", open=lambda *_: Ending())
+BARE = part(
+    extend.Format, "bare", endings=(), open=lambda *_: Reader(),
+    recognises=lambda path, start: start.decode("ascii") == "bare",
+)
+LAMP = part(extend.LiveOutput, "lamp", settings=Lamp, open=lambda s, _: s.lamp_on and 1 / 0)
+"""
+
+
+@pytest.fixture(scope="module")
+def faulty(tmp_path_factory):
+    groups = {
+        "modes": "HIGH RAISING",
+        "file_outputs": "SPILL",
+        "sources": "FLAT ENDING",
+        "formats": "BARE",
+        "live_outputs": "LAMP",
+    }
+    entries = {
+        f"brainsong.{group}": {name: f"odd:{name}" for name in names.split()}
+        for group, names in groups.items()
+    }
+    return install(tmp_path_factory.mktemp("site"), "odd", FAULTY, entries)
 
 
 @pytest.fixture(scope="module")
@@ -143,3 +209,84 @@ A, B, C, D = 1, mode("melody"), mode("c", settings=Clashing), mode("d", settings
     reasons = "not a Mode", "is taken", "must be called 'c_volume'", "d_size", "no attribute 'E'"
     said = result.stderr.split("Leaving out faulty:")[1:]
     assert [reason in words for reason, words in zip(reasons, said, strict=True)] == [True] * 5
+
+
+def test_the_documented_mode_rings_at_each_spindle(tmp_path):
+    module = documented_code("extending.md", "class Bells")
+    env = install(tmp_path, "bells", module, {"brainsong.modes": {"bells": "bells:BELLS"}})
+    result = command("render", "demo", "--mode", "bells", "-oa.jsonl", env=env, cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    events = [json.loads(line) for line in (tmp_path / "a.jsonl").read_text().splitlines()]
+    spindles = [e["t"] for e in events if e.get("kind") == "spindle" and not e["final"]]
+    notes = [e for e in events if e["type"] == "midi"]
+    assert len(spindles) > 5
+    assert [e["at"] for e in notes if e["bytes"][0] == 0x90] == pytest.approx(spindles)
+    assert not sounding([e["bytes"] for e in notes])
+    with (
+        Server("--mode", "bells", "--speed", 100, env=env) as server,
+        server.client("midi") as client,
+    ):
+        assert client.until_note()["bytes"][1] == 84
+
+
+def test_a_bad_note_and_a_bad_writer_cost_no_other_file(faulty, write_edf, simulated, tmp_path):
+    night = write_edf({"Fz": simulated[:9000]})
+    (tmp_path / "a.spill").write_text("older")
+    outputs = [f"-oa.{ending}" for ending in ("spill", "mid", "csv", "wav", "html", "jsonl")]
+    result = command("render", night, "--mode", "high", *outputs, env=faulty, cwd=tmp_path)
+    assert (result.returncode, "Traceback" in result.stderr) == (1, False), result.stderr
+    error = result.stderr.splitlines()[-1]
+    assert "The mode 'high' of the plug-in odd failed: play gave a note of 200" in error
+    assert "'.spill' of the plug-in odd failed in write (odd.py, line 16): AttributeError" in error
+    assert "a.spill is not written" in error
+    assert "Wrote a.mid, a.csv, a.wav, a.html, a.jsonl." in error
+    assert (tmp_path / "a.spill").read_text() == "older"
+    assert not list(tmp_path.glob(".*.part"))
+    assert len(read_stages(tmp_path / "a.csv")) == 3
+    played = [m.bytes() for m in mido.MidiFile(tmp_path / "a.mid") if not m.is_meta]
+    assert played.count([0x90, 60, 70]) > 200
+    assert not sounding(played)
+
+
+def test_a_session_stages_and_records_though_its_mode_always_raises(faulty):
+    with socket.socket(type=socket.SOCK_DGRAM) as osc:
+        osc.bind(("127.0.0.1", 0))
+        options = "--mode", "raising", "--speed", 30, "--record", "--osc", osc.getsockname()[1]
+        with Server(*options, env=faulty) as server, server.client("stage,midi") as client:
+            client.past("stage", 65)
+            told = server.ask("GET", "sessions/default").json()["message"]
+            assert "'raising' of the plug-in odd failed in play (odd.py, line 12)" in told
+            assert "ZeroDivisionError" in told
+            server.change(mode="high")
+            client.past("stage", client.until_note()["t"] + 10)
+            assert "a note of 200" in server.ask("GET", "sessions/default").json()["message"]
+            server.change(mode="melody")
+            wait_for(lambda: "plug-in" not in server.ask("GET", "sessions/default").text, "calm")
+            server.stop()
+            assert "Traceback" not in server.output
+            (stages,) = server.data_dir.glob("recordings/*/hypnogram.csv")
+            assert read_stages(stages)[:2] == ["W", "W"]
+
+
+def test_a_source_a_format_or_a_sink_that_fails_is_named(faulty, tmp_path):
+    def said(*arguments):
+        result = command(*arguments, env=faulty, cwd=tmp_path, timeout=120)
+        assert (result.returncode, "Traceback" in result.stderr) == (1, False), result.stderr
+        return result.stderr
+
+    (tmp_path / "a.bare").write_text("bare")
+    assert "format 'bare' of the plug-in odd failed: it gave ndarray in place of a Block" in said(
+        "render", "a.bare", "-oa.csv"
+    )
+    serve = "serve", "--port", 0, "--midi", "off", "--data-dir", tmp_path
+    assert "live output 'lamp' of the plug-in odd failed in" in said(*serve, "--lamp-on")
+    assert "1 × samples, not shaped (25,)" in said(*serve, "flat")
+    with Server("ending", env=faulty) as server:
+        wait_for(lambda: "has ended" in server.output, "the end")
+
+
+def test_a_format_that_cannot_tell_leaves_the_file_to_the_others(faulty, simulated, tmp_path):
+    np.savetxt(tmp_path / "a.txt", simulated[:6000], header="Fz µV", encoding="utf-8")
+    result = command("render", "a.txt", "--rate", 100, "-oa.csv", env=faulty, cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    assert "format 'bare' of the plug-in odd failed" in result.stderr

@@ -5,14 +5,15 @@ import logging
 import pkgutil
 import re
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import entry_points
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from pydantic import create_model
 
 from brainsong.core.errors import BrainsongError
+from brainsong.core.plug_ins import PlugIn
 from brainsong.core.settings import Option, PartSettings, options_of
 
 log = logging.getLogger(__name__)
@@ -27,6 +28,7 @@ class Part:
     title: str
     description: str
     settings: type[PartSettings] = PartSettings
+    plug_in: PlugIn | None = None  # The table sets it, for another package's part.
 
     @property
     def options(self) -> dict[str, Option]:
@@ -46,7 +48,11 @@ class Table(dict[str, P]):
         super().__init__((part.name, part) for part in map(pkgutil.resolve_name, shipped))
         for entry in _installed().select(group=group):
             try:
-                self._admit(entry.load(), kind)
+                part = self._admitted(entry.load(), kind)
+                noun = group.removeprefix("brainsong.").removesuffix("s").replace("_", " ")
+                package = entry.dist.name if entry.dist else entry.module
+                plug_in = PlugIn(noun, part.name, package, entry.module)
+                self[part.name] = self._guarded(replace(part, plug_in=plug_in), plug_in)
             except Exception as error:  # Another package's fault must not cost a night.
                 log.warning(
                     "Leaving out %s from %s: %r. Mend or uninstall its package.",
@@ -61,7 +67,14 @@ class Table(dict[str, P]):
                 if option.without_part and stray and getattr(settings, name, None):
                     raise BrainsongError(option.without_part)
 
-    def _admit(self, part: object, kind: type[P]) -> None:
+    def _guarded(self, part: P, plug_in: PlugIn) -> P:
+        """The same part, with functions whose failures name it."""
+        guards = {"open": plug_in.opening, "recognises": plug_in.asking, "wrote": plug_in.asking}
+        own = {name: getattr(part, name, None) for name in guards}
+        guarded: dict[str, Any] = {name: guards[name](each) for name, each in own.items() if each}
+        return replace(part, **guarded)
+
+    def _admitted(self, part: object, kind: type[P]) -> P:
         if not isinstance(part, kind):
             raise TypeError(f"it is not a {kind.__name__}")
         if part.name in self or not re.fullmatch(r"[a-z0-9._-]+", part.name):
@@ -75,7 +88,7 @@ class Table(dict[str, P]):
         for name in (name for each in theirs for name in inspect.get_annotations(each)):
             if name in part.options and not name.startswith(prefix):
                 raise ValueError(f"the setting '{name}' must be called '{prefix}{name}'")
-        self[part.name] = part
+        return part
 
 
 def with_settings_of(*tables: Mapping[str, Part]) -> Callable[[type[S]], type[S]]:

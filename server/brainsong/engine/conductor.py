@@ -36,12 +36,16 @@ class Conductor:
         self._recent: deque[Tick] = deque(maxlen=round(EPOCH_S / TICK_S))
 
     @property
-    def sounds_detections(self) -> bool:
-        return self._composer.sounds_detections
+    def failure(self) -> str | None:
+        return self._composer.failure
+
+    @property
+    def takes_detections(self) -> bool:
+        return self._composer.overrides("on_detection")
 
     @property
     def takes_frames(self) -> bool:
-        return type(self._composer).on_frame is not Composer.on_frame
+        return self._composer.overrides("on_frame")
 
     def beat(self, at: float) -> float:
         """The music's beat at a time on the EEG's clock, at the present speed."""

@@ -21,6 +21,7 @@ _WAITS_S = (0, 1, 2, 5, 10, 30, 60)
 _FORGIVEN_S = 300
 _METERED_S = 2.0  # On the clock, after the meters were last read.
 _NOT_ANALYSED = "The analysis was not running. Rendering the recording can still stage this epoch."
+_GOES_ON = "The stages and any recording go on. Choose another mode, or mend the plug-in."
 
 
 class Analysis:
@@ -37,6 +38,7 @@ class Analysis:
         self._in_a_row, self._what = 0, ""
         self._metered_until = 0.0
         self._winding = False
+        self._mode_failure: str | None = None
 
     @property
     def by_steps(self) -> bool:
@@ -131,6 +133,8 @@ class Analysis:
             self._fail(f"failed ({type(error).__name__})", error)
             return []
         self.t = pipeline.t
+        if (failure := pipeline.conductor.failure) != self._mode_failure:
+            self._mode_failure, self.note = failure, failure and f"{failure} {_GOES_ON}"
         return events
 
     def _fail(self, what: str, error: Exception | None = None) -> None:
@@ -139,6 +143,7 @@ class Analysis:
             self._in_a_row = 0
         self._retry_s = self.t + _WAITS_S[min(self._in_a_row, len(_WAITS_S) - 1)]
         self.pipeline, self._failed_s, self._what = None, self.t, what
+        self._mode_failure = None
         self.failures, self._in_a_row = self.failures + 1, self._in_a_row + 1
         self.note = (
             f"The analysis {what} at {timedelta(seconds=int(self.t))}, and starts again. Any "

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator
 
 from brainsong.core.arrays import Floats
+from brainsong.core.errors import BrainsongError
 from brainsong.core.frames import Frame
 from brainsong.core.parts import Part
 from brainsong.core.settings import Option, PartSettings
@@ -57,9 +59,13 @@ class Composer:
     scale: str = MAJOR
     # If so, it is silenced while the analysed channel is lost, and hushed while that is unusable.
     follows_channel = True
-    sounds_detections = False  # If so, a live session is analysed every 50 ms.
     # Those that `--instrument` acts on. A voice whose instrument has a meaning plays on another.
     lead_channels: tuple[int, ...] = (0, 1)
+    failure: str | None = None  # The first fault of a plug-in's composer, in words for the user.
+
+    def overrides(self, method: str) -> bool:
+        """Frames and detections cost time, so they are made only for a composer that takes them."""
+        return getattr(type(self), method) is not getattr(Composer, method)
 
     def adjust(self, settings: Any) -> None:
         """Called with changed settings that do not make the composer anew."""
@@ -74,7 +80,7 @@ class Composer:
         """Called before `on_tick` with every channel's raw samples, and their latest quality."""
 
     def on_detection(self, detection: Detection, now: float) -> list[TimedMessage]:
-        """Called at once if the mode `detects`. Gives what to add to the music given so far."""
+        """Called within 50 ms of a detection. Gives what to add to the music given so far."""
         return []
 
     def play(self, now: float) -> list[TimedMessage]:
@@ -134,4 +140,11 @@ class Mode(Part):
     staves: tuple[int, ...] = ()
     voices: Mapping[int, str] = field(default_factory=dict)  # By MIDI channel, to name tracks.
     sounds: Mapping[int, str] = field(default_factory=dict)  # Of detections' voices, for a legend.
-    detects: bool = False  # Whether the detectors always run with its music.
+
+    @cached_property
+    def detects(self) -> bool:
+        """Whether its usual composer takes detections. A `Conductor` knows it of the one in use."""
+        try:
+            return self.composer(self.settings()).overrides("on_detection")
+        except BrainsongError:  # It cannot do with the default settings, so it may.
+            return True

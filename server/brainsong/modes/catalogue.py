@@ -1,9 +1,20 @@
 """The table of modes."""
 
-from brainsong.core.parts import Table
-from brainsong.modes.base import Mode
+from dataclasses import replace
+from functools import partial
 
-MODES = Table(
+from brainsong.core.parts import Table
+from brainsong.core.plug_ins import PlugIn
+from brainsong.modes.base import Mode
+from brainsong.modes.guard import Guard
+
+
+class _Modes(Table[Mode]):
+    def _guarded(self, part: Mode, plug_in: PlugIn) -> Mode:
+        return replace(part, composer=partial(Guard, plug_in, part.composer))
+
+
+MODES = _Modes(
     Mode,
     "brainsong.modes",
     "brainsong.modes.melody:MELODY",

@@ -22,7 +22,7 @@ from brainsong.formats.base import Recording
 from brainsong.formats.catalogue import start_of, stored_in
 from brainsong.formats.native.reader import StoredRecording
 from brainsong.modes.feedback.trainer import Trainer
-from brainsong.offline.placing import replacing
+from brainsong.offline.placing import Displaced, replacing
 from brainsong.outputs.base import FileOutput, Job, Writer
 from brainsong.outputs.catalogue import FILE_OUTPUTS
 from brainsong.outputs.detections import DETECTION_LIST, Findings
@@ -112,6 +112,8 @@ class Rendering:
         self.pipeline.want(self._topics, fixed=True)
         self.pipeline.provisional = any(kind.provisional for kind in self._kinds.values())
         self._findings = Findings()
+        self._mode_failure: str | None = None
+        self._unwritten: dict[Path, str] = {}  # The files of plug-ins that failed, and why.
         self.lights: list[Mark] = []  # The overview keeps only the latest markers.
         self._trainer: Trainer | None = None
         self.overview = Overview(
@@ -145,8 +147,13 @@ class Rendering:
             contextlib.ExitStack() as stack,
         ):
             files = stack.enter_context(replacing(self._kinds))
-            opened = (kind.open(files[path], self._job) for path, kind in self._kinds.items())
-            writers = [stack.enter_context(contextlib.closing(each)) for each in opened]
+            stack.callback(lambda: [files.pop(path) for path in self._unwritten])
+            writers, writes, finishes = [], [], []
+            for path, kind in self._kinds.items():
+                writers.append(writer := kind.open(files[path], self._job))
+                stack.callback(self._guarded(path, writer.close, always=True))
+                writes.append(self._guarded(path, writer.write))
+                finishes.append(self._guarded(path, writer.finish))
             self.pipeline.frame_listeners += _listeners(writers, "on_frame")
             self.pipeline.tick_listeners += _listeners(writers, "on_tick")
             self.pipeline.absence_listeners += [writer.on_absence for writer in writers]
@@ -157,10 +164,37 @@ class Rendering:
                     self.lights.append((event.at, event.label))
                 if isinstance(event, Status) and event.channels:
                     log.warning("At %s: %s", timedelta(seconds=int(event.t)), event.message)
-                for writer in writers:
-                    writer.write(event)
-            for writer in writers:
-                writer.finish()
+                for write in writes:
+                    write(event)
+            for finish in finishes:
+                finish()
+        self._raise_for_plug_ins()
+
+    def _guarded(
+        self, path: Path, method: Callable[..., None], always: bool = False
+    ) -> Callable[..., None]:
+        """A plug-in's writer that fails costs only its own file."""
+        if not (plug_in := self._kinds[path].plug_in):
+            return method
+
+        def guarded(*arguments: Event) -> None:
+            try:
+                if always or path not in self._unwritten:
+                    method(*arguments)
+            except (Exception, SystemExit) as error:
+                self._unwritten.setdefault(path, plug_in.failure(error))
+
+        return guarded
+
+    def _raise_for_plug_ins(self) -> None:
+        said = [f"{why} {path} is not written." for path, why in self._unwritten.items()]
+        failure = self._mode_failure or self.pipeline.conductor.failure
+        if failure and "midi" in self._topics:
+            said.append(f"{failure} The music lacks that part.")
+        if said:
+            if written := [str(path) for path in self._kinds if path not in self._unwritten]:
+                said.append(f"Wrote {', '.join(written)}.")
+            raise Displaced(f"{' '.join(said)} Mend the plug-in, or tell its author.")
 
     def _all_events(self, progress: Callable[[int], None]) -> Iterable[Event]:
         if self.live_stages is None:
@@ -201,6 +235,8 @@ class Rendering:
             if each.gap_s >= LONG_GAP_S:
                 yield _status(pipeline, each.gap_s)
             yield from pipeline.push(each)
+            # A recording of ours may go on in another mode.
+            self._mode_failure = self._mode_failure or pipeline.conductor.failure
             progress(each.samples.shape[1])
         yield from pipeline.release()
         yield Status(pipeline.t, "ended", f"{recording.info.name} has ended.")
