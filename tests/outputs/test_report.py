@@ -102,7 +102,7 @@ def test_the_tune_meets_frames_detections_and_stages_in_the_order_of_the_live_mu
         def play(self, now):
             return []
 
-    monkeypatch.setitem(MODES, "melody", replace(MODES["melody"], composer=Listener, detects=True))
+    monkeypatch.setitem(MODES, "melody", replace(MODES["melody"], composer=Listener))
     night = FileRecording(write_edf({"Fz": simulated[12_000:18_000]}))
     Rendering(night, RenderSettings(), [tmp_path / "a.html", tmp_path / "a.mid"]).run()
     live, tune = composers

@@ -109,9 +109,7 @@ class SignalChain:
 
     def plan(self) -> Plan:
         """Which parts must run, for the topics and the settings as they are now."""
-        return make_plan(
-            self._topics, self.setup.settings, self._cleaner, self.conductor, self.fast_path
-        )
+        return make_plan(self._topics, self._cleaner, self.conductor, self.fast_path)
 
     def end_detections(self, plan: Plan) -> list[Event]:
         """Gives the final event of each detection that is going on."""
@@ -137,8 +135,9 @@ class SignalChain:
         if setup.stager:
             self.stager.adopt(setup.stager, combine=not setup.channel_is_named)
         self.selection.adopt(setup, before)
+        followed = midi_follows_detections(before.settings, self.conductor)
         events = self.conductor.adopt(settings, setup.composer, t)
-        if midi_follows_detections(settings) and not midi_follows_detections(before.settings):
+        if midi_follows_detections(settings, self.conductor) and not followed:
             # The detectors start afresh: a replay would lack what they learnt for a client.
             events += self.end_detections(self.plan())
         return events + self.fast_path.adopt(setup, t)

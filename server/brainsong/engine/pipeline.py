@@ -29,7 +29,7 @@ class Pipeline(Topics):
     It is synchronous, causal and seeded, and counts time in samples: the same samples give the
     same events however they are cut into blocks. `stage`, `midi`, `bands`, `signal`, `scalogram`,
     `quality`, `detection` and `channel_bands` turn the events of those names on and off, and with
-    them the parts that make them. A mode that `detects` gives the detections with its music.
+    them the parts that make them. A mode that takes detections gives them with its music.
 
     With a `speed` above 1, the music is composed to be played so many times faster than the EEG.
     """
@@ -158,7 +158,7 @@ class Pipeline(Topics):
     @property
     def by_steps(self) -> bool:
         """Whether anybody waits for events every 50 ms."""
-        sounded = self.midi and self.conductor.sounds_detections
+        sounded = self.midi and self.conductor.takes_detections
         return self.detection or sounded or self.fast.in_use(self.midi)
 
     @property

@@ -7,7 +7,6 @@ from brainsong.engine.conductor import Conductor
 from brainsong.engine.fast_path import FastPath
 from brainsong.engine.settings import Settings
 from brainsong.engine.topics import Topics
-from brainsong.modes.catalogue import MODES
 
 
 @dataclass(slots=True)
@@ -25,9 +24,7 @@ class Plan:
     one_tick_at_a_time: bool  # A tick is finished before the next is begun.
 
 
-def make_plan(
-    topics: Topics, settings: Settings, cleaner: Cleaner, conductor: Conductor, fast_path: FastPath
-) -> Plan:
+def make_plan(topics: Topics, cleaner: Cleaner, conductor: Conductor, fast_path: FastPath) -> Plan:
     has_task = fast_path.task is not None
     frames = (
         not topics.fixed  # Idle parts keep up, since their topics may be turned on later.
@@ -55,7 +52,7 @@ def make_plan(
         or topics.detection
         or cleaner.follows_stages
     )
-    detection_sounds = topics.midi and MODES[settings.mode].detects
+    detection_sounds = topics.midi and conductor.takes_detections
     detection_events = topics.detection or detection_sounds
     detections = detection_events or fast_path.needs_detections(topics.midi)
     return Plan(
@@ -71,7 +68,7 @@ def make_plan(
     )
 
 
-def midi_follows_detections(settings: Settings) -> bool:
+def midi_follows_detections(settings: Settings, conductor: Conductor) -> bool:
     """Whether the mode or a controller turns detections into MIDI."""
     mapped = settings.controllers and any(each.detects for each in settings.mapping)
-    return MODES[settings.mode].detects or mapped
+    return conductor.takes_detections or mapped

@@ -38,8 +38,6 @@ class NocturneSettings(InstrumentSettings, KeySettings):
 
 
 class Nocturne(Composer):
-    sounds_detections = True
-
     def __init__(self, settings: NocturneSettings) -> None:
         self._key, self.key, self.scale = settings.tonality, settings.key, settings.scale
         self._night = Chance(str(settings.seed))
@@ -113,5 +111,4 @@ NOCTURNE = Mode(
     composer=Nocturne,
     sounds={part.channel: part.sound for part in PARTS if part.sound},
     voices={part.channel: part.name for part in PARTS},
-    detects=True,
 )

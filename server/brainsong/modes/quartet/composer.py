@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from brainsong.core.frames import TICK_S, Frame
-from brainsong.events import ChannelQuality, Stage
+from brainsong.events import ChannelQuality, Detection, Stage
 from brainsong.modes.base import Composer, KeySettings, Mode
 from brainsong.modes.quartet.activity import Activity
 from brainsong.modes.quartet.counterpoint import NoteOptions, Voicing, lead
@@ -71,6 +71,10 @@ class Quartet(Composer):
 
     def on_frame(self, frame: Frame, quality: Sequence[ChannelQuality]) -> None:
         self._activity.follow(frame, quality)
+
+    def on_detection(self, detection: Detection, now: float) -> list[TimedMessage]:
+        """It sounds none. Taking them is what brings their events with its music."""
+        return []
 
     def play(self, now: float) -> list[TimedMessage]:
         self._mood.glide(TICK_S)
@@ -177,5 +181,4 @@ QUARTET = Mode(
     settings=KeySettings,
     composer=Quartet,
     voices={player.channel: player.name for player in PLAYERS},
-    detects=True,
 )
