@@ -63,9 +63,10 @@ class Composer:
     lead_channels: tuple[int, ...] = (0, 1)
     failure: str | None = None  # The first fault of a plug-in's composer, in words for the user.
 
-    def overrides(self, method: str) -> bool:
+    @classmethod
+    def overrides(cls, method: str) -> bool:
         """Frames and detections cost time, so they are made only for a composer that takes them."""
-        return getattr(type(self), method) is not getattr(Composer, method)
+        return getattr(cls, method) is not getattr(Composer, method)
 
     def adjust(self, settings: Any) -> None:
         """Called with changed settings that do not make the composer anew."""
@@ -144,6 +145,9 @@ class Mode(Part):
     @cached_property
     def detects(self) -> bool:
         """Whether its usual composer takes detections. A `Conductor` knows it of the one in use."""
+        factory: object = self.composer
+        if isinstance(factory, type) and issubclass(factory, Composer):
+            return factory.overrides("on_detection")
         try:
             return self.composer(self.settings()).overrides("on_detection")
         except BrainsongError:  # It cannot do with the default settings, so it may.

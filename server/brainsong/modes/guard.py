@@ -54,8 +54,8 @@ class Guard(Composer):
         self.follows_channel = self._inner.follows_channel
         self.lead_channels = self._inner.lead_channels
 
-    def overrides(self, method: str) -> bool:
-        return Composer.overrides(self._inner, method)
+    def overrides(self, method: str) -> bool:  # type: ignore[override]
+        return type(self._inner).overrides(method)
 
     def adjust(self, settings: Any) -> None:
         self._tell(self._inner.adjust, settings)
