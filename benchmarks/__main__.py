@@ -24,6 +24,7 @@ from benchmarks import (
     night,
     offline,
     pages,
+    speaker,
     speed,
     stages,
 )
@@ -58,6 +59,8 @@ PUBLISHED = {
     "latency": live.latency,
     "modes-live": modes.live,
     "clock-send": clock.send,
+    "speaker": speaker.hour,
+    "speaker-reward": speaker.reward,
 }
 # These are held to their targets too, but their tables are only printed.
 UNPUBLISHED = {

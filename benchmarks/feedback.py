@@ -3,7 +3,7 @@
 import json
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, contextmanager
 from functools import partial
 
 import numpy as np
@@ -89,17 +89,26 @@ def thresholds(folder):
     yield Figure("The adaptive runs' largest error", max(errors), "points", most=5)
 
 
-def delay(folder):
-    """To the message that takes the strings past half, with the threshold at half the burst."""
+@contextmanager
+def burst_session(folder, *options):
+    """A server that rewards bursts of alpha, with the threshold at half their size."""
     onsets_s = np.arange(12, 58, 1.513)
     _, eeg = with_bursts(_o1(EYES[0]), 160, onsets_s, BURST_UV, 0.5)
     (folder / "short.toml").write_text('baseline_s = 10\n[[reward]]\nband = "alpha"\n')
-    options = "--protocol", folder / "short.toml", "--threshold", f"alpha={BURST_UV / 2}"
-    feed, heard = Feed("burst", eeg, 160, CHUNK, ["O1"]), []
+    options += "--protocol", folder / "short.toml", "--threshold", f"alpha={BURST_UV / 2}"
+    name = f"burst-{time.monotonic_ns()}"
+    feed = Feed(name, eeg, 160, CHUNK, ["O1"])
+    with Server(f"lsl:{name}", "--mode", "feedback", *options) as server:
+        yield server, feed, onsets_s
+
+
+def delay(folder):
+    """To the message that takes the strings past half."""
+    heard = []
     with (
         jack_server(),
         closing(Receiver()) as synth,
-        Server("lsl:burst", "--mode", "feedback", *options, "--midi", "synth") as server,
+        burst_session(folder, "--midi", "synth") as (server, feed, onsets_s),
         server.client("midi") as client,
         ThreadPoolExecutor() as pool,
     ):

@@ -30,12 +30,13 @@ def our_turn():
 
 
 @contextlib.contextmanager
-def jack_server(period=256, realtime=False):
+def jack_server(period=256, realtime=False, synchronous=True):
     """Runs under the name in JACK_DEFAULT_SERVER, which `hide_midi_systems` sets."""
     name = os.environ["JACK_DEFAULT_SERVER"]
     priority = "-R" if realtime else "-r"
     # Synchronous, so that on a busy machine a late client delays a cycle and loses no message.
-    command = f"jackd -n {name} {priority} -S -t 2000 -d dummy -r 48000 -p {period}".split()
+    waiting = "-S -t 2000" if synchronous else ""
+    command = f"jackd -n {name} {priority} {waiting} -d dummy -r 48000 -p {period}".split()
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with subprocess.Popen(command, **quiet) as process:
         try:

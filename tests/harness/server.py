@@ -30,10 +30,10 @@ _TRUST = ssl.create_default_context()
 
 
 def hide_midi_systems(jack_name="brainsong-tests"):
-    """Keep this process and its children away from the developer's own synths."""
+    """Keep this process and its children away from the developer's own synths and speakers."""
     os.environ["JACK_DEFAULT_SERVER"] = jack_name
     os.environ["JACK_NO_AUDIO_RESERVATION"] = "1"
-    os.environ["ALSA_CONFIG_PATH"] = os.devnull
+    os.environ["ALSA_CONFIG_PATH"] = str(Path(__file__).with_name("no_alsa.conf"))
 
 
 def wait_for(condition, what, timeout_s=90):

@@ -119,9 +119,6 @@ class ReportWithSound(Report):
         super().write(event)
         self._tune.write(event)
 
-    def close(self) -> None:
-        self._tune.close()
-
 
 REPORT = FileOutput(
     name=".html",

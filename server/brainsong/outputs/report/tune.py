@@ -1,6 +1,7 @@
 """The night as a minute or two of sound."""
 
 import base64
+import contextlib
 import math
 from collections import deque
 from collections.abc import Iterable, Sequence
@@ -17,6 +18,7 @@ from brainsong.outputs.sound.file import Sound
 from brainsong.outputs.sound.instruments import instruments_of
 from brainsong.outputs.sound.mp3 import Mp3
 from brainsong.outputs.sound.synth import Synth
+from brainsong.outputs.sound.voice import Audio
 
 _LENGTH_S, _MOST_S = 90, 150
 _RATE_HZ, _KBIT_S = 32_000, 96  # To keep the page small.
@@ -31,8 +33,8 @@ class Tune:
         mode = "melody" if MODES[settings.mode].task else settings.mode
         self.about = f"Mode {mode}, with the recording passing {self._speed} times faster."
         synth = Synth(instruments_of(settings.soundfont), _RATE_HZ)
-        self._mp3 = Mp3(_RATE_HZ, _KBIT_S)
-        self._sound = Sound(synth, self._speed, self._mp3.write)
+        self._seconds: list[Audio] = []
+        self._sound = Sound(synth, self._speed, self._seconds.append)
         own = settings.model_copy(update={"mode": mode, "volume": FULL_VOLUME})
         self._conductor = Conductor(own, self._speed)
         self._detects = MODES[mode].detects
@@ -60,16 +62,15 @@ class Tune:
         if isinstance(event, Detection) and self._detects and event.t <= _MOST_S * self._speed:
             self._sound_out(self._conductor.on_detection(event))
 
-    def close(self) -> None:
-        self._mp3.close()
-
     def base64(self) -> str:
         """An MP3 file."""
         self._play_before(math.inf)
         self._sound_out(self._conductor.release(min(self._t, _MOST_S * self._speed)))
         self._sound.finish()
-        self.close()
-        return base64.b64encode(self._mp3.take()).decode()
+        with contextlib.closing(Mp3(_RATE_HZ, _KBIT_S)) as mp3:
+            for second in self._sound.levelled(self._seconds):
+                mp3.write(second)
+        return base64.b64encode(mp3.take()).decode()
 
     def _play_before(self, end_s: float) -> None:
         while self._waiting and self._waiting[0][0] < end_s:

@@ -2,7 +2,9 @@
 
 import heapq
 import itertools
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable, Iterator
+from statistics import fmean
 from typing import Annotated, BinaryIO
 
 from brainsong.core.settings import Option
@@ -11,11 +13,16 @@ from brainsong.music.midi import Message
 from brainsong.outputs.base import FileOutput, Job, Writer
 from brainsong.outputs.sound.audification import USUAL_SPEED, Audification
 from brainsong.outputs.sound.instruments import SoundSettings, instruments_of
+from brainsong.outputs.sound.room import Limiter
 from brainsong.outputs.sound.synth import RATE_HZ, Synth
 from brainsong.outputs.sound.voice import Audio
 from brainsong.outputs.sound.wav import WavFile
 
 TAIL_S = 4
+# A file is brought most of the way to this RMS, which is about -15 LUFS. Not all the way, so that a
+# file of deep sleep stays quieter than one of wake.
+_USUAL_DB, _SHARE, _MOST_GAIN_DB = -18, 0.65, 12
+_SILENT_POWER = 1e-6
 
 
 class WavSettings(SoundSettings):
@@ -37,6 +44,7 @@ class Sound(Writer):
         self._frames_per_s = synth.rate_hz / speed
         self._waiting: list[tuple[int, int, Message]] = []
         self._order, self._done, self._now = itertools.count(), 0, 0
+        self._powers: list[float] = []  # Of each second that is not silent.
 
     def write(self, event: Event) -> None:
         self._now = round(event.t * self._frames_per_s)
@@ -52,12 +60,23 @@ class Sound(Writer):
         while self._done < end:
             self._play(min(self._synth.rate_hz, end - self._done))
 
+    def levelled(self, kept: Iterable[Audio]) -> Iterator[Audio]:
+        """Brings all that it has played to a usual loudness, with one gain throughout."""
+        level_db = 10 * math.log10(fmean(self._powers)) if self._powers else _USUAL_DB
+        gain = 10 ** (min(_SHARE * (_USUAL_DB - level_db), _MOST_GAIN_DB) / 20)
+        limiter = Limiter(self._synth.rate_hz)
+        for sound in kept:
+            limiter.apply(sound := sound * gain)
+            yield sound
+
     def _play(self, frames: int) -> None:
         timed = []
         while self._waiting and self._waiting[0][0] < self._done + frames:
             frame, _, message = heapq.heappop(self._waiting)
             timed.append((frame - self._done, message))
-        self._keep(self._synth.play(timed, frames))
+        self._keep(sound := self._synth.play(timed, frames))
+        if (power := float((sound**2).mean())) > _SILENT_POWER:
+            self._powers.append(power)
         self._done += frames
 
 
@@ -66,6 +85,10 @@ class _Wav(Sound):
         synth = Synth(instruments_of(job.settings.soundfont))
         self._wav = WavFile(file, RATE_HZ, 2, job.seconds / job.speed + TAIL_S)
         super().__init__(synth, job.speed, self._wav.write)
+
+    def finish(self) -> None:
+        super().finish()
+        self._wav.rewrite(self.levelled)
 
     def close(self) -> None:
         self._wav.close()

@@ -17,7 +17,7 @@ from brainsong.outputs.sound.instruments import SoundSettings
 from brainsong.outputs.worker import WorkerProcess
 from brainsong.outputs.worker_output import WorkerOutput
 
-_SILENT = "The sound system does not answer. Restart it, then choose the speaker again."
+_SILENT = "The sound system has failed. Check that another program can play, and try again."
 _HUNG_CHECKS = 5
 _NOTABLE_S = 0.005
 

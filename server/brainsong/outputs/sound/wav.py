@@ -1,9 +1,10 @@
 """WAV files of any length."""
 
 import contextlib
+import io
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -31,6 +32,18 @@ class WavFile:
                 self._become_rf64()
             self._sound.write((sound.T * 32767).round().astype(np.int16))
 
+    def rewrite(self, change: Callable[[Iterable[Audio]], Iterable[Audio]]) -> None:
+        """Replace each block of the whole file with what `change` makes of it."""
+
+        def blocks() -> Iterator[Audio]:
+            while len(block := self._sound.read(1 << 16, "float32", always_2d=True)):
+                self._sound.seek(-len(block), io.SEEK_CUR)
+                yield np.ascontiguousarray(block.T)
+
+        self._frames = self._sound.seek(0)
+        for sound in change(blocks()):
+            self.write(sound)
+
     def close(self) -> None:
         with _soundfile():
             self._sound.close()
@@ -38,7 +51,7 @@ class WavFile:
     def _open(self, form: str) -> None:
         with _soundfile() as soundfile:
             self._sound = soundfile.SoundFile(
-                self._target, "w", *self._layout, "PCM_16", format=form
+                self._target, "w+", *self._layout, "PCM_16", format=form
             )
 
     def _become_rf64(self) -> None:
