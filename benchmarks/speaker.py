@@ -4,6 +4,7 @@ import contextlib
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -32,6 +33,7 @@ from tests.harness.sound import (
 PERIOD = 512
 SECONDS = int(os.environ.get("BRAINSONG_SPEAKER_S", 3600))
 REPORT_EVERY_S = 120
+DELAYS_S = np.arange(-4, 42, 2) / 1000
 NOTE_FRAMES, SEARCH_FRAMES = RATE_HZ // 5, RATE_HZ // 2
 
 
@@ -87,7 +89,6 @@ def _onset_errors_s(heard, events):
         first = max(0, at + delay - SEARCH_FRAMES)
         if len(near := heard[first : at + delay + SEARCH_FRAMES]) == 2 * SEARCH_FRAMES:
             delays.append(delay := first + best_place(meant[at : at + NOTE_FRAMES], near) - at)
-    np.save("/tmp/delays.npy", delays)
     return abs(np.array(delays) - np.median(delays)) / RATE_HZ
 
 
@@ -115,25 +116,24 @@ def reward(folder):
 
 
 def _reward_delays_s(blocks, messages):
-    """A reward is heard when the recording departs from the same music without any reward."""
+    """The music is played offline with each delay, and each reward takes the one that fits best."""
     times = np.concatenate([at + np.arange(len(block)) / RATE_HZ for at, block in blocks])
     heard = np.concatenate([block for _, block in blocks])
     events = [(at, event) for at, event in messages if event.type == "midi"]
-    meant = _played(event for _, event in events if not event.urgent or event.t < 10)
     baseline = slice(5 * RATE_HZ, 9 * RATE_HZ)
-    shift = best_place(meant[baseline], heard[: 20 * RATE_HZ]) - baseline.start
-    heard, times = heard[shift:], times[shift:]
-    length = min(len(heard), len(meant))
-    gain = heard[baseline].std() / meant[baseline].std()
-    departure = abs(heard[:length] - gain * meant[:length])
+    meant = _played(event for _, event in events)[baseline]
+    shift = best_place(meant, heard[: 20 * RATE_HZ]) - baseline.start
+    heard, times = heard[shift:] * meant.std() / heard[shift:][baseline].std(), times[shift:]
+    # When each message reached the WebSocket, on the music's clock.
+    events = [(times.searchsorted(at) / RATE_HZ if e.urgent else 0, e) for at, e in events]
     strings = [(at, e.bytes[2]) for at, e in events if e.bytes[:2] == (0xB0 | STRINGS, 11)]
-    delays_s = []
-    for (_, before), (at, value) in pairwise(strings):
-        if before == 0 and value > 59:
-            first = times.searchsorted(at - 0.01)
-            echoes = departure[first - RATE_HZ // 10 : first].max()
-            delays_s.append(times[first + (departure[first:] > 2 * echoes).argmax()] - at)
-    return np.array(delays_s)
+    rises = [at for (_, before), (at, value) in pairwise(strings) if value - before >= 20]
+    windows = [slice(round((at - 0.01) * RATE_HZ), round((at + 0.05) * RATE_HZ)) for at in rises]
+    misfits = []
+    for delay_s in DELAYS_S:
+        meant = _played(replace(e, at=at + delay_s) if e.urgent else e for at, e in events)
+        misfits.append([(heard[each] - meant[each]).std() for each in windows])
+    return DELAYS_S[np.argmin(misfits, axis=0)]
 
 
 def _played(events):

@@ -10,6 +10,7 @@ import pytest
     [
         ("brainsong_clients", {"numpy", "brainsong.api", "brainsong.engine"}),
         ("brainsong.outputs.midi.worker", {"numpy", "pydantic"}),
+        ("brainsong.outputs.sound.portaudio", {"numpy", "pydantic"}),
         ("brainsong.cli.main", {"scipy.signal", "fastapi", "jinja2", "onnx", "pooch"}),
         ("brainsong.staging.robustsleepnet.network", {"onnx", "onnxruntime", "torch"}),
         # `doctor` must start, and say so, where one of these cannot load.

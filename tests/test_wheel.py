@@ -32,9 +32,14 @@ def test_the_wheel_runs_from_another_folder_without_torch(tmp_path):
     for options in (["tonal"], ["performance"], ["ensemble"]):
         run(bin_dir / "brainsong", "render", "demo", "-o", "a.mid", "--mode", *options)
     run(bin_dir / "brainsong", "render", "demo", "--audify", "-o", "a.wav", "-o", "a.html")
-    line = [bin_dir / "brainsong", "render", "demo", "-o", tmp_path / "b.wav"]
-    assert 'pip install ".[audio]"' in run(*line, check=False).stderr
+    run(bin_dir / "brainsong", "render", "demo", "--speed", "50", "-o", "b.wav")
     with Server(bin_dir=bin_dir, **apart) as server, server.client() as client:
         client.until_note()
-        for path in ("", "static/sound/synth.js", "docs", "api/v1/sources"):
+        for path in (
+            "",
+            "static/sound/synth.js",
+            "api/v1/sound/instruments/0",
+            "docs",
+            "api/v1/sources",
+        ):
             assert httpx.get(f"{server.url}/{path}", trust_env=False).status_code == 200

@@ -1,5 +1,4 @@
 import base64
-import itertools
 
 import numpy as np
 import pytest
@@ -8,12 +7,15 @@ from playwright.sync_api import expect
 from brainsong.music.midi import pitch_bend
 from tests.harness.data import midi, performed, sounding
 from tests.harness.server import Server, wait_for
+from tests.harness.sound import DRY, level_db, note, pitch_cents, synthesised
 
-RATE_HZ = 48_000
-RENDER = """async ([messages, seconds]) => {
+RENDER = """async ([messages, seconds, rate]) => {
     const { Synth } = await import("/static/sound/synth.js");
-    const context = new OfflineAudioContext(2, seconds * 48000, 48000);
+    const { loadHall, loadInstrument } = await import("/static/sound/instruments.js");
+    const context = new OfflineAudioContext(2, seconds * rate, rate);
     const synth = new Synth(context);
+    const programs = messages.filter(([at, m]) => m[0] >> 4 === 12).map(([at, m]) => m[1]);
+    await Promise.all([loadHall(context), ...[0, 128, ...programs].map(loadInstrument)]);
     // A second at a time, as they come when live.
     const feed = (s) => messages.forEach(([at, m]) => Math.floor(at) === s && synth.send(m, at));
     for (let s = 1; s < seconds; s++) {
@@ -55,117 +57,74 @@ def blank(server, visit):
 
 @pytest.fixture
 def render(blank):
-    def stereo(messages, seconds):
-        raw = base64.b64decode(blank.evaluate(RENDER, [messages, seconds]))
+    def stereo(messages, seconds, rate_hz=48_000):
+        raw = base64.b64decode(blank.evaluate(RENDER, [messages, seconds, rate_hz]))
         return np.frombuffer(raw, "<f4").reshape(2, -1)
 
     return stereo
 
 
-def note(program=0, pitch=57, velocity=90, channel=0, length_s=1.0, controls=()):
-    setup = [(0xC0 + channel, program), *((0xB0 + channel, *pair) for pair in controls)]
-    played = [
-        (0.3, (0x90 + channel, pitch, velocity)),
-        (0.3 + length_s, (0x80 + channel, pitch, 0)),
-    ]
-    return [(0, message) for message in setup] + played
-
-
-def level_db(sound, start_s=0, end_s=1e3):
-    return 20 * np.log10(sound[..., int(start_s * RATE_HZ) : int(end_s * RATE_HZ)].std() + 1e-9)
-
-
-DRY = [(91, 0)]
+def portrait_db(sound, rate_hz):
+    """For each side, half second and band."""
+    power = abs(np.fft.rfft(sound.reshape(2, -1, rate_hz // 2) * np.hanning(rate_hz // 2))) ** 2
+    return 10 * np.log10(np.add.reduceat(power, [20, 150, 400, 1000, 3000], -1)[..., :-1] + 10)
 
 
 @pytest.mark.parametrize(
-    "mode", ["melody", "tonal", "performance", "ensemble", "nocturne", "quartet"]
+    ("mode", "rate_hz"),
+    [
+        *((mode, 48_000) for mode in ("melody", "performance", "ensemble", "quartet", "feedback")),
+        ("nocturne", 48_000),
+        ("nocturne", 44_100),
+    ],
 )
-def test_each_mode_is_neither_silent_nor_clipped(render, simulated, mode):
-    events = midi(performed(simulated, speed=12, mode=mode))
-    sound = render([(event.at / 12, event.bytes) for event in events], 30)
-    assert abs(sound).max() < 0.85
-    levels = [level_db(sound, s, s + 4) for s in range(4, 27, 2)]
-    assert -45 < min(levels) < max(levels) < -14
+def test_the_page_sounds_as_the_server_does(render, simulated, mode, rate_hz):
+    speed = 1 if mode == "feedback" else 12
+    events = midi(performed(simulated, speed=speed, mode=mode, channel="Fpz"))
+    messages = [(event.at / speed, event.bytes) for event in events if event.at < 30 * speed]
+    page, server = render(messages, 30, rate_hz), synthesised(messages, 30, rate_hz=rate_hz)
+    assert -45 < level_db(page) < -14
+    difference = portrait_db(page / 0.5, rate_hz) - portrait_db(server, rate_hz)
+    assert np.median(abs(difference)) < 0.3
+    assert np.percentile(abs(difference), 95) < 1.5
 
 
-def test_timbres_are_in_tune_rich_and_unlike_each_other(render):
-    portraits = []
-    for program in (0, 4, 8, 9, 11, 13, 24, 42, 46, 49, 73, 89):
-        sound = render(note(program, controls=DRY), 4)[0]
-        power, hz = abs(np.fft.rfft(sound)) ** 2, np.fft.rfftfreq(len(sound), 1 / RATE_HZ)
-        assert hz[power.argmax()] == pytest.approx(220, rel=0.01)
-        shares = np.array([power[abs(hz / 220 - n) < 0.5].sum() for n in range(1, 7)]) / power.sum()
-        assert shares[0] < 0.99, f"program {program} is a bare sine"
-        fade_db = level_db(sound, 0.3, 0.5) - level_db(sound, 1.1, 1.3)
-        portraits.append([*np.maximum(10 * np.log10(shares), -40), fade_db])
-        assert level_db(sound, 0, 0.29) < -100
-        assert level_db(sound, 3.8) < level_db(sound, 0.3, 1.3) - 35
-    assert min(abs(np.subtract(*pair)).max() for pair in itertools.combinations(portraits, 2)) > 4
+@pytest.mark.parametrize(
+    "more",
+    [
+        [(0, (0xB0, 10, 0))],
+        [(0, (0xB0, 10, 127)), (0.8, (0xB0, 7, 50))],
+        [(0, (0xB0, 91, 127))],
+        [(0, (0xB0, 74, 40))],
+        [(0, (0xB0, 64, 127)), (2, (0xB0, 64, 0))],
+        [(0, (0xB0, 64, 127)), (0.8, (0xB0, 120, 0))],
+        [(0.8, (0xB0, 123, 0))],
+    ],
+)
+def test_each_controller_acts_as_on_the_server(render, more):
+    messages = sorted([*note(42, velocity=60), *more], key=lambda each: each[0])
+    page, server = render(messages, 4) / 0.5, synthesised(messages, 4)
+    assert abs(portrait_db(page, 48_000) - portrait_db(server, 48_000)).max() < 1.5
 
 
-@pytest.mark.parametrize("pitch", [56, 58, 95])
-def test_a_pitch_that_borrows_its_neighbours_sound_is_in_tune_and_clean(render, pitch):
-    sound = render(note(8, pitch, controls=DRY), 4)[0]
-    power, hz = abs(np.fft.rfft(sound)) ** 2, np.fft.rfftfreq(len(sound), 1 / RATE_HZ)
-    wanted_hz = 440 * 2 ** ((pitch - 69) / 12)
-    assert hz[power.argmax()] == pytest.approx(wanted_hz, rel=0.004)
-    assert power[hz < 0.5 * wanted_hz].sum() < 1e-3 * power.sum()
-
-
-def pitch_cents(sound, start_s, end_s, near_hz):
-    """The mean over any vibrato."""
-    part = sound[0, int(start_s * RATE_HZ) : int(end_s * RATE_HZ)]
-    power = abs(np.fft.rfft(part * np.hanning(len(part)), 4 * RATE_HZ)) ** 2
-    hz = np.fft.rfftfreq(4 * RATE_HZ, 1 / RATE_HZ)
-    near = abs(hz / near_hz - 1) < 0.2
-    return 1200 * np.log2(np.average(hz[near], weights=power[near]) / near_hz)
-
-
-def test_the_instruments_of_nocturne_and_quartet_are_in_tune_and_about_as_loud(render):
-    pitches = {0: 60, 8: 84, 11: 65, 12: 55, 40: 76, 41: 60, 42: 48, 43: 36, 46: 72, 49: 64}
-    pitches |= {73: 79, 89: 55}
-    levels = []
-    for program, pitch in pitches.items():
-        sound = render(note(program, pitch, 64, controls=DRY), 2)
-        assert abs(pitch_cents(sound, 0.3, 1.3, 440 * 2 ** ((pitch - 69) / 12))) < 6, program
-        levels.append(max(level_db(sound, s, s + 0.4) for s in np.arange(0.3, 1.3, 0.1)))
-    *voices, pad = levels - levels[0]
-    assert max(map(abs, voices)) < 5
-    assert -9 < pad < 0  # It lies under the others.
-
-
-@pytest.mark.parametrize("program", [24, 41])
-def test_pitch_bend_tunes_a_note_before_it_and_while_it_is_held_but_not_after(render, program):
+def test_pitch_bend_tunes_a_note_before_it_and_while_it_is_held_but_not_after(render):
     bends = [(0.3, pitch_bend(0, -45)), (0.8, pitch_bend(0, 200))]
-    setup, (on, off) = (played := note(program, 69, controls=DRY))[:-2], played[-2:]
-    sound = render([*setup, bends[0], on, bends[1], off, (1.3, pitch_bend(0))], 2)
-    heard = [pitch_cents(sound, *span, 440) for span in [(0.3, 0.8), (0.85, 1.3), (1.3, 1.8)]]
-    assert heard == pytest.approx([-45, 200, 200], abs=6)
+    setup, (on, off) = (played := note(11, 69, controls=DRY))[:-2], played[-2:]
+    messages = [*setup, bends[0], on, bends[1], off, (1.3, pitch_bend(0))]
+    spans = [(0.3, 0.8), (0.85, 1.3), (1.3, 1.8)]
+    for sound in (render(messages, 2), synthesised(messages, 2)):
+        heard = [pitch_cents(sound, *span, 440) for span in spans]
+        assert heard == pytest.approx([-45, 200, 200], abs=6)
 
 
-def test_drums_are_short_and_rise_from_kick_to_hat(render):
-    centres_hz = []
-    for pitch in (36, 37, 70, 42):
-        sound = render(note(pitch=pitch, channel=9, controls=DRY), 2)[0]
-        power = abs(np.fft.rfft(sound)) ** 2
-        centres_hz.append(power @ np.fft.rfftfreq(len(sound), 1 / RATE_HZ) / power.sum())
-        assert level_db(sound, 1, 2) < -70 < -50 < level_db(sound, 0.3, 0.4)
-    assert centres_hz == sorted(centres_hz)
-
-
-def test_pan_volume_sustain_reverb_and_all_sound_off(render):
-    def play(*controls, then=()):
-        return render([*note(42, velocity=60, controls=[*DRY, *controls]), *then], 3)
-
-    plain, left = play(), play((10, 0))
-    assert level_db(left[0]) > level_db(left[1]) + 12
-    assert level_db(plain) - level_db(play((7, 50))) == pytest.approx(12, abs=1)
-    assert level_db(plain, 2.3, 2.5) < -75
-    assert level_db(play((64, 127)), 2.3, 2.5) > -35
-    assert level_db(play((64, 127), then=[(1.4, (0xB0, 64, 0))]), 2.7) < -75
-    assert level_db(play((91, 100)), 2.3, 2.5) > level_db(plain, 2.3, 2.5) + 10
-    assert level_db(play((64, 127), then=[(0.8, (0xB0, 120, 0))]), 1) < -90
+def test_a_reward_is_heard_within_ten_milliseconds(render):
+    held = note(48, 69, length_s=2, controls=[*DRY, (11, 0)])
+    closed, opened = (
+        render([*held, (1.5, (0xB0, 11, 127))], 2),
+        render(note(48, 69, length_s=2, controls=DRY), 2),
+    )
+    assert level_db(closed, 0.5, 1.5) < -100
+    assert level_db(closed, 1.505, 1.51) > level_db(opened, 1.505, 1.51) - 6
 
 
 def test_the_limiter_holds_a_crash_of_notes(render):

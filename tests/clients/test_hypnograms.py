@@ -1,6 +1,5 @@
 """The words on the hypnograms: the dashboard's, the overview's and the report's."""
 
-import sys
 from datetime import time
 from itertools import pairwise
 
@@ -43,8 +42,7 @@ def test_the_pages_show_the_files_own_clock_and_give_the_unscored_a_row(visit, n
             page.close()
 
 
-def test_the_reports_plots_fit_a_phone_and_their_words_stay_legible(visit, night, monkeypatch):
-    monkeypatch.setitem(sys.modules, "midirenderer", None)
+def test_the_reports_plots_fit_a_phone_and_their_words_stay_legible(visit, night):
     Rendering(FileRecording(night), RenderSettings(), [report := night.with_suffix(".html")]).run()
     page = visit(report.as_uri(), viewport=PHONE)
     examine(page, "report")

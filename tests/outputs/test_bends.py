@@ -1,17 +1,13 @@
-import io
-
 import numpy as np
 import pytest
-import soundfile
 
-from brainsong.events import Midi
 from brainsong.modes.performance.strings import Strings
 from brainsong.music import midi
-from brainsong.outputs import sound
 from brainsong.outputs.midi.clock import Metronome
 from brainsong.outputs.midi.grid import Grid
 from brainsong.outputs.midi.player import MidiPlayer
 from tests.harness.bends import tuned_notes
+from tests.harness.sound import synthesised
 
 CENTS = {57: 0, 59: -42, 60: -6, 61: 30, 64: 2}
 
@@ -51,18 +47,11 @@ def test_a_port_that_is_silenced_is_centred_and_gets_no_bend_without_its_note():
     player.close()
 
 
-@pytest.mark.slow
-def test_the_sound_has_the_pitch_of_the_bend_in_every_passage(monkeypatch):
-    monkeypatch.setattr(sound, "PASSAGE_S", 2)
-    writer, wanted = sound.Sound(file := io.BytesIO(), 1), [0, -42, 30, -19]
+def test_the_sound_has_the_pitch_of_each_bend():
+    wanted, messages = [0, -42, 30, -19], []
     for number, cents in enumerate(wanted):
-        at = 6 * number
-        for message in (midi.pitch_bend(1, cents), midi.note_on(1, 69, 90)):
-            writer.write(Midi(at, at, message))
-        writer.write(Midi(at + 1, at + 1, midi.note_off(1, 69)))
-    writer.finish()
-    writer.close()
-    notes = soundfile.read(io.BytesIO(file.getvalue()))[0][: 19 * 48_000, 0]
-    seconds = notes.reshape(19, -1)[::6] * np.hanning(48_000)
+        bend, on, off = midi.pitch_bend(1, cents), midi.note_on(1, 69, 90), midi.note_off(1, 69)
+        messages += [(4 * number, bend), (4 * number, on), (4 * number + 1, off)]
+    seconds = synthesised(messages, 13)[0].reshape(13, -1)[::4] * np.hanning(48_000)
     peaks = np.abs(np.fft.rfft(seconds, 480_000))[:, 4000:4800].argmax(axis=1) + 4000
     assert 1200 * np.log2(peaks / peaks[0]) == pytest.approx(wanted, abs=1.5)

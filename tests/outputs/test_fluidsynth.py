@@ -2,15 +2,13 @@
 
 import shutil
 import subprocess
-from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
 import pytest
-import soundfile
 
 from tests.harness.data import sounding
 from tests.harness.server import Server, wait_for
+from tests.harness.sound import TIM_GM, record
 
 
 def left_output():
@@ -22,18 +20,11 @@ def left_output():
 def fluidsynth(jack):
     if not shutil.which("fluidsynth"):
         pytest.skip("FluidSynth is not installed")
-    font = Path(find_spec("pretty_midi").origin).with_name("TimGM6mb.sf2")
-    line = ["fluidsynth", "-a", "jack", "-m", "jack", "-r", "48000", "-R", "0", "-g", "0.6", font]
+    line = ["fluidsynth", "-a", "jack", "-m", "jack", "-r", "48000", "-R", "0", "-g", "0.6", TIM_GM]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     # Its shell ends with its input.
     with subprocess.Popen(line, stdin=subprocess.PIPE, **quiet):
         yield wait_for(left_output, "FluidSynth")
-
-
-def record(port, path, seconds):
-    line = ["jack_rec", "-f", path, "-d", str(seconds), "-B", "1000000", port]
-    subprocess.run(line, check=True, capture_output=True)
-    return soundfile.read(path)[0]
 
 
 def test_fluidsynth_sounds_the_notes_and_is_silent_after_a_stop(fluidsynth, tmp_path):

@@ -11,9 +11,8 @@ import pytest
 from brainsong import BrainsongError
 from brainsong.live.playback import Playback
 from brainsong.live.settings import ServeSettings
-from brainsong.outputs.midi.output import MidiOutput
+from brainsong.outputs.midi.output import MidiOutput, list_ports
 from brainsong.outputs.midi.port import MidiPort, NoMidi, match_port
-from brainsong.outputs.midi.output import list_ports
 from tests.harness.data import sounding
 from tests.harness.server import Server, refusal, wait_for
 

@@ -1,14 +1,13 @@
 import base64
 import io
 import re
-import sys
-import wave
 from dataclasses import replace
 from datetime import date, datetime, time
 
 import edfio
 import numpy as np
 import pytest
+import soundfile
 
 from brainsong import Block, StreamInfo
 from brainsong.core.wall_clock import WallClock
@@ -28,9 +27,9 @@ from tests.harness.server import command, refusal
 
 
 def sound_of(page):
-    with wave.open(io.BytesIO(base64.b64decode(re.search('wav;base64,(.*?)"', page)[1]))) as sound:
-        samples = np.frombuffer(sound.readframes(-1), "<i2") / 32768
-        return len(samples) / sound.getframerate(), samples
+    content = base64.b64decode(re.search('mpeg;base64,(.*?)"', page)[1])
+    samples, rate_hz = soundfile.read(io.BytesIO(content))
+    return len(samples) / rate_hz, samples
 
 
 @pytest.mark.unmeasured
@@ -109,13 +108,6 @@ def test_the_tune_meets_frames_detections_and_stages_in_the_order_of_the_live_mu
     assert tune.met == live.met
     assert {type(each) for each in tune.met} == {tuple, Stage, Detection}
     assert abs(sound_of((tmp_path / "a.html").read_text(encoding="utf-8"))[1]).max() > 0.5
-
-
-def test_without_the_audio_extra_the_sound_is_the_eeg(write_edf, simulated, tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "midirenderer", None)
-    night = FileRecording(write_edf({"Fz": simulated}))
-    Rendering(night, RenderSettings(), [tmp_path / "a.html"]).run()
-    assert sound_of((tmp_path / "a.html").read_text(encoding="utf-8"))[0] == pytest.approx(4.5)
 
 
 @pytest.mark.parametrize(("size", "said"), [(1000, "too short"), (9000, "None of it")])

@@ -1,31 +1,19 @@
-import io
 import sys
 
 import numpy as np
+import pyloudnorm
 import pytest
 import soundfile
 from scipy import signal
 
 from brainsong.events import Midi, Status
-from brainsong.outputs import sound, wav
-from tests.harness.data import performed, sine
+from brainsong.outputs.sound import wav
+from brainsong.outputs.sound.file import Sound
+from brainsong.outputs.sound.instruments import instruments_of
+from brainsong.outputs.sound.synth import Synth
+from tests.harness.data import load, read_stages, sine
 from tests.harness.server import command, refusal, untraced
-
-
-def heard(events):
-    file = io.BytesIO()
-    writer = sound.Sound(file, 1)
-    for event in events:
-        writer.write(event)
-    writer.finish()
-    writer.close()
-    return soundfile.read(io.BytesIO(file.getvalue()))[0]
-
-
-def loudness(samples):
-    """In dB every 100 ms: of it all, and of the treble, where a click would stand out."""
-    frequencies_hz, _, power = signal.spectrogram(samples[:, 0], 48_000, "hann", 9600, 4800)
-    return 10 * np.log10([power.sum(0) + 1e-7, power[frequencies_hz > 8000].sum(0) + 1e-9])
+from tests.harness.sound import TIM_GM
 
 
 def decibels(samples):
@@ -43,54 +31,60 @@ def test_each_mode_sounds_throughout_without_clipping(tmp_path, mode):
     assert np.abs(samples[-100:]).max() < 1e-3
 
 
-@pytest.mark.slow
 @pytest.mark.unmeasured
-@pytest.mark.parametrize("mode", ["melody", "performance", "ensemble"])
-def test_the_joins_between_passages_cannot_be_heard(simulated, monkeypatch, mode):
-    events = performed(simulated[:6000], mode=mode)
-    monkeypatch.setattr(sound, "PASSAGE_S", 1000)
-    whole = loudness(heard(events))
-    monkeypatch.setattr(sound, "PASSAGE_S", 3)
-    # Not sample by sample: the synthesiser starts a note up to 1.3 ms early or late.
-    difference = np.abs(loudness(heard(events)) - whole)
-    assert np.median(difference) < 0.5
-    assert np.percentile(difference[0], 99) < 3
-    assert difference[1].max() < 3
+def test_a_file_has_a_usual_loudness_and_deep_sleep_is_quieter(data, cycle, write_edf, tmp_path):
+    def rendered(name, samples, *options):
+        path = write_edf({"Fz": samples}, name=f"{name}.edf")
+        command("render", path, "--mode", "nocturne", *options, "-o", tmp_path / "a.wav")
+        return soundfile.read(tmp_path / "a.wav")[0]
+
+    lufs = pyloudnorm.Meter(48_000).integrated_loudness
+    stages = np.array(read_stages(data / "sleep/dynamo_cycle.hypnogram.csv"))
+    awake = load(sorted((data / "awake/lab").glob("*.edf"))[0])[1][0, :12_500]
+    awake = signal.resample_poly(awake, 4, 5)
+    deep = cycle.reshape(-1, 3000)[stages == "N3"][10:20].ravel()
+    awake_lufs, deep_lufs = lufs(rendered("awake", awake)), lufs(rendered("deep", deep))
+    assert -23 < deep_lufs < awake_lufs - 1 < -15
+    both = rendered("both", np.r_[awake, deep])
+    assert -21 < lufs(both) < -14
+    assert lufs(both[-60 * 48_000 :]) < lufs(both[: 90 * 48_000]) - 4
+    assert abs(both).max() < 0.9
 
 
-@pytest.mark.slow
-def test_a_note_is_heard_at_its_time_pitch_and_side_after_a_long_silence():
-    messages = [(0, (0xB2, 10, 0)), (100, (0x92, 69, 90)), (101, (0x82, 69, 0))]
-    samples = heard(
-        [*(Midi(at, at, message) for at, message in messages), Status(200, "ended", "")]
-    )
-    assert len(samples) == 204 * 48_000
-    assert np.flatnonzero(samples[:, 0])[0] / 48_000 == pytest.approx(100, abs=0.01)
-    left, right = samples[100 * 48_000 : 101 * 48_000].T
+def test_a_note_is_heard_at_its_own_sample_and_side_after_a_long_silence():
+    seconds, messages = [], [(0, (0xB2, 10, 0)), (100.01, (0x92, 69, 90)), (101, (0x82, 69, 0))]
+    writer = Sound(Synth(instruments_of(TIM_GM)), 1, seconds.append)
+    for event in [*(Midi(at, at, message) for at, message in messages), Status(200, "ended", "")]:
+        writer.write(event)
+    writer.finish()
+    assert len(seconds) == 204
+    assert not np.any(seconds[:100])
+    left, right = seconds[100]
+    assert np.flatnonzero(left)[0] == 480 + 1  # Its attack begins from nothing.
     assert np.abs(np.fft.rfft(left)).argmax() == pytest.approx(440, abs=2)
     assert decibels(left) > decibels(right) + 6
 
 
 @pytest.mark.parametrize(
     ("limit", "expected_s", "form"),
-    [(wav.MAX_RIFF_BYTES, 1, "WAV"), (3000, 1, "RF64"), (3000, 0, "RF64")],
+    [(wav.MAX_RIFF_BYTES, 1, "WAV"), (3000, 1, "RF64"), (100_000, 0, "RF64")],
 )
-def test_a_file_of_any_size_is_read_back_and_too_loud_a_sound_is_bent(
+def test_a_file_of_any_size_can_be_rewritten_and_is_read_back(
     tmp_path, monkeypatch, limit, expected_s, form
 ):
     monkeypatch.setattr(wav, "MAX_RIFF_BYTES", limit)
-    ramp = np.linspace(-1.2, 1.2, 2000).reshape(-1, 2)
+    ramp = np.linspace(-0.4, 0.4, 140_000).reshape(-1, 2)
     with (tmp_path / "a.wav").open("wb") as file:
         writer = wav.WavFile(file, 8000, 2, expected_s)
         for part in np.split(ramp, 4):
-            writer.write(part)
+            writer.write(part.T)
+        writer.rewrite(lambda blocks: (2 * block for block in blocks))
         writer.close()
     assert [path.name for path in tmp_path.iterdir()] == ["a.wav"]
     with soundfile.SoundFile(tmp_path / "a.wav") as read:
         assert (read.format, read.samplerate) == (form, 8000)
         samples = read.read()
-    assert samples[abs(ramp) < 0.5] == pytest.approx(ramp[abs(ramp) < 0.5], abs=1e-4)
-    assert (np.diff(samples.ravel()) > 0).all()
+    assert samples == pytest.approx(2 * ramp, abs=1e-4)
 
 
 @pytest.mark.parametrize(("options", "speed"), [([], 200), (["--speed", 100], 100)])

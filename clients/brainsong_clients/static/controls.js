@@ -102,7 +102,9 @@ export class Controls {
     showControls($("#output-settings"), outputs);
     this.#show();
     this.#followChannels();
-    await Promise.all([this.#sources.find(), this.#findPorts(), this.#findSpeakers()]);
+    // Looking for speakers opens each one, which could make the one that is playing click.
+    const silent = this.#session.settings.speaker === "off";
+    await Promise.all([this.#sources.find(), this.#findPorts(), silent && this.#findSpeakers()]);
   }
 
   async #findPorts() {

@@ -3,7 +3,6 @@
 import gc
 import json
 import os
-import re
 import sys
 import threading
 import time
@@ -13,31 +12,27 @@ from pathlib import Path
 from typing import Any
 
 from brainsong.core.errors import BrainsongError
-from brainsong.outputs.midi.port import match_port
 from brainsong.outputs.sound.instruments import USUAL_PROGRAMS, Instruments
 from brainsong.outputs.sound.performer import Performer
+from brainsong.outputs.sound.portaudio import find_device, load_portaudio, name_of
 from brainsong.outputs.sound.room import PEAK
 from brainsong.outputs.sound.synth import RATE_HZ, Synth
 from brainsong.outputs.sound.voice import Audio
 from brainsong.outputs.worker import answer, answering, send_news, take_priority
 
-DEFAULT = "default"
-
 _CHECK_S, _STALLED_CHECKS = 0.5, 4
 # The buffer begins short enough for a reward, and doubles if this computer cannot keep it full.
 _SHORTEST_BUFFER_S, _LONGEST_BUFFER_S = 0.015, 0.24
 _TOO_MANY_DROPOUTS, _WITHIN_S = 3, 600
-# ALSA's number of a card changes when it is plugged in again.
-_CARD_NUMBER = re.compile(r" \(hw:\d+,\d+\)$")
 
 
 class _Speaker:
     def __init__(
         self, wanted: str, soundfont: Path | None, speed: float, ceiling_db: float
     ) -> None:
-        self._library = _load_portaudio()
-        self._device = _find(self._library, wanted)
-        self.name = _name_of(self._device)
+        self._library = load_portaudio()
+        self._device = find_device(self._library, wanted)
+        self.name = name_of(self._device)
         self._channels = min(2, self._device["max_output_channels"])
         try:
             self._library.check_output_settings(
@@ -68,6 +63,7 @@ class _Speaker:
             getattr(self if name == "set_ceiling" else self._performer, name)(*arguments)
         self._performer.silence()
         time.sleep(0.2)  # To cut the sound off would click.
+        self._stream.close()
 
     def _open(self, buffer_s: float) -> None:
         self._buffer_s = buffer_s
@@ -120,57 +116,11 @@ class _Speaker:
             recent.clear()
 
 
-def _load_portaudio() -> Any:
-    try:
-        import sounddevice
-    except OSError:
-        raise BrainsongError(
-            "The speaker needs the system's library PortAudio.",
-            "not_installed",
-            "On Debian, Ubuntu or a Raspberry Pi, run: sudo apt install libportaudio2",
-        ) from None
-    return sounddevice
-
-
-def _name_of(device: dict[str, Any]) -> str:
-    return _CARD_NUMBER.sub("", device["name"])
-
-
-def _systems(library: Any) -> list[dict[str, Any]]:
-    """Windows lists each device under four systems, and WASAPI's has the shortest delay."""
-    systems = library.query_hostapis()
-    return [each for each in systems if "WASAPI" in each["name"]] or list(systems)
-
-
-def _devices(library: Any) -> list[dict[str, Any]]:
-    """Those that can play, with the computer's own choice first."""
-    systems = _systems(library)
-    numbers = [each["default_output_device"] for each in systems]
-    numbers += [number for each in systems for number in each["devices"]]
-    devices = (library.query_devices(number) for number in dict.fromkeys(numbers) if number >= 0)
-    return [each for each in devices if each["max_output_channels"]]
-
-
-def _find(library: Any, wanted: str) -> dict[str, Any]:
-    if not (devices := _devices(library)):
-        raise BrainsongError(
-            "This computer has no speaker. Plug one in, or start its sound server."
-        )
-    if wanted.lower() == DEFAULT:
-        return devices[0]
-    names = list(map(_name_of, devices))
-    return devices[match_port(names, _CARD_NUMBER.sub("", wanted), [DEFAULT, "off"], "speaker")]
-
-
 def main(commands: Iterable[bytes], *arguments: Any) -> None:
-    """The arguments are those of `_Speaker`. With none, it lists the speakers."""
+    """The arguments are those of `_Speaker`."""
     # The stream's thread must not wait long for the one that reads the commands.
     sys.setswitchinterval(0.0005)
     with answering():
-        if arguments:
-            speaker = _Speaker(*arguments)
-            answer(speaker.name)
-            speaker.run(commands)
-        else:
-            answer(list(dict.fromkeys(map(_name_of, _devices(_load_portaudio())))))
-    os._exit(0)  # PortAudio's own ending can hang on a device that has gone.
+        speaker = _Speaker(*arguments)
+        answer(speaker.name)
+        speaker.run(commands)

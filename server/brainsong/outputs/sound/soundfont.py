@@ -31,6 +31,7 @@ _TABLES = {
 }
 _COMPRESSED, _IN_ROM = 0x10, 0x8000
 _FULL_FALL = 11  # An envelope's times are those of a fall by 96 dB, or by e to this power.
+_OPENING_FRAMES = 2048
 _OPEN_CENTS = 13500  # A filter that is as high as this does nothing.
 
 
@@ -172,16 +173,12 @@ class SoundFont:
             frames = self._frames(gen[_Gen.SAMPLE])
             loop_end = min(loop_end, len(frames))
             if gen[_Gen.LOOPS] & 1 and start <= loop_start < loop_end:
-                sample = (
-                    np.append(frames[start:loop_end], frames[loop_start]),
-                    loop_end - loop_start,
-                )
+                self._samples[cut] = _prepared(frames[start:loop_end], loop_end - loop_start)
             else:
-                sample = np.append(frames[start:], np.int16(0)), 0
-            self._samples[cut] = Sample(*sample)
+                self._samples[cut] = _prepared(frames[start:], 0)
         return self._samples[cut]
 
-    def _frames(self, number: int) -> NDArray[np.int16]:
+    def _frames(self, number: int) -> NDArray[Any]:
         import soundfile  # Here, so that nothing else needs libsndfile.
 
         start, end, *_, kind = self._tables[b"shdr"][number]
@@ -191,13 +188,18 @@ class SoundFont:
             content = file.read(width * (end - start + (width == 1)))
         try:
             if kind & _COMPRESSED:  # As floats, or a peak above full scale would wrap around.
-                frames = 32767 * soundfile.read(io.BytesIO(content), dtype="float32")[0]
-            else:
-                frames = np.frombuffer(content, "<i2", end - start)
+                return np.array(32767 * soundfile.read(io.BytesIO(content), dtype="float32")[0])
+            return np.frombuffer(content, "<i2", end - start).astype(np.float32)
         except (soundfile.LibsndfileError, ValueError):
             raise BrainsongError(f"{self.path} has a damaged sample. {_ADVICE}") from None
-        # FluidR3's pad has an offset, which would take the place of sound under the limiter.
-        return np.asarray((frames - frames.mean()).clip(-32767, 32767), np.int16)
+
+
+def _prepared(frames: NDArray[Any], loop: int) -> Sample:
+    # Many begin with some milliseconds of near silence, which would make their notes late.
+    opening = abs(frames[: min(len(frames) - loop, _OPENING_FRAMES)])
+    first = int((opening > 0.03 * opening.max()).argmax()) if len(opening) else 0
+    frames = np.append(frames[first:], frames[-loop] if loop else 0)
+    return Sample(frames.clip(-32767, 32767).astype(np.int16), loop)
 
 
 def _combined(*levels: tuple[dict[int, int], _Modulators]) -> Zone:

@@ -12,7 +12,7 @@ from brainsong.core.settings import Name, Option
 from brainsong.events import Speaker
 from brainsong.music import midi
 from brainsong.outputs.base import Host, LiveOutput
-from brainsong.outputs.sound import device
+from brainsong.outputs.sound import device, portaudio
 from brainsong.outputs.sound.instruments import SoundSettings
 from brainsong.outputs.worker import WorkerProcess
 from brainsong.outputs.worker_output import WorkerOutput
@@ -96,7 +96,8 @@ class SpeakerOutput(WorkerOutput):
 
 def list_speakers() -> list[str]:
     """The first is what `default` means."""
-    with contextlib.closing(WorkerProcess(device.main, silent=BrainsongError(_SILENT))) as process:
+    process = WorkerProcess(portaudio.list_names, silent=BrainsongError(_SILENT))
+    with contextlib.closing(process):
         return list(process.greeting)
 
 
