@@ -28,6 +28,7 @@ __all__ = [
     "Stage",
     "State",
     "Status",
+    "Theme",
     "Tone",
 ]
 
@@ -89,6 +90,14 @@ class Key(Event):
     at: float
     key: str
     scale: str = "major"
+
+
+@dataclass(frozen=True)
+class Theme(Event):
+    """A sentence on where the music's theme came from. It is empty if the mode has no theme."""
+
+    type = "theme"
+    text: str
 
 
 @dataclass(frozen=True)
@@ -335,6 +344,7 @@ class State:
     tone: Tone | None = None
     scale: str = "major"
     bedtime: Bedtime | None = None
+    theme: str = ""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from brainsong.core.frames import TICK_S, Frame
 from brainsong.core.stages import EPOCH_S
 from brainsong.dsp.conditioning import Tick
 from brainsong.engine.settings import Settings
-from brainsong.events import ChannelQuality, Detection, Event, Key, Midi, Stage
+from brainsong.events import ChannelQuality, Detection, Event, Key, Midi, Stage, Theme
 from brainsong.modes.base import Composer
 from brainsong.modes.catalogue import MODES
 from brainsong.music.midi import BPM, TimedMessage
@@ -25,6 +25,8 @@ class Conductor:
         self._composer = composer or MODES[settings.mode].composer(settings)
         self._mixer = Mixer(settings.instrument, settings.volume)
         self._mixer.lead_channels = self._composer.lead_channels
+        self.ends_at = math.inf  # On the EEG's clock, if that is known and the music may use it.
+        self.theme_origin = ""  # As it was last given out.
         self._speed = speed
         self._since_eeg_s = self._since_music_s = 0.0  # When the speed was last set.
         self._played = 0  # Ticks of music.
@@ -86,6 +88,7 @@ class Conductor:
         while self._eeg_s(now := (self._played + 1) * TICK_S) < t + TICK_S:
             self._played += 1
             self._latest_s = now
+            self._composer.on_pace(self._speed, (self.ends_at - self._eeg_s(now)) / self._speed)
             self._silent = resting or bool(tick.fault and self._composer.follows_channel)
             if self._silent:
                 events += self.release(t)
@@ -95,6 +98,9 @@ class Conductor:
                     self._key = key
                     events.append(Key(t, max(t, self._eeg_s(now)), *key))
                 events += self._events(timed, t)
+        if self._composer.theme_origin != self.theme_origin:
+            self.theme_origin = self._composer.theme_origin
+            events.append(Theme(t, self.theme_origin))
         return events
 
     def release(self, t: float) -> list[Event]:

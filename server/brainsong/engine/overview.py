@@ -27,6 +27,7 @@ from brainsong.events import (
     Stage,
     State,
     Status,
+    Theme,
     Tone,
 )
 from brainsong.music.keys import MAJOR
@@ -86,7 +87,7 @@ class Overview:
         self.synth = SynthState()
         self._settings = settings.shown()
         self._key: str | None = None
-        self._scale = MAJOR
+        self._scale, self._theme = MAJOR, ""
         self._hypnogram: list[str] = []
 
     def update(self, event: Event) -> None:
@@ -102,6 +103,8 @@ class Overview:
                         self.unscored[event.reason] += 1
             case Key():
                 self._key, self._scale = event.key, event.scale
+            case Theme():
+                self._theme = event.text
             case SettingsChange():
                 self._settings = event.settings
                 if event.settings["mode"] != "feedback":
@@ -152,6 +155,7 @@ class Overview:
             tone=self.tone,
             scale=self._scale,
             bedtime=self.bedtime,
+            theme=self._theme,
         )
         return Hello(
             t=self.t,

@@ -55,6 +55,7 @@ class Composer:
 
     key: str | None = None  # The tonic being played, if there is one.
     scale: str = MAJOR
+    theme_origin = ""  # A sentence for the listener on where the theme came from, if it has one.
     # If so, it is silenced while the analysed channel is lost, and hushed while that is unusable.
     follows_channel = True
     sounds_detections = False  # If so, a live session is analysed every 50 ms.
@@ -76,6 +77,12 @@ class Composer:
     def on_detection(self, detection: Detection, now: float) -> list[TimedMessage]:
         """Called at once if the mode `detects`. Gives what to add to the music given so far."""
         return []
+
+    def on_pace(self, speed: float, left_s: float) -> None:
+        """Called before `play`, with the seconds of EEG to one of music, and those of music left.
+
+        Only a file that is rendered at a speed has a known end. Otherwise `left_s` is infinite.
+        """
 
     def play(self, now: float) -> list[TimedMessage]:
         """The 250 ms of music that begin `now`, in order."""

@@ -25,7 +25,7 @@ _WAKING = (
     ((3, 4), (1, 4), (5, 4)),
     ((4, 0),),
 )
-_CHORDS = {
+_CHORDS: dict[str, tuple[tuple[tuple[int, int], ...], ...]] = {
     "W": _WAKING,
     # Cadences go astray.
     "N1": (*_WAKING[:2], ((1, 3), (3, 2), (1, 4)), ((4, 5), (3, 0))),
@@ -52,10 +52,17 @@ def role_of(phrase: int) -> Role:
     return SECTION[phrase % len(SECTION)]
 
 
+def chord_pairs(stage: str, role: Role, closing: bool) -> tuple[tuple[int, int], ...]:
+    """The degrees that the first two bars of a phrase may have, or its `closing` two."""
+    heads, departures, open_ends, closes = _CHORDS[stage]
+    if closing:
+        return closes if role in ("answer", "return") else open_ends
+    return departures if role == "departure" else heads
+
+
 def progression(stage: str, phrase: int, chance: Chance) -> tuple[int, ...]:
     """The degree of each bar's chord. The phrases of a section that share a tune begin alike."""
-    heads, departures, open_ends, closes = _CHORDS[stage]
     role = role_of(phrase)
-    head = chance.at("away").of(departures) if role == "departure" else chance.at("head").of(heads)
-    ends = closes if role in ("answer", "return") else open_ends
+    heads, ends = (chord_pairs(stage, role, closing) for closing in (False, True))
+    head = chance.at("away" if role == "departure" else "head").of(heads)
     return head + chance.at(role).of([end for end in ends if end[0] != head[1]] or ends)

@@ -1,5 +1,6 @@
 """What the music takes from the stager: a steady stage, and how loud it may be."""
 
+from brainsong.core.stages import UPDATE_S
 from brainsong.events import Stage
 from brainsong.music.styles import approach
 
@@ -13,6 +14,9 @@ _LEAD = 0.1
 _WAKE_WEIGHT = 1.5
 _DROWSY_TO_BEGIN, _DROWSY_TO_LAST = 0.22, 0.15  # Probabilities of N1.
 _FALLING_ASLEEP_S, _WAKING_S = 25, 90  # How long a change must last to count.
+# When a night passes quickly, a stage is the mean over so many seconds of music, and the loudness
+# moves up to so many times faster.
+_STEADY_S, _MOST_HASTE = 2, 4
 
 
 class Mood:
@@ -26,10 +30,16 @@ class Mood:
         self._agreed_s = 0.0  # When the stage last agreed with that.
         self.velocity = float(_FIRST_VELOCITY)
         self.hours = 0.0  # Of EEG, which may pass faster than the music.
+        self.speed = 1.0  # So many times faster.
+        self.swell = 1.0  # What the piece's own arc makes of the stage's velocity.
+        self._shares: dict[str, float] = {}
 
     def follow(self, event: Stage) -> None:
         self.hours = event.t / 3600
         if shares := event.probabilities:
+            if (kept := 1 - UPDATE_S / (_STEADY_S * self.speed)) > 0 and self._known:
+                shares = {s: p + kept * (self._shares[s] - p) for s, p in shares.items()}
+            self._shares = shares
             self._aim = sum(_VELOCITY[stage] * share for stage, share in shares.items())
             weights = shares | {"W": _WAKE_WEIGHT * shares["W"]}
             best = max(weights, key=weights.__getitem__)
@@ -47,8 +57,9 @@ class Mood:
 
     def glide(self, seconds: float) -> None:
         rise = _SLEEPERS_RISE_PER_S if self.sleeping else _RISE_PER_S
-        rate = rise if self._aim > self.velocity else _FALL_PER_S
-        self.velocity = approach(self.velocity, self._aim, rate * seconds)
+        aim, haste = self._aim * self.swell, min(self.speed, _MOST_HASTE)
+        rate = rise if aim > self.velocity else _FALL_PER_S
+        self.velocity = approach(self.velocity, aim, rate * seconds * haste)
 
     def soften(self) -> None:
         """After a silence, the music comes back quietly."""

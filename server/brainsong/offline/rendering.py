@@ -107,6 +107,8 @@ class Rendering:
                 _warn_unless_of_sleep(self._stored)
         info = recording.info
         self.pipeline = Pipeline(info, settings, speed=1.0 if speed is None else speed)
+        if self._job.speed > 1:  # At its own speed, a file must give the notes that it gives live.
+            self.pipeline.conductor.ends_at = self._job.seconds
         # The stages always, since the command tells of them.
         self._topics = {"stage"}.union(*(kind.topics for kind in self._kinds.values()))
         self.pipeline.want(self._topics, fixed=True)
@@ -198,6 +200,7 @@ class Rendering:
             if not isinstance(each, Block):
                 yield from each
                 continue
+            pipeline.conductor.ends_at += each.gap_s
             if each.gap_s >= LONG_GAP_S:
                 yield _status(pipeline, each.gap_s)
             yield from pipeline.push(each)

@@ -1,13 +1,14 @@
-"""Sets a phrase for the instruments, a bar at a time, so that a new stage is soon heard."""
+"""Sets a line for the instruments, a bar at a time, so that a new stage is soon heard."""
 
 import math
 from collections.abc import Iterator
 
 from brainsong.core.frames import TICK_S
+from brainsong.modes.nocturne.arc import LINE_BARS
 from brainsong.modes.nocturne.parts import DESCANT, ECHO, LEFT_HAND, PAD, TUNE
-from brainsong.modes.nocturne.phrases import Phrase
+from brainsong.modes.nocturne.phrases import LINE_TICKS, Line
 from brainsong.music.chance import Chance
-from brainsong.music.form import BAR_S, BAR_TICKS, PHRASE_BARS, PHRASE_TICKS, SECTION, role_of
+from brainsong.music.form import BAR_S, BAR_TICKS, PHRASE_TICKS
 from brainsong.music.keys import Tonality, nearest
 from brainsong.music.mood import Mood
 from brainsong.music.score import Note
@@ -22,6 +23,8 @@ _FIGURES = {
 }
 _LOWEST = 39
 _ECHO_TICKS = 6
+# Below one intensity the left hand thins out, and above the other the chords fill.
+_THIN, _FULL = 0.22, 0.72
 
 
 class Arranger:
@@ -29,11 +32,12 @@ class Arranger:
         self._key, self._night = key, night
         self._pad: dict[int, Note] = {}
 
-    def bar(self, number: int, phrase: Phrase, mood: Mood) -> Iterator[Note]:
-        start, degree = number * BAR_S, phrase.degrees[number % PHRASE_BARS]
-        tune = list(self._tune(number, phrase, mood.velocity))
-        yield from tune
-        yield from self._left_hand(number, phrase, mood)
+    def bar(self, number: int, line: Line, mood: Mood, intensity: float) -> Iterator[Note]:
+        start, degree = number * BAR_S, line.degrees[number % LINE_BARS]
+        tune = list(self._tune(number, line, mood.velocity))
+        upper = [*tune, *self._second_voice(tune, degree)] if intensity > _FULL else tune
+        yield from upper
+        yield from self._left_hand(number, line, mood, intensity, upper)
         yield from self._pad_notes(number, degree, mood)
         if mood.drowsy:
             # Only notes of the chord, and only within its bar, or the echo would blur the harmony.
@@ -63,44 +67,60 @@ class Arranger:
             if pitch not in before:
                 yield note
 
-    def _tune(self, number: int, phrase: Phrase, velocity: float) -> Iterator[Note]:
-        count, bar = divmod(number, PHRASE_BARS)
-        lift = 3 if role_of(count) == "departure" else 0
-        for tick, ticks, pitch in phrase.tune:
+    def _tune(self, number: int, line: Line, velocity: float) -> Iterator[Note]:
+        start, bar = (number - number % LINE_BARS) * BAR_S, number % LINE_BARS
+        lift = 3 if line.place.role == "departure" else 0
+        for tick, ticks, pitch in line.tune:
             if tick // BAR_TICKS == bar:
-                at = (count * PHRASE_TICKS + tick) * TICK_S
+                at, in_phrase = start + tick * TICK_S, tick + LINE_TICKS * line.place.closing
                 # The tune begins softly after its rest, and fades at its cadence.
-                swell = 14 * math.sin(math.pi * (tick + 2) / (PHRASE_TICKS + 4)) - 11
+                swell = 14 * math.sin(math.pi * (in_phrase + 2) / (PHRASE_TICKS + 4)) - 11
                 touch = 4 * self._night.at("touch", at).share - 2
                 if ticks == 1:
                     touch -= 5
                 level = velocity * (1 + (swell + lift + touch) / 60)
                 yield Note(at, at + ticks * TICK_S, TUNE.channel, pitch, level)
 
-    def _left_hand(self, number: int, phrase: Phrase, mood: Mood) -> Iterator[Note]:
-        count, bar = divmod(number, PHRASE_BARS)
-        start, chord = number * BAR_S, self._key.chord(phrase.degrees[bar])
-        section = self._night.at("figure", count // len(SECTION), role_of(count) == "departure")
-        figure = section.of(_FIGURES[mood.stage])
-        if bar == PHRASE_BARS - 1 and role_of(count) in ("answer", "return"):
+    def _second_voice(self, tune: list[Note], degree: int) -> Iterator[Note]:
+        """A third or a sixth under each long note of the tune that is in the chord."""
+        for note in tune:
+            tones = self._key.triad(degree, note.pitch - 9, note.pitch)
+            under = [pitch for pitch in tones if note.pitch - pitch in (3, 4, 8, 9)]
+            if under and note.pitch in tones and note.end - note.start >= 4 * TICK_S:
+                yield Note(note.start, note.end, LEFT_HAND.channel, under[-1], 0.72 * note.velocity)
+
+    def _left_hand(
+        self, number: int, line: Line, mood: Mood, intensity: float, tune: list[Note]
+    ) -> Iterator[Note]:
+        place, bar = line.place, number % LINE_BARS
+        start, chord = number * BAR_S, self._key.chord(line.degrees[bar])
+        section = self._night.at("figure", place.section, place.role == "departure")
+        figure, apart = section.of(_FIGURES[mood.stage]), 2 * TICK_S
+        cadence = place.closing and bar == LINE_BARS - 1 and place.role in ("answer", "return")
+        if cadence and place.part == "coda":
+            figure, apart = "0123", TICK_S  # The last chord is rolled.
+        elif cadence:
             figure = figure[:5]  # The pulse stops at a full cadence, and both hands breathe.
+        elif intensity < _THIN:
+            figure = figure[:5] + "..."
         # The root, its fifth, its tenth, and the chord's next note above that.
         pitches = [_LOWEST + (chord[0] - _LOWEST) % 12]
         for pitch_class in (chord[2], chord[1], chord[2]):
             pitches.append(pitches[-1] + (pitch_class - pitches[-1] - 1) % 12 + 1)
-        tune = [note.pitch for note in phrase.tune if note.tick // BAR_TICKS == bar]
-        under = min(tune, default=128) - 2
-        tones, last = self._key.triad(phrase.degrees[bar], pitches[1], under), 0
+        under = min((note.pitch for note in tune), default=128) - 2
+        tones, last = self._key.triad(line.degrees[bar], pitches[1], under), 0
         end = start + BAR_S
         if len(figure) < 8:
             end -= 2 * TICK_S
-        for quaver, sign in enumerate(figure):
+        if intensity > _FULL and mood.stage == "W" and pitches[0] >= _LOWEST + 2:
+            yield Note(start, end, LEFT_HAND.channel, pitches[0] - 12, 0.6 * mood.velocity)
+        for index, sign in enumerate(figure):
             if sign != ".":
-                pitch, at = pitches[int(sign)], start + 2 * TICK_S * quaver
+                pitch, at = pitches[int(sign)], start + apart * index
                 if pitch > under and int(sign) > 1:  # It keeps below the tune, and keeps moving.
                     lower = (each for each in reversed(tones) if each not in (last, pitches[0]))
                     pitch = next(lower, pitches[1])
                 last = pitch
-                level = (0.78 if quaver == 0 else 0.62 + 0.02 * int(sign)) * mood.velocity
+                level = (0.78 if index == 0 else 0.62 + 0.02 * int(sign)) * mood.velocity
                 touch = 4 * self._night.at("left", at).share - 2
                 yield Note(at, end, LEFT_HAND.channel, pitch, level + touch)

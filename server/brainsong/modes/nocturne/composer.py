@@ -1,25 +1,32 @@
 """Keeps the nocturne's place, and joins the detections' sounds to its phrases."""
 
+import math
 from typing import Annotated
 
 from pydantic import Field
 
 from brainsong.core.frames import TICK_S
 from brainsong.core.settings import Option
+from brainsong.dsp.conditioning import Tick
 from brainsong.events import DETECTION_KINDS, Detection, Stage
 from brainsong.modes.base import Composer, InstrumentSettings, KeySettings, Mode
+from brainsong.modes.nocturne.arc import LINE_BARS, LINE_S, Place, intensity, place_of
 from brainsong.modes.nocturne.arrangement import Arranger
 from brainsong.modes.nocturne.detections import DetectionSounds
-from brainsong.modes.nocturne.parts import PARTS
-from brainsong.modes.nocturne.phrases import Phrase, write_phrase
+from brainsong.modes.nocturne.motifs import Theme, theme_of, varied
+from brainsong.modes.nocturne.parts import LEFT_HAND, PARTS, SOFTEST, TUNE
+from brainsong.modes.nocturne.phrases import Line, Writer
+from brainsong.modes.nocturne.wearer import Wearer
 from brainsong.music import midi
 from brainsong.music.chance import Chance
-from brainsong.music.form import BAR_TICKS, PHRASE_BARS
+from brainsong.music.form import BAR_S, BAR_TICKS
 from brainsong.music.midi import TimedMessage
 from brainsong.music.mood import Mood
 from brainsong.music.score import Score
 
 Volume = Annotated[int, Field(ge=0, le=100)]
+# Of the stage's velocity, at the arc's lowest and highest.
+_SWELL, _SLEEPERS_SWELL = (0.8, 1.18), (0.88, 1.12)
 
 
 def _volume(sound: str, label: str) -> Option:
@@ -46,7 +53,10 @@ class Nocturne(Composer):
         self._mood, self._score = Mood(), Score()
         self._arranger = Arranger(self._key, self._night)
         self._sounds = DetectionSounds(self._score, self._mood, self._triad)
-        self._phrase: tuple[int, Phrase] | None = None  # With its number.
+        self._wearer, self._writer = Wearer(), Writer(self._key)
+        self._line: tuple[int, Line] | None = None  # With its number.
+        self._opening: Theme | None = None
+        self._left_s, self._over = math.inf, False
         self._bar: int | None = None  # None while silent.
         self._degree, self._given_s, self._set_up = 0, 0.0, False
         self.adjust(settings)
@@ -56,9 +66,18 @@ class Nocturne(Composer):
 
     def on_stage(self, stage: Stage) -> None:
         self._mood.follow(stage)
+        self._wearer.on_stage(stage)
+
+    def on_tick(self, tick: Tick) -> None:
+        self._wearer.on_tick(tick)
+
+    def on_pace(self, speed: float, left_s: float) -> None:
+        self._mood.speed, self._left_s = speed, left_s
+        # A night often ends with the headset off, and the piece must end all the same.
+        self.follows_channel = not 0 < left_s < 3 * LINE_S or not self._opening
 
     def on_detection(self, detection: Detection, now: float) -> list[TimedMessage]:
-        if self._bar is None:
+        if self._bar is None or (self._over and not detection.final):
             return []
         self._sounds.hear(detection, now)
         return self._score.take(now, self._given_s)
@@ -89,17 +108,54 @@ class Nocturne(Composer):
         return messages + self._sounds.setup()
 
     def _begin_bar(self, bar: int, now: float) -> None:
-        number, mood = bar // PHRASE_BARS, self._mood
-        if not self._phrase or self._phrase[0] != number:
-            self._phrase = (
-                number,
-                write_phrase(number, mood.stage, mood.hours, self._key, self._night),
-            )
-        self._bar, phrase = bar, self._phrase[1]
-        self._degree = phrase.degrees[bar % PHRASE_BARS]
+        number, mood = bar // LINE_BARS, self._mood
+        self._bar, end_s = bar, self._end_s(now)
+        place, level = place_of(number, end_s), intensity(bar * BAR_S, end_s)
+        if place.part == "silence":
+            return
+        # A sleeper's arc is shallow.
+        low, high = _SLEEPERS_SWELL if mood.sleeping or mood.stage != "W" else _SWELL
+        mood.swell = low + (high - low) * level
+        if not self._line or self._line[0] != number:
+            self._line = number, self._write(number, place)
+            self.theme_origin = self._wearer.sentence()
+        line = self._line[1]
+        self._degree = line.degrees[bar % LINE_BARS]
         # The music's first tick is the second of its bar.
-        notes = self._arranger.bar(bar, phrase, mood)
-        self._score.add(*(note for note in notes if note.start >= now - TICK_S))
+        notes = [n for n in self._arranger.bar(bar, line, mood, level) if n.start >= now - TICK_S]
+        for note in notes:
+            note.velocity = max(note.velocity, SOFTEST)
+        if place.part == "coda" and place.closing and bar % LINE_BARS:
+            self._over = True
+            last = max((n.start for n in notes if n.channel == TUNE.channel), default=0)
+            for note in notes:  # The last chord rings to the end.
+                if note.channel == LEFT_HAND.channel or (note.channel, note.start) == (0, last):
+                    note.end = end_s
+        else:
+            self._over = False
+        self._score.add(*notes)
+
+    def _end_s(self, now: float) -> float:
+        return round(now + self._left_s, 2)
+
+    def _write(self, number: int, place: Place) -> Line:
+        wearer, stage = self._wearer, self._mood.stage
+        if not wearer.heard:
+            return self._writer.introduction(place, stage)
+        section = self._night.at("section", place.section)
+        # The waking theme is the night's own. It comes back in dreams, and once in each chapter.
+        awake = wearer.known("W")
+        recalled = awake and stage != "W" and place.part == "mirror"
+        if not (awake and (recalled or number < 2 or stage in ("N1", "REM"))):
+            awake = None
+        theme = theme_of(awake or wearer.traits(stage), section, not (awake or wearer.known(stage)))
+        if number < 2 or not self._opening:
+            self._opening = theme
+        if place.part == "coda":
+            theme = self._opening
+        elif not recalled:
+            theme = varied(theme, place.part, self._mood.hours, section)
+        return self._writer.line(place, stage, theme, wearer.moment(), section)
 
     def _triad(self, low: int, high: int, tones: int) -> list[int]:
         return self._key.triad(self._degree, low, high, tones)

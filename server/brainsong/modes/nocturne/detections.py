@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 
 from brainsong.core.frames import TICK_S
 from brainsong.events import Detection
-from brainsong.modes.nocturne.parts import DETECTIONS
+from brainsong.modes.nocturne.parts import DETECTIONS, SOFTEST
 from brainsong.music import midi
 from brainsong.music.form import BAR_S
 from brainsong.music.keys import nearest
@@ -79,18 +79,22 @@ class DetectionSounds:
         self._alpha, self._alpha_chord, self._running = None, {}, {}
 
     def _level(self, detection: Detection) -> float:
+        level = self._mood.velocity * _WEIGHT[detection.kind] * (0.8 + 0.4 * detection.size)
+        return self._volume(detection) * max(level, SOFTEST)
+
+    def _volume(self, detection: Detection) -> float:
         # A synth squares the velocity, so half the volume is half the amplitude.
-        volume = math.sqrt(self.volumes[detection.kind] / 100)
-        return self._mood.velocity * volume * _WEIGHT[detection.kind] * (0.8 + 0.4 * detection.size)
+        return math.sqrt(self.volumes[detection.kind] / 100)
 
     def _notes(self, detection: Detection, now: float, level: float) -> list[Note]:
         """The first note is at once, and the others are in time."""
         channel, beat = DETECTIONS[detection.kind].channel, math.ceil(now / _GRID_S + 0.5)
+        softest = SOFTEST * self._volume(detection)
 
         def run(pitches: list[int], every: int, ring_s: float, fade: float) -> list[Note]:
             starts = [now, *((beat + n * every - 1) * _GRID_S for n in range(1, len(pitches)))]
             return [
-                Note(at, at + ring_s, channel, pitch, level * fade**n)
+                Note(at, at + ring_s, channel, pitch, max(level * fade**n, softest))
                 for n, (at, pitch) in enumerate(zip(starts, pitches, strict=True))
             ]
 

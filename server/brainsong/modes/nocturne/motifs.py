@@ -1,30 +1,40 @@
-"""The night's motifs, and which of them each section takes up."""
+"""Makes a theme of a wearer's traits, and varies it from section to section.
+
+Each trait sets one thing, and neighbouring values give kindred results. So a theme stays itself
+when a trait drifts, as it does from one night to the next.
+"""
 
 import math
-from functools import lru_cache
-from itertools import count, pairwise
+from functools import cache
+from itertools import accumulate, pairwise, product
 from typing import NamedTuple
 
+from brainsong.modes.nocturne.wearer import Traits
 from brainsong.music.chance import Chance
-from brainsong.music.form import SECTION
+from brainsong.music.keys import reflect
 
-# The ticks of a bar's 16 on which notes begin.
+# The ticks of a bar's 16 on which notes begin. They make a ring, on which each is like the next.
 _RHYTHMS = (
-    (0, 6, 8, 12),
-    (0, 4, 6, 8),
-    (0, 3, 4, 8),
-    (0, 6, 7, 8, 12),
-    (0, 2, 4, 8, 14),
-    (0, 4, 8, 10, 12),
-    (0, 4, 7, 8, 12),
-    (0, 6, 8, 14),
-    (0, 4, 6, 8, 12),
-    (2, 4, 6, 8, 12),
     (0, 8, 10, 12, 14),
+    (0, 6, 10, 12, 14),
+    (0, 6, 10, 12),
+    (0, 6, 8, 12),
+    (0, 6, 7, 8, 12),
+    (0, 4, 7, 8, 12),
+    (0, 3, 4, 8, 12),
+    (0, 3, 4, 8),
+    (2, 3, 4, 8),
+    (2, 4, 6, 8),
+    (2, 4, 6, 8, 14),
+    (2, 4, 6, 12, 14),
+    (4, 6, 12, 14),
+    (4, 8, 10, 12, 14),
 )
-_MOVES = (-1, -1, -1, -1, 1, 1, 1, -2, 2, 0, 3, 4, -3)  # In steps of the scale.
-# A chapter is a rondo of about five minutes.
-_RONDO = ("theme", "episode", "theme", "stage", "theme")
+_MOVES = (-1, 1, -2, 2, 0, 3, 4, -3)  # In steps of the scale.
+# Outlines make a ring too: dipping, rising, arching and falling.
+OUTLINES = 12
+# How much of a trait makes one step. Each is about what it moves by within one recording.
+_PEAK_HZ_STEP, _PEAK_STEP, _SLOPE_STEP, _THETA_STEP, _LEAN_STEP = 0.3, 0.25, 0.25, 0.3, 0.1
 _NIGHT_HOURS = 8
 
 
@@ -38,54 +48,93 @@ class Motif(NamedTuple):
 
 
 class Theme(NamedTuple):
-    head: Motif
-    tail: Motif
-    chance: Chance  # The same whenever the theme comes back, so that its chords do too.
+    """Its fields are places on the rings, but for the `height`, in semitones, and `wide`."""
+
+    rhythm: int
+    outline: int
+    tail_rhythm: int
+    tail_outline: int
+    chords: int
+    height: int
+    wide: bool
+
+    @property
+    def head(self) -> Motif:
+        return self._motif(self.rhythm, self.outline)
+
+    @property
+    def tail(self) -> Motif:
+        return self._motif(self.tail_rhythm, self.tail_outline)
+
+    def _motif(self, rhythm: int, outline: int) -> Motif:
+        return _motif(_RHYTHMS[rhythm % len(_RHYTHMS)], outline % OUTLINES, self.wide)
 
 
-def remoteness(hours: float) -> float:
-    """The night's arc: 0 at its beginning and after its end, and 1 in its middle."""
-    return math.sin(math.pi * min(hours / _NIGHT_HOURS, 1))
+def theme_of(traits: Traits, section: Chance, rough: bool) -> Theme:
+    """A trait that lies near the edge of a step gives both forms, in different sections.
 
+    Traits that are `rough`, from a few seconds, are read in double steps.
+    """
 
-def theme_of(phrase: int, stage: str, hours: float, night: Chance) -> Theme:
-    """The night opens with its own theme, strays further until its middle, and comes home."""
-    chapter, section = divmod(phrase // len(SECTION), len(_RONDO))
-    here, home = night.at("chapter", chapter), _theme(night.at("home"))
-    if _RONDO[section] == "stage":  # Each stage has a motif, which is heard whenever it returns.
-        return _theme(here.at("stage"))._replace(head=_motif(night.at(stage)))
-    if _RONDO[section] == "episode":
-        return _theme(here.at("episode"))
-    if chapter % 6 == 0 or here.share > 0.55 + 0.45 * remoteness(hours):
-        return home._replace(tail=_motif(here.at("tail"))) if chapter % 6 else home
-    # A variation keeps the theme's rhythm, or its shape upside down.
-    head = _motif(here.at("head"), home.head.ticks)
-    return _theme(here)._replace(head=here.at("kind").of((head, head, home.head.inverted)))
+    def steps(value: float, step: float) -> int:
+        size = 2 if rough else 1
+        return size * round(value / step / size + 0.4 * section.at("edge").share - 0.2)
 
-
-def _theme(chance: Chance) -> Theme:
-    head = _motif(chance.at("head"))
-    tails = (_motif(chance.at("tail", attempt)) for attempt in count())
-    return Theme(head, next(tail for tail in tails if tail.ticks != head.ticks), chance)
-
-
-@lru_cache(maxsize=64)
-def _motif(chance: Chance, ticks: tuple[int, ...] | None = None) -> Motif:
-    ticks = ticks or chance.of(_RHYTHMS)
-    tries = ([chance.at(n, tick).of(_MOVES) for tick in ticks[1:]] for n in count())
-    moves = next(moves for moves in tries if _is_singable(ticks, moves))
-    return Motif(ticks, tuple(sum(moves[:index]) for index in range(len(ticks))))
-
-
-def _is_singable(ticks: tuple[int, ...], moves: list[int]) -> bool:
-    """It moves mostly by step, turns back after a leap, and has its stressed notes in one chord."""
-    steps = [sum(moves[:index]) for index in range(len(ticks))]
-    quick = (b - a == 1 for a, b in pairwise(ticks))
-    return (
-        sum(abs(move) != 1 for move in moves) <= (2 if len(moves) > 3 else 1)
-        and all(abs(a) < 3 or (a * b < 0 and abs(b) < 3) for a, b in pairwise(moves))
-        and all(abs(move) == 1 for move, hurried in zip(moves, quick, strict=True) if hurried)
-        and abs(moves[-1]) < 3
-        and 2 <= max(steps) - min(steps) <= 4
-        and abs(steps[ticks.index(8)]) in (0, 2, 3, 4)
+    rhythm, chords = steps(traits.slope, _SLOPE_STEP), steps(traits.theta, _THETA_STEP)
+    outline, peak = steps(traits.peak_hz, _PEAK_HZ_STEP), steps(traits.peak, _PEAK_STEP)
+    return Theme(
+        rhythm=rhythm,
+        outline=outline,
+        tail_rhythm=outline,
+        tail_outline=chords + steps(traits.lean, _LEAN_STEP),
+        chords=chords,
+        height=2 * reflect(peak - 2, -3, 3),
+        wide=peak > 2,
     )
+
+
+def varied(theme: Theme, part: str, hours: float, chance: Chance) -> Theme:
+    """The theme as a part of the rondo has it. It strays most in the middle of the night."""
+    if part == "episode":
+        return theme._replace(
+            rhythm=theme.tail_rhythm,
+            outline=theme.outline + chance.at("outline").of(range(OUTLINES)),
+            tail_rhythm=theme.rhythm,
+            chords=theme.chords + chance.at("chords").of((1, 2, 3)),
+        )
+    if part == "mirror":
+        return theme._replace(outline=theme.outline + OUTLINES // 2, chords=theme.chords + 2)
+    if chance.at("strays").share < 0.6 * math.sin(math.pi * min(hours / _NIGHT_HOURS, 1)):
+        field = chance.at("field").of(("rhythm", "outline", "tail_rhythm", "chords"))
+        return theme._replace(**{field: getattr(theme, field) + chance.at("by").of((-2, -1, 1, 2))})
+    return theme
+
+
+@cache
+def _motif(ticks: tuple[int, ...], outline: int, wide: bool) -> Motif:
+    """The singable line that is nearest to three quarters of a wave."""
+    turns = (outline / OUTLINES + 0.75 * n / len(ticks) for n in range(len(ticks)))
+    curve = [(2.2 if wide else 1.5) * math.cos(math.tau * turn) for turn in turns]
+
+    def distance(steps: tuple[int, ...]) -> float:
+        apart = [step - aim for step, aim in zip(steps, curve, strict=True)]
+        return sum(each * each for each in apart) - sum(apart) ** 2 / len(apart)
+
+    return Motif(ticks, min(_singable(ticks), key=distance))
+
+
+@cache
+def _singable(ticks: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """Lines that move mostly by step, turn back after a leap, and stress notes of one chord."""
+    choices = (_MOVES[:2] if b - a == 1 else _MOVES for a, b in pairwise(ticks))
+    stressed, lines = sum(tick <= 8 for tick in ticks) - 1, []
+    for moves in product(*choices):
+        if moves.count(1) + moves.count(-1) >= 2 and abs(moves[-1]) < 3:
+            steps = (0, *accumulate(moves))
+            if (
+                2 <= max(steps) - min(steps) <= 4
+                and abs(steps[stressed]) in (0, 2, 3, 4)
+                and all(abs(a) < 3 or (a * b < 0 and abs(b) < 3) for a, b in pairwise(moves))
+            ):
+                lines.append(steps)
+    return lines

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from brainsong.events import DetectionKind
 
+SOFTEST = 20  # A lower velocity is hardly heard.
+
 
 class Part(NamedTuple):
     channel: int
