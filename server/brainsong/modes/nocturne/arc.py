@@ -15,7 +15,8 @@ _SECTION_LINES = 2 * len(SECTION)
 _RONDO = ("theme", "episode", "theme", "mirror", "theme")
 _CHAPTER_S = len(_RONDO) * _SECTION_LINES * LINE_S
 # By the share of a chapter that has passed: a first wave, a lull, the climax, and a long ebb.
-_SHARES, _INTENSITIES = (0, 0.08, 0.3, 0.42, 0.68, 0.76, 0.94, 1), (0.15, 0.2, 0.6, 0.3, 1, 0.95, 0, 0.15)
+_SHARES = (0, 0.08, 0.3, 0.42, 0.68, 0.76, 0.94, 1)
+_INTENSITIES = (0.15, 0.2, 0.6, 0.3, 1, 0.95, 0, 0.15)
 
 
 class Place(NamedTuple):
@@ -25,6 +26,14 @@ class Place(NamedTuple):
     part: str
     role: Role
     closing: bool  # Whether it is the second line of its phrase.
+
+    @property
+    def chapter(self) -> int:
+        return self.section // len(_RONDO)
+
+    @property
+    def is_last(self) -> bool:
+        return self.part == "coda" and self.closing
 
 
 def place_of(line: int, end_s: float) -> Place:

@@ -32,12 +32,18 @@ class Arranger:
         self._key, self._night = key, night
         self._pad: dict[int, Note] = {}
 
-    def bar(self, number: int, line: Line, mood: Mood, intensity: float) -> Iterator[Note]:
+    def bar(
+        self, number: int, line: Line, mood: Mood, intensity: float, end_s: float | None
+    ) -> Iterator[Note]:
+        """The last bar of a piece is given the `end_s` that its chord rings to."""
         start, degree = number * BAR_S, line.degrees[number % LINE_BARS]
         tune = list(self._tune(number, line, mood.velocity))
         upper = [*tune, *self._second_voice(tune, degree)] if intensity > _FULL else tune
-        yield from upper
-        yield from self._left_hand(number, line, mood, intensity, upper)
+        lower = list(self._left_hand(number, line, mood, intensity, upper))
+        if end_s:
+            for note in (*tune[-1:], *lower):
+                note.end = end_s
+        yield from upper + lower
         yield from self._pad_notes(number, degree, mood)
         if mood.drowsy:
             # Only notes of the chord, and only within its bar, or the echo would blur the harmony.
@@ -97,7 +103,7 @@ class Arranger:
         section = self._night.at("figure", place.section, place.role == "departure")
         figure, apart = section.of(_FIGURES[mood.stage]), 2 * TICK_S
         cadence = place.closing and bar == LINE_BARS - 1 and place.role in ("answer", "return")
-        if cadence and place.part == "coda":
+        if cadence and place.is_last:
             figure, apart = "0123", TICK_S  # The last chord is rolled.
         elif cadence:
             figure = figure[:5]  # The pulse stops at a full cadence, and both hands breathe.

@@ -14,8 +14,8 @@ from brainsong.modes.nocturne.arc import LINE_BARS, LINE_S, Place, intensity, pl
 from brainsong.modes.nocturne.arrangement import Arranger
 from brainsong.modes.nocturne.detections import DetectionSounds
 from brainsong.modes.nocturne.motifs import Theme, theme_of, varied
-from brainsong.modes.nocturne.parts import LEFT_HAND, PARTS, SOFTEST, TUNE
-from brainsong.modes.nocturne.phrases import Line, Writer
+from brainsong.modes.nocturne.parts import PARTS, SOFTEST
+from brainsong.modes.nocturne.phrases import Line, Writer, introduction
 from brainsong.modes.nocturne.wearer import Wearer
 from brainsong.music import midi
 from brainsong.music.chance import Chance
@@ -25,7 +25,7 @@ from brainsong.music.mood import Mood
 from brainsong.music.score import Score
 
 Volume = Annotated[int, Field(ge=0, le=100)]
-# Of the stage's velocity, at the arc's lowest and highest.
+# Of the stage's velocity, at the arc's lowest and highest. A sleeper's arc is shallow.
 _SWELL, _SLEEPERS_SWELL = (0.8, 1.18), (0.88, 1.12)
 
 
@@ -53,10 +53,11 @@ class Nocturne(Composer):
         self._mood, self._score = Mood(), Score()
         self._arranger = Arranger(self._key, self._night)
         self._sounds = DetectionSounds(self._score, self._mood, self._triad)
-        self._wearer, self._writer = Wearer(), Writer(self._key)
+        self._wearer, self._writer = Wearer(), Writer(self._key, self._night)
         self._line: tuple[int, Line] | None = None  # With its number.
-        self._opening: Theme | None = None
-        self._left_s, self._over = math.inf, False
+        self._opening: Theme | None = None  # A coda brings it back.
+        self._left_s = math.inf
+        self._over = False  # Whether the last chord has been struck.
         self._bar: int | None = None  # None while silent.
         self._degree, self._given_s, self._set_up = 0, 0.0, False
         self.adjust(settings)
@@ -74,7 +75,7 @@ class Nocturne(Composer):
     def on_pace(self, speed: float, left_s: float) -> None:
         self._mood.speed, self._left_s = speed, left_s
         # A night often ends with the headset off, and the piece must end all the same.
-        self.follows_channel = not 0 < left_s < 3 * LINE_S or not self._opening
+        self.follows_channel = not (0 < left_s < 3 * LINE_S and self._opening)
 
     def on_detection(self, detection: Detection, now: float) -> list[TimedMessage]:
         if self._bar is None or (self._over and not detection.final):
@@ -108,12 +109,12 @@ class Nocturne(Composer):
         return messages + self._sounds.setup()
 
     def _begin_bar(self, bar: int, now: float) -> None:
-        number, mood = bar // LINE_BARS, self._mood
-        self._bar, end_s = bar, self._end_s(now)
-        place, level = place_of(number, end_s), intensity(bar * BAR_S, end_s)
+        number, mood, end_s = bar // LINE_BARS, self._mood, round(now + self._left_s, 2)
+        self._bar, place = bar, place_of(number, end_s)
+        self._over = place.part == "silence" or (place.is_last and bar % LINE_BARS == 1)
         if place.part == "silence":
             return
-        # A sleeper's arc is shallow.
+        level = intensity(bar * BAR_S, end_s)
         low, high = _SLEEPERS_SWELL if mood.sleeping or mood.stage != "W" else _SWELL
         mood.swell = low + (high - low) * level
         if not self._line or self._line[0] != number:
@@ -121,41 +122,28 @@ class Nocturne(Composer):
             self.theme_origin = self._wearer.sentence()
         line = self._line[1]
         self._degree = line.degrees[bar % LINE_BARS]
-        # The music's first tick is the second of its bar.
-        notes = [n for n in self._arranger.bar(bar, line, mood, level) if n.start >= now - TICK_S]
-        for note in notes:
-            note.velocity = max(note.velocity, SOFTEST)
-        if place.part == "coda" and place.closing and bar % LINE_BARS:
-            self._over = True
-            last = max((n.start for n in notes if n.channel == TUNE.channel), default=0)
-            for note in notes:  # The last chord rings to the end.
-                if note.channel == LEFT_HAND.channel or (note.channel, note.start) == (0, last):
-                    note.end = end_s
-        else:
-            self._over = False
-        self._score.add(*notes)
-
-    def _end_s(self, now: float) -> float:
-        return round(now + self._left_s, 2)
+        for note in self._arranger.bar(bar, line, mood, level, end_s if self._over else None):
+            if note.start >= now - TICK_S:  # The music's first tick is the second of its bar.
+                note.velocity = max(note.velocity, SOFTEST)
+                self._score.add(note)
 
     def _write(self, number: int, place: Place) -> Line:
-        wearer, stage = self._wearer, self._mood.stage
+        wearer, mood = self._wearer, self._mood
         if not wearer.heard:
-            return self._writer.introduction(place, stage)
-        section = self._night.at("section", place.section)
+            return introduction(place, mood.stage)
         # The waking theme is the night's own. It comes back in dreams, and once in each chapter.
-        awake = wearer.known("W")
-        recalled = awake and stage != "W" and place.part == "mirror"
-        if not (awake and (recalled or number < 2 or stage in ("N1", "REM"))):
-            awake = None
-        theme = theme_of(awake or wearer.traits(stage), section, not (awake or wearer.known(stage)))
+        recalled = mood.stage in ("N2", "N3") and place.part == "mirror" and wearer.knows("W")
+        dreamt = mood.stage in ("N1", "REM") and wearer.knows("W")
+        source = "W" if recalled or dreamt else mood.stage
+        section = self._night.at("section", place.section)
+        theme = theme_of(wearer.traits(source), section, rough=not wearer.knows(source))
         if number < 2 or not self._opening:
             self._opening = theme
         if place.part == "coda":
             theme = self._opening
         elif not recalled:
-            theme = varied(theme, place.part, self._mood.hours, section)
-        return self._writer.line(place, stage, theme, wearer.moment(), section)
+            theme = varied(theme, place.part, mood.hours, section)
+        return self._writer.line(place, mood.stage, theme, wearer.moment())
 
     def _triad(self, low: int, high: int, tones: int) -> list[int]:
         return self._key.triad(self._degree, low, high, tones)

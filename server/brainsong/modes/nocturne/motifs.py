@@ -81,15 +81,16 @@ def theme_of(traits: Traits, section: Chance, rough: bool) -> Theme:
         return size * round(value / step / size + 0.4 * section.at("edge").share - 0.2)
 
     rhythm, chords = steps(traits.slope, _SLOPE_STEP), steps(traits.theta, _THETA_STEP)
-    outline, peak = steps(traits.peak_hz, _PEAK_HZ_STEP), steps(traits.peak, _PEAK_STEP)
+    outline = steps(traits.peak_hz, _PEAK_HZ_STEP)
+    lean = steps(traits.lean, _LEAN_STEP)
     return Theme(
         rhythm=rhythm,
         outline=outline,
-        tail_rhythm=outline,
-        tail_outline=chords + steps(traits.lean, _LEAN_STEP),
+        tail_rhythm=outline + lean,
+        tail_outline=chords + lean,
         chords=chords,
-        height=2 * reflect(peak - 2, -3, 3),
-        wide=peak > 2,
+        height=2 * reflect(steps(traits.peak - 2 * traits.lean, _PEAK_STEP) - 2, -3, 3),
+        wide=steps(traits.peak, 4 * _PEAK_STEP) > 0,
     )
 
 

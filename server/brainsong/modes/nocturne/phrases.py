@@ -11,12 +11,11 @@ from brainsong.modes.nocturne.wearer import Moment
 from brainsong.music.chance import Chance
 from brainsong.music.form import BAR_TICKS, Role, chord_pairs
 from brainsong.music.keys import Tonality
+from brainsong.music.styles import approach
 
 LINE_TICKS = LINE_BARS * BAR_TICKS
 
 _CENTRE = {"W": 74, "N1": 71, "REM": 77, "N2": 68, "N3": 62}
-# In sleep the register must tell the stage, so less of it is the wearer's.
-_OWN_HEIGHT = {"W": 0.85}
 _REACH, _HIGHEST = 10, 86
 # In semitones about the centre, for each bar: a departure holds the section's climax.
 _ARCH: dict[Role, tuple[int, ...]] = {
@@ -56,7 +55,6 @@ Notes = tuple[TuneNote, ...]
 
 class Line(NamedTuple):
     place: Place
-    stage: str
     degrees: tuple[int, ...]  # Of each bar's chord.
     tune: Notes
 
@@ -68,42 +66,40 @@ class _Cell(NamedTuple):
 
 
 class Writer:
-    def __init__(self, key: Tonality) -> None:
-        self._key = key
+    def __init__(self, key: Tonality, night: Chance) -> None:
+        self._key, self._night = key, night
         self._before: Line | None = None
-        self._question: tuple[object, Notes] = None, ()  # Its opening, after what that came from.
+        # Within a chapter, a theme always opens on the notes that it was first given.
+        self._chapter = 0
+        self._openings: dict[object, Notes] = {}
 
-    def introduction(self, place: Place, stage: str) -> Line:
-        """The chords alone, while there is too little EEG for a tune."""
-        return Line(place, stage, chord_pairs(stage, place.role, place.closing)[0], ())
-
-    def line(
-        self,
-        place: Place,
-        stage: str,
-        theme: Theme,
-        moment: Moment,
-        section: Chance,
-    ) -> Line:
-        before, chance = self._before if place.closing else None, section.at(place.role)
+    def line(self, place: Place, stage: str, theme: Theme, moment: Moment) -> Line:
+        before, chance = self._before if place.closing else None, self._night.at(place.part)
         degrees = _degrees(place, stage, theme, moment, before)
-        tune: Notes = ()
-        rests = stage in ("N2", "N3") and place.role == "departure" and chance.share < 0.25
-        source = place.section, stage, theme
-        if place.role != "departure" and not place.closing and self._question[0] == source:
-            tune = self._question[1]  # They begin as the question did, and end otherwise.
-        elif not rests:
-            centre = _CENTRE[stage] + round(theme.height * _OWN_HEIGHT.get(stage, 0.35))
+        if place.chapter != self._chapter:
+            self._chapter, self._openings = place.chapter, {}
+        source = stage, theme.head, degrees
+        opens = place.role != "departure" and not place.closing
+        may_rest = stage in ("N2", "N3") and place.role == "departure"
+        if may_rest and self._night.at("rest", place.section).share < 0.25:
+            tune: Notes = ()
+        elif opens and source in self._openings:
+            tune = self._openings[source]
+        else:
+            # In sleep the register must tell the stage, so less of it is the wearer's.
+            centre = _CENTRE[stage] + round(theme.height * (0.85 if stage == "W" else 0.35))
+            if self._before and self._before.tune:  # Another stage's register is reached by steps.
+                centre = round(approach(self._before.tune[-1].pitch, centre, _REACH))
             middle = centre + _BEND * moment.lift + _CLIMB * (place.part == "mirror")
-            aims = [middle + arch for arch in _ARCH[place.role][2 * place.closing :]]
+            aims = [middle + arch for arch in _ARCH[place.role][LINE_BARS * place.closing :]]
             cells = _cells(place, stage, theme, moment, chance, stated=self._before is not None)
             tune = self._fitted(place, centre, degrees, cells, aims, before)
-            if place.role != "departure" and not place.closing:
-                self._question = source, tune
+            if opens:
+                self._openings[source] = tune
         if stage in ("W", "REM") and place.role == "return":
             scale = self._key.pitches(0, 127)
             tune = tuple(_ornamented(tune, scale, chance.at("ornament", place.closing)))
-        self._before = Line(place, stage, degrees, tune)
+        self._before = Line(place, degrees, tune)
         return self._before
 
     def _fitted(
@@ -134,6 +130,11 @@ class Writer:
         return min(paths)[1][len(lead) :]
 
 
+def introduction(place: Place, stage: str) -> Line:
+    """The chords alone, while there is too little EEG for a tune."""
+    return Line(place, chord_pairs(stage, place.role, place.closing)[0], ())
+
+
 def _degrees(
     place: Place, stage: str, theme: Theme, moment: Moment, before: Line | None
 ) -> tuple[int, ...]:
@@ -155,22 +156,23 @@ def _cells(
     place: Place, stage: str, theme: Theme, moment: Moment, chance: Chance, stated: bool
 ) -> list[_Cell]:
     """The deeper the sleep, the fewer and longer the notes that the same motifs are given."""
+    stretched = stage == "N3" and place.part != "coda"  # Its chords last two bars.
     if place.closing:
         if place.role == "departure":  # The tail traces the waves that have just come.
-            theme = theme._replace(tail_outline=round(moment.course * OUTLINES))
-        first = theme.tail if stated else theme.head
+            theme = theme._replace(tail_outline=moment.course * OUTLINES // 4)
+        first = theme.tail if stated else theme.head  # The tune's first notes are its theme.
         second = _CADENCES[(theme.rhythm + theme.outline + moment.growing) % len(_CADENCES)]
-        if stage == "N3":
+        if stretched:
             return [_Cell(second, 0, 3)]
     else:
         first = theme.head
         if place.role == "departure":
             first = chance.at("away").of((theme.tail, first.inverted, theme.tail.inverted))
-        if stage == "N3":
+        if stretched:
             return [_Cell(_even(first), 0, 2)]
         held = Motif(first.ticks[:1], (0,))
         second = {"W": first, "REM": first.inverted}.get(stage, held)
-    return [_Cell(_even(first) if stage == "N2" else first, 0), _Cell(second, BAR_TICKS)]
+    return [_Cell(_even(first) if stage in ("N2", "N3") else first, 0), _Cell(second, BAR_TICKS)]
 
 
 def _even(motif: Motif) -> Motif:

@@ -26,6 +26,8 @@ _ALPHA_HZ, _SPINDLE_HZ = (7.5, 13), (11, 16)
 _CLEAR_PEAK = 0.7  # In nepers of power, which is 3 dB.
 _LEAST_TICKS, _BRIEF_TICKS = 7 * SECOND_TICKS, 2 * SECOND_TICKS
 _MEMORY_EPOCHS, _FEWEST_EPOCHS = 120, 4
+# A theme must hold still to be recognised, so after its first epochs it is seldom drawn again.
+_SETTLING_EPOCHS, _REDRAW_EPOCHS = 3.5, 10
 _TINY = 1e-9
 
 
@@ -39,11 +41,11 @@ class Traits(NamedTuple):
 
 class Moment(NamedTuple):
     lift: float  # From -1 to 1: how much faster the last 4 s were than the last 30.
-    course: float  # In turns: whether the waves of the last 8 s dipped, grew, crested or shrank.
+    course: int  # From 0 to 3: whether the waves of the last 8 s dipped, grew, crested or shrank.
 
     @property
     def growing(self) -> bool:
-        return self.course < 0.5
+        return self.course < 2
 
 
 class Wearer:
@@ -83,15 +85,17 @@ class Wearer:
                 )
                 mean = self._means.get(name, profile)
                 self._means[name] = mean + (profile - mean) * weight / epochs
-                if epochs >= 1:
-                    self._traits[name] = _traits(self._means[name], name)
+        for name, epochs in self._epochs.items():
+            settled = name in self._traits and epochs > _SETTLING_EPOCHS
+            if epochs >= 1 and not (settled and stage.epoch % _REDRAW_EPOCHS):
+                self._traits[name] = _traits(self._means[name], name)
 
-    def known(self, stage: str) -> Traits | None:
-        return self._traits.get(stage)
+    def knows(self, stage: str) -> bool:
+        return stage in self._traits
 
     def traits(self, stage: str) -> Traits:
         """Until a stage's are known, those of the last 30 s stand in, and are not kept."""
-        return self.known(stage) or _traits(_profile(self._signal()), stage)
+        return self._traits.get(stage) or _traits(_profile(self._signal()), stage)
 
     def moment(self) -> Moment:
         signal = self._signal()
@@ -101,21 +105,23 @@ class Wearer:
         speed, sizes = np.log(fast / slow), np.log(fast + slow)[-8:]
         wave = (sizes * np.exp(2j * np.pi * np.arange(len(sizes)) / len(sizes))).sum()
         lift = math.tanh((speed[-4:].mean() - speed.mean()) / (0.6 * speed.std() + _TINY))
-        return Moment(lift, -float(np.angle(wave)) / math.tau % 1)
+        return Moment(lift, round(-4 * float(np.angle(wave)) / math.tau) % 4)
 
     def sentence(self) -> str:
         """Where the theme has come from."""
-        awake, asleep = self.known("W"), self.known("N2") or self.known("N3")
-        if not (first := awake or asleep or self.known("REM") or self.known("N1")):
+        known = self._traits.get
+        awake, asleep = known("W"), known("N2") or known("N3")
+        if not (first := awake or asleep or known("REM") or known("N1")):
             return "The tune is improvised, until there is enough clean EEG to draw a theme from."
         spindles = asleep and _peak_in_words(asleep, "spindles")
         peak = spindles if first is asleep else _peak_in_words(first, "alpha peak")
+        slope = f"{first.slope:.1f}".replace("-", "−")
         return (
             f"Tonight's theme comes from this brain {'awake' if awake else 'asleep'}: its outline "
-            f"from {peak}, its rhythm from the spectrum's slope of {first.slope:.1f}, and its "
+            f"from {peak}, its rhythm from the spectrum's slope of {slope}, and its "
             "ending from the shape of the waves"
             + (f"; in sleep, a second theme comes from {spindles}." if awake and asleep else ".")
-        ).replace(" -", " −")
+        )
 
     def _signal(self) -> Floats:
         signal = np.concatenate(self._recent)
@@ -130,7 +136,7 @@ def _peak_in_words(traits: Traits, name: str) -> str:
 
 def _profile(signal: Floats) -> Floats:
     """The logarithm of the spectrum, and then the lean of the waves."""
-    windows = frames(signal, _WINDOW)[:: _WINDOW // 2]
+    windows = frames(signal, _WINDOW)[:: _WINDOW // 4]
     power = power_spectrum(windows, RATE_HZ)[1][:, _BINS] + _TINY
     # A window with a blink or a movement counts for little.
     sizes = power.sum(axis=1)
