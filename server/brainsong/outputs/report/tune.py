@@ -49,10 +49,15 @@ class Tune:
             )
         own = settings.model_copy(update={"mode": mode, "volume": FULL_VOLUME})
         self._conductor = Conductor(own, self._speed)
+        self._conductor.ends_at = night_s
         self._detects = MODES[mode].detects
         self._raw: Raw | None = None
         # A block's ticks come before its events, and wait here to meet them in their true order.
         self._waiting: deque[tuple[float, Tick, Raw | None]] = deque()
+
+    @property
+    def theme_origin(self) -> str:
+        return self._conductor.theme_origin
 
     def on_frame(self, frame: Frame, quality: Sequence[ChannelQuality]) -> None:
         self._raw = frame, quality
@@ -70,6 +75,8 @@ class Tune:
         heard = math.ceil((_MOST_S * self._speed - self._t) / EPOCH_S)
         self._sound.on_absence(epochs[: max(0, heard)])
         self._t += len(epochs) * EPOCH_S
+        ends_at = self._conductor.ends_at + len(epochs) * EPOCH_S
+        self._conductor.ends_at = min(ends_at, _MOST_S * self._speed)
 
     def write(self, event: Event) -> None:
         if isinstance(event, Stage):
