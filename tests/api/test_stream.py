@@ -111,10 +111,11 @@ def test_every_event_fits_the_published_schema(server):
         server.change("schema", mode="feedback", record=True)
         at = server.ask("POST", "sessions/schema/markers", label="a").json()["at"]
         server.ask("POST", "sessions/schema/markers/remove", at=at, label="a")
-        for topic in TOPICS - {"dropped", "port", "tone", "bedtime"}:
+        for topic in TOPICS - {"dropped", "port", "tone", "bedtime", "theme"}:
             if not client.of(topic):
                 client.until(topic)
-        server.change("schema", mode="melody")
+        server.change("schema", mode="nocturne")
+        client.until("theme")
         server.ask("POST", "sessions/schema/lights-off", fade_after_min=5)
         client.until("bedtime")
     server.ask("DELETE", "sessions/schema")

@@ -29,6 +29,7 @@ def test_a_newcomer_listens_winds_on_and_brings_a_file_and_a_headset(
         page = visit(server.url, expected=["422"], viewport=LAPTOP)
         expect(page.locator("#hearing")).to_contain_text("A piano piece")
         expect(page.locator("#sounds li")).to_have_count(6)
+        expect(page.locator("#theme")).to_contain_text("theme")
         for size in (PHONE, LAPTOP):
             page.set_viewport_size(size)
             for each in ("#listen", "#stage", "#hypnogram", "#roll"):

@@ -19,7 +19,6 @@ from brainsong_models.training.reproduce.nights import (
     notes_of,
 )
 from tests.harness.data import midi, notes, performed, run, sounding
-from tests.harness.targets import missed
 
 MODES = ("melody", "tonal", "performance", "ensemble", "nocturne", "quartet")
 INFO = StreamInfo(("Fpz",), 100)
@@ -60,16 +59,10 @@ def test_a_real_sleep_cycle_can_be_left_playing(cycle_music, short_cycle, varian
     assert np.max(played[:, END] - played[:, ONSET]) <= 15
     assert most_at_once(played) <= (24 if "nocturne" in variant else 9)
     assert played[:, VELOCITY].max() <= 96
-    # The next test states nocturne's one miss.
-    assert np.sum(played[:, VELOCITY] < 20) <= (1 if "nocturne" in variant else 0)
+    assert played[:, VELOCITY].min() >= 20
     for clip in by_epoch(played, epochs):
         assert len(set(clip[:, PITCH])) >= 3
         assert clip[:, VELOCITY].std() > 1.5
-
-
-@missed("a velocity of 20 or more", "19 for one note")
-def test_no_note_of_nocturne_is_too_soft_to_hear(cycle_music):
-    assert notes_of(midi(cycle_music(mode="nocturne")))[:, VELOCITY].min() >= 20
 
 
 @pytest.mark.slow

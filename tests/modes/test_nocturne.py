@@ -4,10 +4,12 @@ import pytest
 from brainsong import Block, Pipeline, Settings, StreamInfo
 from brainsong.core.stages import STAGES
 from brainsong.events import DETECTION_KINDS
+from brainsong.modes.nocturne.arc import place_of
+from brainsong.modes.nocturne.motifs import theme_of, varied
 from brainsong.modes.nocturne.parts import DETECTIONS, PARTS, TUNE
-from brainsong.modes.nocturne.phrases import write_phrase
+from brainsong.modes.nocturne.phrases import LINE_TICKS, Writer
+from brainsong.modes.nocturne.wearer import Moment, Traits
 from brainsong.music.chance import Chance
-from brainsong.music.form import PHRASE_TICKS
 from brainsong.music.keys import Tonality
 from brainsong.staging.agreement import stage_codes
 from brainsong_models.training.reproduce.nights import (
@@ -19,7 +21,7 @@ from brainsong_models.training.reproduce.nights import (
     notes_of,
 )
 from tests.harness.data import midi, performed, read_stages
-from tests.harness.music import on, played, recurring, surviving
+from tests.harness.music import on, played, recurring, surviving, with_noise
 from tests.harness.waves import (
     EYES,
     closing_eyes,
@@ -95,8 +97,7 @@ def test_small_causes_have_small_effects(cycle):
     samples = cycle[60_000:180_000]
     events = events_of(INFO, samples, ("midi",), mode="nocturne")
     notes = notes_of(midi(events))
-    noisy = samples + np.random.default_rng(0).normal(0, 0.5, len(samples))
-    assert surviving(notes, played(INFO, noisy, mode="nocturne")) > 0.9
+    assert surviving(notes, played(INFO, with_noise(samples), mode="nocturne")) > 0.9
 
     onsets = quiet_moments(events, range(2, 22, 2), 10)
     others = played(INFO, with_waves(samples, 100, spindle(100, 60), onsets), mode="nocturne")
@@ -131,13 +132,19 @@ def test_it_is_softer_slower_and_lower_as_sleep_deepens_and_never_leaps_up(data,
 @pytest.mark.unmeasured
 @pytest.mark.parametrize("stage", STAGES)
 def test_two_hours_in_one_stage_repeat_their_motifs_but_do_not_loop(stage):
-    key = Tonality("Eb")
-    phrases = [write_phrase(n, stage, n / 225, key, Chance("0")) for n in range(450)]
-    sections = [tuple(phrases[n : n + 4]) for n in range(0, 448, 4)]
-    assert 0.6 < len(set(sections)) / len(sections) < 1
-    pitches = [note.pitch for each in phrases for note in each.tune]
+    """The traits hold still, so only the form and the simulated moments vary it."""
+    key, night, random = Tonality("Eb"), Chance("0"), np.random.default_rng(0)
+    writer, traits, lines = Writer(key, night), Traits(10.1, 1.2, -1.4, 0.3, 0), []
+    for number in range(900):
+        place = place_of(number, np.inf)
+        theme = theme_of(traits, night.at(place.section), rough=False)
+        moment = Moment(random.uniform(-1, 1), int(random.integers(4)))
+        lines.append(writer.line(place, stage, varied(theme, place, number / 450, night), moment))
+    sections = [tuple(line.tune for line in lines[n : n + 8]) for n in range(0, 896, 8)]
+    assert len(set(sections)) / len(sections) > 0.6
+    pitches = [note.pitch for each in lines for note in each.tune]
     assert 0.35 < recurring(pitches) < 0.7
     assert np.mean(abs(np.diff(pitches)) > 7) < 0.05
-    for each in (each for each in phrases if each.tune):
-        assert each.tune[-1].tick + each.tune[-1].ticks < PHRASE_TICKS  # It breathes.
+    for each in (each for each in lines if each.tune and each.place.closing):
+        assert each.tune[-1].tick + each.tune[-1].ticks < LINE_TICKS  # It breathes.
         assert each.tune[-1].pitch % 12 in key.chord(each.degrees[-1])

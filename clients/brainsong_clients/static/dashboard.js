@@ -24,7 +24,7 @@ import { Transport } from "./transport.js";
 import { Uploads } from "./uploads.js";
 
 const NIGHT_TOPICS = ["stage", "status", "quality", "marker", "marker_removed", "recorder", "bedtime"];
-const FULL_TOPICS = [...NIGHT_TOPICS, "midi", "settings", "key", "port", "signal", "scalogram", "bands", "detection", "feedback", "tone"];
+const FULL_TOPICS = [...NIGHT_TOPICS, "midi", "settings", "key", "theme", "port", "signal", "scalogram", "bands", "detection", "feedback", "tone"];
 // The quiet views.
 const VIEW_TOPICS = {
   "#bedside": [...NIGHT_TOPICS, "midi", "settings"],

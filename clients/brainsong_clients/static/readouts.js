@@ -41,6 +41,8 @@ export function showNight(night) {
 }
 
 export function showDetails(event) {
+  if (event.type === "hello") setText($("#theme"), event.state.theme);
+  if (event.type === "theme") setText($("#theme"), event.text);
   const { key, scale } = event.type === "hello" ? event.state : event;
   if (key !== undefined) setText($("#key-now"), key ? `${key} ${scale.replaceAll("-", " ").replace(/^\d.*/, "with the semitones $&")}` : "");
 }

@@ -20,7 +20,7 @@ _INTENSITIES = (0.15, 0.2, 0.6, 0.3, 1, 0.95, 0, 0.15)
 
 
 class Place(NamedTuple):
-    """Of a line. In a coda, `part` is "coda", and after it "silence"."""
+    """Of a line. In a coda, `part` is "coda", and after it "rest"."""
 
     section: int
     part: str
@@ -31,16 +31,16 @@ class Place(NamedTuple):
     def chapter(self) -> int:
         return self.section // len(_RONDO)
 
-    @property
-    def is_last(self) -> bool:
-        return self.part == "coda" and self.closing
+    def is_over(self, bar: int) -> bool:
+        """Whether the last chord has come, by this bar of the piece."""
+        return self.part == "rest" or (self.part == "coda" and self.closing and bar % LINE_BARS > 0)
 
 
 def place_of(line: int, end_s: float) -> Place:
     """A piece with a known end gives its last whole phrase to a coda, or if it is short a line."""
     section, after = line // _SECTION_LINES, end_s / LINE_S - line - 1
     if end_s >= 3 * LINE_S and -1 <= after < (2 if end_s >= 6 * LINE_S else 1):
-        return Place(section, "coda" if after >= 0 else "silence", "return", after < 1)
+        return Place(section, "coda" if after >= 0 else "rest", "return", after < 1)
     return Place(section, _RONDO[section % len(_RONDO)], role_of(line // 2), bool(line % 2))
 
 

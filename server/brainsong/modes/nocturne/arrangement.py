@@ -45,14 +45,14 @@ class Arranger:
                 note.end = end_s
         yield from upper + lower
         yield from self._pad_notes(number, degree, mood)
-        if mood.drowsy:
+        if mood.drowsy and not end_s:
             # Only notes of the chord, and only within its bar, or the echo would blur the harmony.
             aims = [note.pitch + 12 for note in tune] or [84]
             for index, aim in enumerate((aims[0], aims[-1])):
                 at = start + (_ECHO_TICKS + 6 * index) * TICK_S
                 pitch = nearest(self._key.triad(degree, 72, 91), aim)
                 yield Note(at, at + 1, ECHO.channel, pitch, (0.6 - 0.1 * index) * mood.velocity)
-        if mood.stage == "REM":
+        if mood.stage == "REM" and not end_s:
             for half in (0, 1):
                 centre = 67 + 4 * math.sin(2 * math.pi * (number + half / 2) / 3)
                 pitch = nearest(self._key.triad(degree, 60, 72), centre)
@@ -103,12 +103,15 @@ class Arranger:
         section = self._night.at("figure", place.section, place.role == "departure")
         figure, apart = section.of(_FIGURES[mood.stage]), 2 * TICK_S
         cadence = place.closing and bar == LINE_BARS - 1 and place.role in ("answer", "return")
-        if cadence and place.is_last:
+        if place.is_over(number):
             figure, apart = "0123", TICK_S  # The last chord is rolled.
         elif cadence:
             figure = figure[:5]  # The pulse stops at a full cadence, and both hands breathe.
         elif intensity < _THIN:
             figure = figure[:5] + "..."
+        velocity = mood.velocity
+        if mood.stage == "W" and not (line.tune or place.is_over(number)):
+            velocity *= 1.2  # It carries the introduction alone.
         # The root, its fifth, its tenth, and the chord's next note above that.
         pitches = [_LOWEST + (chord[0] - _LOWEST) % 12]
         for pitch_class in (chord[2], chord[1], chord[2]):
@@ -127,6 +130,6 @@ class Arranger:
                     lower = (each for each in reversed(tones) if each not in (last, pitches[0]))
                     pitch = next(lower, pitches[1])
                 last = pitch
-                level = (0.78 if index == 0 else 0.62 + 0.02 * int(sign)) * mood.velocity
+                level = (0.78 if index == 0 else 0.62 + 0.02 * int(sign)) * velocity
                 touch = 4 * self._night.at("left", at).share - 2
                 yield Note(at, end, LEFT_HAND.channel, pitch, level + touch)

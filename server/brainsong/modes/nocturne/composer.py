@@ -26,7 +26,8 @@ from brainsong.music.score import Score
 
 Volume = Annotated[int, Field(ge=0, le=100)]
 # Of the stage's velocity, at the arc's lowest and highest. A sleeper's arc is shallow.
-_SWELL, _SLEEPERS_SWELL = (0.8, 1.18), (0.88, 1.12)
+_SWELL, _SLEEPERS_SWELL = (0.81, 1.15), (0.88, 1.12)
+_CONDENSED = 20  # From this speed on, a whole cycle of sleep fits into a chapter.
 
 
 def _volume(sound: str, label: str) -> Option:
@@ -111,10 +112,13 @@ class Nocturne(Composer):
     def _begin_bar(self, bar: int, now: float) -> None:
         number, mood, end_s = bar // LINE_BARS, self._mood, round(now + self._left_s, 2)
         self._bar, place = bar, place_of(number, end_s)
-        self._over = place.part == "silence" or (place.is_last and bar % LINE_BARS == 1)
-        if place.part == "silence":
+        self._over = place.is_over(bar)
+        # A piano's last chord dies away, so it is struck once more if a bar is left.
+        if place.part == "rest" and (bar % LINE_BARS or self._left_s < 0.75 * BAR_S):
             return
         level = intensity(bar * BAR_S, end_s)
+        if mood.speed >= _CONDENSED and mood.stage in ("N2", "N3"):
+            level = 0  # The night's cycles are the arc, and a climax would hide a trough.
         low, high = _SLEEPERS_SWELL if mood.sleeping or mood.stage != "W" else _SWELL
         mood.swell = low + (high - low) * level
         if not self._line or self._line[0] != number:
@@ -122,13 +126,16 @@ class Nocturne(Composer):
             self.theme_origin = self._wearer.sentence()
         line = self._line[1]
         self._degree = line.degrees[bar % LINE_BARS]
-        for note in self._arranger.bar(bar, line, mood, level, end_s if self._over else None):
-            if note.start >= now - TICK_S:  # The music's first tick is the second of its bar.
-                note.velocity = max(note.velocity, SOFTEST)
-                self._score.add(note)
+        notes = list(self._arranger.bar(bar, line, mood, level, end_s if self._over else None))
+        for note in notes:
+            note.velocity = max(note.velocity, SOFTEST)
+        # The music's first tick is the second of its bar.
+        self._score.add(*(note for note in notes if note.start >= now - TICK_S))
 
     def _write(self, number: int, place: Place) -> Line:
         wearer, mood = self._wearer, self._mood
+        if place.part == "rest":
+            return Line(place, (0, 0), ())
         if not wearer.heard:
             return introduction(place, mood.stage)
         # The waking theme is the night's own. It comes back in dreams, and once in each chapter.
@@ -142,7 +149,7 @@ class Nocturne(Composer):
         if place.part == "coda":
             theme = self._opening
         elif not recalled:
-            theme = varied(theme, place.part, mood.hours, section)
+            theme = varied(theme, place, mood.hours, self._night)
         return self._writer.line(place, mood.stage, theme, wearer.moment())
 
     def _triad(self, low: int, high: int, tones: int) -> list[int]:

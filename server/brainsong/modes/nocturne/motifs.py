@@ -9,6 +9,9 @@ from functools import cache
 from itertools import accumulate, pairwise, product
 from typing import NamedTuple
 
+import numpy as np
+
+from brainsong.modes.nocturne.arc import Place
 from brainsong.modes.nocturne.wearer import Traits
 from brainsong.music.chance import Chance
 from brainsong.music.keys import reflect
@@ -16,25 +19,25 @@ from brainsong.music.keys import reflect
 # The ticks of a bar's 16 on which notes begin. They make a ring, on which each is like the next.
 _RHYTHMS = (
     (0, 8, 10, 12, 14),
-    (0, 6, 10, 12, 14),
+    (0, 7, 8, 10, 14),
+    (0, 6, 7, 8, 14),
+    (0, 4, 6, 14, 15),
+    (0, 3, 4, 6, 12),
+    (0, 3, 4, 10, 12),
+    (2, 4, 10, 12),
+    (2, 4, 8, 10),
+    (2, 6, 8, 14),
+    (4, 6, 8, 14),
+    (4, 6, 11, 12),
+    (0, 6, 11, 12),
     (0, 6, 10, 12),
-    (0, 6, 8, 12),
-    (0, 6, 7, 8, 12),
-    (0, 4, 7, 8, 12),
-    (0, 3, 4, 8, 12),
-    (0, 3, 4, 8),
-    (2, 3, 4, 8),
-    (2, 4, 6, 8),
-    (2, 4, 6, 8, 14),
-    (2, 4, 6, 12, 14),
-    (4, 6, 12, 14),
-    (4, 8, 10, 12, 14),
+    (0, 2, 8, 10, 12),
 )
 _MOVES = (-1, 1, -2, 2, 0, 3, 4, -3)  # In steps of the scale.
 # Outlines make a ring too: dipping, rising, arching and falling.
 OUTLINES = 12
 # How much of a trait makes one step. Each is about what it moves by within one recording.
-_PEAK_HZ_STEP, _PEAK_STEP, _SLOPE_STEP, _THETA_STEP, _LEAN_STEP = 0.3, 0.25, 0.25, 0.3, 0.1
+_PEAK_HZ_STEP, _PEAK_STEP, _SLOPE_STEP, _THETA_STEP, _LEAN_STEP = 0.3, 0.25, 0.25, 0.35, 0.13
 _NIGHT_HOURS = 8
 
 
@@ -94,17 +97,19 @@ def theme_of(traits: Traits, section: Chance, rough: bool) -> Theme:
     )
 
 
-def varied(theme: Theme, part: str, hours: float, chance: Chance) -> Theme:
+def varied(theme: Theme, place: Place, hours: float, night: Chance) -> Theme:
     """The theme as a part of the rondo has it. It strays most in the middle of the night."""
-    if part == "episode":
+    if place.part == "episode":  # One stays for three chapters, so that it too is known again.
+        chance = night.at("episode", place.chapter // 3)
         return theme._replace(
             rhythm=theme.tail_rhythm,
             outline=theme.outline + chance.at("outline").of(range(OUTLINES)),
             tail_rhythm=theme.rhythm,
             chords=theme.chords + chance.at("chords").of((1, 2, 3)),
         )
-    if part == "mirror":
+    if place.part == "mirror":
         return theme._replace(outline=theme.outline + OUTLINES // 2, chords=theme.chords + 2)
+    chance = night.at("variation", place.section)
     if chance.at("strays").share < 0.6 * math.sin(math.pi * min(hours / _NIGHT_HOURS, 1)):
         field = chance.at("field").of(("rhythm", "outline", "tail_rhythm", "chords"))
         return theme._replace(**{field: getattr(theme, field) + chance.at("by").of((-2, -1, 1, 2))})
@@ -116,12 +121,8 @@ def _motif(ticks: tuple[int, ...], outline: int, wide: bool) -> Motif:
     """The singable line that is nearest to three quarters of a wave."""
     turns = (outline / OUTLINES + 0.75 * n / len(ticks) for n in range(len(ticks)))
     curve = [(2.2 if wide else 1.5) * math.cos(math.tau * turn) for turn in turns]
-
-    def distance(steps: tuple[int, ...]) -> float:
-        apart = [step - aim for step, aim in zip(steps, curve, strict=True)]
-        return sum(each * each for each in apart) - sum(apart) ** 2 / len(apart)
-
-    return Motif(ticks, min(_singable(ticks), key=distance))
+    apart = np.array(lines := _singable(ticks)) - curve
+    return Motif(ticks, lines[apart.var(axis=1).round(6).argmin()])
 
 
 @cache
@@ -130,7 +131,7 @@ def _singable(ticks: tuple[int, ...]) -> list[tuple[int, ...]]:
     choices = (_MOVES[:2] if b - a == 1 else _MOVES for a, b in pairwise(ticks))
     stressed, lines = sum(tick <= 8 for tick in ticks) - 1, []
     for moves in product(*choices):
-        if moves.count(1) + moves.count(-1) >= 2 and abs(moves[-1]) < 3:
+        if moves.count(1) + moves.count(-1) >= 2 and moves.count(0) < 2 and abs(moves[-1]) < 3:
             steps = (0, *accumulate(moves))
             if (
                 2 <= max(steps) - min(steps) <= 4

@@ -24,7 +24,7 @@ _ARCH: dict[Role, tuple[int, ...]] = {
     "departure": (1, 3, 4, 1),
     "return": (-1, 2, 0, -4),
 }
-_BEND = 4  # The moment moves a line by up to so many semitones.
+_BEND, _SLEEPERS_BEND = 4, 2  # The moment moves a line by up to so many semitones.
 _CLIMB = 2  # The section that holds a chapter's climax lies so much higher.
 _CADENCES = (
     Motif((0, 4), (0, -1)),
@@ -74,7 +74,7 @@ class Writer:
         self._openings: dict[object, Notes] = {}
 
     def line(self, place: Place, stage: str, theme: Theme, moment: Moment) -> Line:
-        before, chance = self._before if place.closing else None, self._night.at(place.part)
+        before = self._before if place.closing else None
         degrees = _degrees(place, stage, theme, moment, before)
         if place.chapter != self._chapter:
             self._chapter, self._openings = place.chapter, {}
@@ -90,15 +90,18 @@ class Writer:
             centre = _CENTRE[stage] + round(theme.height * (0.85 if stage == "W" else 0.35))
             if self._before and self._before.tune:  # Another stage's register is reached by steps.
                 centre = round(approach(self._before.tune[-1].pitch, centre, _REACH))
-            middle = centre + _BEND * moment.lift + _CLIMB * (place.part == "mirror")
+            bend = _BEND if stage == "W" else _SLEEPERS_BEND
+            middle = centre + bend * moment.lift + _CLIMB * (place.part == "mirror")
             aims = [middle + arch for arch in _ARCH[place.role][LINE_BARS * place.closing :]]
-            cells = _cells(place, stage, theme, moment, chance, stated=self._before is not None)
+            cells = _cells(place, stage, theme, moment, stated=self._before is not None)
             tune = self._fitted(place, centre, degrees, cells, aims, before)
             if opens:
                 self._openings[source] = tune
         if stage in ("W", "REM") and place.role == "return":
-            scale = self._key.pitches(0, 127)
-            tune = tuple(_ornamented(tune, scale, chance.at("ornament", place.closing)))
+            chance = self._night.at("ornament", place.part, place.closing)
+            tune = tuple(_ornamented(tune, _scale(self._key), chance))
+        if stage == "N3" and moment.growing and tune and place.part != "coda":
+            tune = _held_back(tune)
         self._before = Line(place, degrees, tune)
         return self._before
 
@@ -152,14 +155,13 @@ def _ending(place: Place) -> tuple[int, ...]:
     return _CLOSED if place.role in ("answer", "return") else _OPEN
 
 
-def _cells(
-    place: Place, stage: str, theme: Theme, moment: Moment, chance: Chance, stated: bool
-) -> list[_Cell]:
+def _cells(place: Place, stage: str, theme: Theme, moment: Moment, stated: bool) -> list[_Cell]:
     """The deeper the sleep, the fewer and longer the notes that the same motifs are given."""
     stretched = stage == "N3" and place.part != "coda"  # Its chords last two bars.
+    if place.role == "departure" and (place.closing or stage == "W"):
+        # The tail traces the waves that have just come.
+        theme = theme._replace(tail_outline=moment.course * OUTLINES // 4)
     if place.closing:
-        if place.role == "departure":  # The tail traces the waves that have just come.
-            theme = theme._replace(tail_outline=moment.course * OUTLINES // 4)
         first = theme.tail if stated else theme.head  # The tune's first notes are its theme.
         second = _CADENCES[(theme.rhythm + theme.outline + moment.growing) % len(_CADENCES)]
         if stretched:
@@ -167,7 +169,7 @@ def _cells(
     else:
         first = theme.head
         if place.role == "departure":
-            first = chance.at("away").of((theme.tail, first.inverted, theme.tail.inverted))
+            first = theme.tail
         if stretched:
             return [_Cell(_even(first), 0, 2)]
         held = Motif(first.ticks[:1], (0,))
@@ -179,6 +181,11 @@ def _even(motif: Motif) -> Motif:
     """With no semiquavers, and no more than four notes."""
     notes = [(tick, step) for tick, step in zip(*motif, strict=True) if tick % 2 == 0]
     return Motif(*zip(*notes[:4], strict=True))
+
+
+@lru_cache(maxsize=8)
+def _scale(key: Tonality) -> list[int]:
+    return key.pitches(0, 127)
 
 
 # Themes come back, and placing them is most of the nocturne's work.
@@ -195,16 +202,18 @@ def _placings(
 
     At a cost, its second half may be moved by a step.
     """
-    scale, placings = key.pitches(centre - 3 * _REACH, centre + 3 * _REACH), []
+    scale, placings = _scale(key), []
+    low, high = centre - _REACH, min(centre + _REACH, _HIGHEST)
+    firsts = [at for at, pitch in enumerate(scale) if low <= pitch <= high]
     ticks = [cell.start + cell.stretch * tick for tick in cell.motif.ticks]
     lengths = [b - a for a, b in pairwise([*ticks, end])]
     for bend in (0, -1, 1) if cell.motif.ticks[0] < 8 <= cell.motif.ticks[-1] else (0,):
         moved = [step + bend if t >= 8 else step for t, step in zip(*cell.motif, strict=True)]
-        for first in (at for at, pitch in enumerate(scale) if abs(pitch - centre) <= _REACH):
+        for first in firsts:
             pitches = [scale[first + step] for step in moved]
             notes = tuple(map(TuneNote, ticks, lengths, pitches))
             cost = 3 * abs(bend) + _clash(notes, chords)
-            cost += 10 * sum(abs(pitch - centre) > _REACH or pitch > _HIGHEST for pitch in pitches)
+            cost += 10 * (max(low - min(pitches), 0) + max(max(pitches) - high, 0))
             if ending:
                 cost += dict(zip(chords[-1], ending, strict=True)).get(pitches[-1] % 12, 60)
             placings.append((cost, sum(pitches) / len(pitches), notes))
@@ -239,6 +248,13 @@ def _join(path: Notes, notes: Notes, chords: tuple[tuple[int, ...], ...]) -> flo
     if len(path) == len(notes) and path[0].pitch == notes[0].pitch:
         cost += 2
     return cost
+
+
+def _held_back(tune: Notes) -> Notes:
+    """A quaver later, but for a note that leads into the next line."""
+    ticks = [note.tick + 2 * (note.tick < LINE_TICKS - 4) for note in tune]
+    spans = pairwise([*ticks, tune[-1].tick + tune[-1].ticks])
+    return tuple(TuneNote(a, b - a, note.pitch) for (a, b), note in zip(spans, tune, strict=True))
 
 
 def _ornamented(tune: Notes, scale: list[int], chance: Chance) -> Iterator[TuneNote]:

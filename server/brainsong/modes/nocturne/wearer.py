@@ -22,13 +22,13 @@ _WINDOW = 2 * RATE_HZ
 # Above these bins there is mostly muscle, and the amplifier's noise.
 _HZ = np.arange(1, 18.5, 0.5)
 _BINS = slice(2, 2 + len(_HZ))
-_ALPHA_HZ, _SPINDLE_HZ = (7.5, 13), (11, 16)
-_CLEAR_PEAK = 0.7  # In nepers of power, which is 3 dB.
+_ALPHA_HZ, _SPINDLE_HZ = (7.5, 13), (12, 16)
+_CLEAR_PEAK = 0.85  # Nearly 4 dB.
 _LEAST_TICKS, _BRIEF_TICKS = 7 * SECOND_TICKS, 2 * SECOND_TICKS
 _MEMORY_EPOCHS, _FEWEST_EPOCHS = 120, 4
 # A theme must hold still to be recognised, so after its first epochs it is seldom drawn again.
 _SETTLING_EPOCHS, _REDRAW_EPOCHS = 3.5, 10
-_TINY = 1e-9
+_TINY = 1e-12
 
 
 class Traits(NamedTuple):
@@ -113,25 +113,21 @@ class Wearer:
         awake, asleep = known("W"), known("N2") or known("N3")
         if not (first := awake or asleep or known("REM") or known("N1")):
             return "The tune is improvised, until there is enough clean EEG to draw a theme from."
-        spindles = asleep and _peak_in_words(asleep, "spindles")
-        peak = spindles if first is asleep else _peak_in_words(first, "alpha peak")
+        source = "the alpha band, which has no clear peak"
+        if first.peak > _CLEAR_PEAK:
+            source = f"the alpha peak at {first.peak_hz:.1f} Hz"
+        spindles = f"the spindle band's centre at {asleep.peak_hz:.1f} Hz" if asleep else ""
+        second = f"; in sleep, a second theme comes from {spindles}" if awake and asleep else ""
         slope = f"{first.slope:.1f}".replace("-", "−")
         return (
             f"Tonight's theme comes from this brain {'awake' if awake else 'asleep'}: its outline "
-            f"from {peak}, its rhythm from the spectrum's slope of {slope}, and its "
-            "ending from the shape of the waves"
-            + (f"; in sleep, a second theme comes from {spindles}." if awake and asleep else ".")
+            f"from {spindles if first is asleep else source}, its rhythm from the spectrum's slope "
+            f"of {slope}, and its ending from the shape of the waves{second}."
         )
 
     def _signal(self) -> Floats:
         signal = np.concatenate(self._recent)
-        return np.asarray(signal / (signal.std() or 1))
-
-
-def _peak_in_words(traits: Traits, name: str) -> str:
-    if traits.peak > _CLEAR_PEAK:
-        return f"the {name} at {traits.peak_hz:.1f} Hz"
-    return f"the faint waves near {traits.peak_hz:.0f} Hz"
+        return np.asarray(signal / (abs(signal).max() or 1))
 
 
 def _profile(signal: Floats) -> Floats:
@@ -145,7 +141,9 @@ def _profile(signal: Floats) -> Floats:
     rises = windows[:, 5:] - windows[:, :-5]
     squares = rises * rises
     leans = (squares * rises).mean(axis=1) / (squares.mean(axis=1) + _TINY) ** 1.5
-    return np.append(np.log((weights[:, None] * power).sum(axis=0)), (weights * leans).sum())
+    # The mean is of amplitudes, since a few large bursts would rule that of powers.
+    amplitudes = (weights[:, None] * np.sqrt(power)).sum(axis=0)
+    return np.append(2 * np.log(amplitudes), (weights * leans).sum())
 
 
 def _traits(profile: Floats, stage: str) -> Traits:
