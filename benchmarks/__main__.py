@@ -26,6 +26,7 @@ from benchmarks import (
     pages,
     speed,
     stages,
+    themes,
 )
 from benchmarks.headlines import QUICK, headlines
 from tests.harness.data import DATA
@@ -43,6 +44,8 @@ PUBLISHED = {
     "yasa-events": detections.beside_yasa,
     "false-detections": detections.waking,
     "eyes": music.eyes,
+    "themes": themes.people,
+    "night-themes": themes.nights,
     "night": speed.night,
     "cohort": speed.cohort,
     "computing": beside.computing,

@@ -13,7 +13,7 @@ from brainsong.modes.quartet.composer import PLAYERS
 from brainsong_models.training.performance.midi_folder import read_folder
 from brainsong_models.training.reproduce.nights import CHANNEL, END, ONSET, PITCH, notes_of
 from tests.harness.data import DATA, load, midi
-from tests.harness.music import on, part_writing, played, recurring, surviving
+from tests.harness.music import on, part_writing, played, recurring, surviving, with_noise
 from tests.harness.waves import (
     EYES,
     OPENBCI,
@@ -33,8 +33,7 @@ def nocturne(folder):
         figure = partial(Figure, unit="%", column=f"`{name}`")
         events = events_of(info, samples, ("midi",), mode="nocturne")
         notes = notes_of(midi(events))
-        noisy = samples + np.random.default_rng(0).normal(0, 0.5, samples.shape)
-        share = surviving(notes, played(info, noisy, mode="nocturne"))
+        share = surviving(notes, played(info, with_noise(samples), mode="nocturne"))
         yield figure("Notes that survive 0.5 µV of added noise", 100 * share, least=85)
         onsets = quiet_moments(events, np.flatnonzero(stages == 2)[2::2], 20)
         more = with_waves(samples, info.rate_hz, spindle(info.rate_hz, 60), onsets)
