@@ -27,6 +27,7 @@ from benchmarks import (
     speaker,
     speed,
     stages,
+    themes,
 )
 from benchmarks.headlines import QUICK, headlines
 from tests.harness.data import DATA
@@ -44,6 +45,8 @@ PUBLISHED = {
     "yasa-events": detections.beside_yasa,
     "false-detections": detections.waking,
     "eyes": music.eyes,
+    "themes": themes.people,
+    "night-themes": themes.nights,
     "night": speed.night,
     "cohort": speed.cohort,
     "computing": beside.computing,

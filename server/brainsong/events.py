@@ -29,6 +29,7 @@ __all__ = [
     "Stage",
     "State",
     "Status",
+    "Theme",
     "Tone",
 ]
 
@@ -90,6 +91,14 @@ class Key(Event):
     at: float
     key: str
     scale: str = "major"
+
+
+@dataclass(frozen=True)
+class Theme(Event):
+    """A sentence on where the music's theme came from. It is empty if the mode has no theme."""
+
+    type = "theme"
+    text: str
 
 
 @dataclass(frozen=True)
@@ -355,6 +364,7 @@ class State:
     scale: str = "major"
     bedtime: Bedtime | None = None
     speaker: Speaker | None = None
+    theme: str = ""
 
 
 @dataclass(frozen=True)

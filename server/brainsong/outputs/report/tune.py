@@ -37,10 +37,15 @@ class Tune:
         self._sound = Sound(synth, self._speed, self._seconds.append)
         own = settings.model_copy(update={"mode": mode, "volume": FULL_VOLUME})
         self._conductor = Conductor(own, self._speed)
+        self._conductor.ends_at = night_s
         self._detects = MODES[mode].detects
         self._raw: Raw | None = None
         # A block's ticks come before its events, and wait here to meet them in their true order.
         self._waiting: deque[tuple[float, Tick, Raw | None]] = deque()
+
+    @property
+    def theme_origin(self) -> str:
+        return self._conductor.theme_origin
 
     def on_frame(self, frame: Frame, quality: Sequence[ChannelQuality]) -> None:
         self._raw = frame, quality
@@ -52,6 +57,8 @@ class Tune:
 
     def on_absence(self, epochs: range) -> None:
         self._t += len(epochs) * EPOCH_S
+        ends_at = self._conductor.ends_at + len(epochs) * EPOCH_S
+        self._conductor.ends_at = min(ends_at, _MOST_S * self._speed)
 
     def write(self, event: Event) -> None:
         if isinstance(event, Stage):
