@@ -55,3 +55,8 @@ def test_streams_are_limited_and_one_that_ends_makes_room():
                 next(parts)
             assert status() == 429
         wait_for(lambda: status() == 200, "room")
+        with httpx.Client(base_url=f"{server.url}/api/v1", trust_env=False) as player:
+            assert player.head("sessions/default/sound.mp3").headers["content-type"] == "audio/mpeg"
+            assert player.get("access").status_code == 200
+        server.stop()
+        assert "Traceback" not in server.output

@@ -5,9 +5,10 @@ import pytest
 from playwright.sync_api import expect
 
 from brainsong.music.midi import pitch_bend
+from tests.harness.browser import examine
 from tests.harness.data import midi, performed, sounding
 from tests.harness.server import Server, wait_for
-from tests.harness.sound import DRY, level_db, note, pitch_cents, synthesised
+from tests.harness.sound import DRY, SPEAKER, level_db, note, pitch_cents, synthesised
 
 RENDER = """async ([messages, seconds, rate]) => {
     const { Synth } = await import("/static/sound/synth.js");
@@ -83,8 +84,8 @@ def test_the_page_sounds_as_the_server_does(render, simulated, mode, rate_hz):
     events = midi(performed(simulated, speed=speed, mode=mode, channel="Fpz"))
     messages = [(event.at / speed, event.bytes) for event in events if event.at < 30 * speed]
     page, server = render(messages, 30, rate_hz), synthesised(messages, 30, rate_hz=rate_hz)
-    assert -45 < level_db(page) < -14
-    difference = portrait_db(page / 0.5, rate_hz) - portrait_db(server, rate_hz)
+    assert -45 < level_db(page) < -12
+    difference = portrait_db(page, rate_hz) - portrait_db(server, rate_hz)
     assert np.median(abs(difference)) < 0.3
     assert np.percentile(abs(difference), 95) < 1.5
 
@@ -103,7 +104,7 @@ def test_the_page_sounds_as_the_server_does(render, simulated, mode, rate_hz):
 )
 def test_each_controller_acts_as_on_the_server(render, more):
     messages = sorted([*note(42, velocity=60), *more], key=lambda each: each[0])
-    page, server = render(messages, 4) / 0.5, synthesised(messages, 4)
+    page, server = render(messages, 4), synthesised(messages, 4)
     assert abs(portrait_db(page, 48_000) - portrait_db(server, 48_000)).max() < 1.5
 
 
@@ -165,6 +166,38 @@ def test_one_click_gives_sound_which_needs_no_timers_and_ends_with_the_session(s
     wait_for(lambda: page.evaluate("peak()") > 0.03, "sound again")
     page.get_by_text("Mute").click()
     wait_for(lambda: page.evaluate("tap.context.state") == "suspended", "the pause")
+
+
+def test_a_note_that_is_held_while_its_instrument_loads_sounds_and_one_that_is_over_does_not(blank):
+    play = """async (end) => {
+        const { Synth } = await import("/static/sound/synth.js");
+        const { loadInstrument } = await import("/static/sound/instruments.js");
+        const context = new OfflineAudioContext(2, 24000, 48000);
+        const [synth, program] = [new Synth(context), end ? 19 : 20];
+        for (const m of [[0xc0, program], [0x90, 60, 90], [0x80, end ? 60 : 0, 0]]) synth.send(m, 0);
+        await loadInstrument(program);
+        await new Promise((done) => setTimeout(done));
+        return Math.max(...(await context.startRendering()).getChannelData(0));
+    }"""
+    assert blank.evaluate(play, False) > 0.02
+    assert blank.evaluate(play, True) == 0
+
+
+def test_the_dashboard_chooses_a_speaker_and_the_sleep_page_names_it(jack, visit):
+    with Server() as server:
+        page, other = visit(server.url), visit(server.url)
+        page.get_by_label("Server's speaker").select_option(SPEAKER)
+        expect(other.locator("#speaker")).to_contain_text(f"'{SPEAKER}'. Its delay is")
+        other.get_by_label("Ceiling").fill("-20")
+        other.get_by_label("Ceiling").blur()
+        expect(page.get_by_label("Ceiling")).to_have_value("-20")
+        examine(page, "speaker")
+        bedside = visit(f"{server.url}/sleep")
+        expect(bedside.locator("#speaker")).to_contain_text(SPEAKER)
+        page.get_by_label("Server's speaker").select_option("off")
+        expect(bedside.locator("#speaker")).to_be_empty()
+        for each in (page, other, bedside):
+            each.close()
 
 
 def test_web_midi_gets_the_instrument_the_notes_and_their_release(server, visit):

@@ -46,13 +46,19 @@ def test_it_returns_after_a_crash_a_hang_and_the_loss_of_its_device(jack, tmp_pa
         client.until("speaker", state="open")
         wait_for(lambda: level_db(record(speaker_port(), tmp_path / "a.wav", 1)) > -50, "sound")
 
-    with Server("--speaker", SPEAKER) as server, server.client("speaker,stage") as client:
+    jack.terminate()  # It would wait long for each client that dies.
+    jack.wait()
+    with (
+        jack_server(synchronous=False) as first,
+        Server("--speaker", "default") as server,
+        server.client("speaker,stage") as client,
+    ):
         for number in (signal.SIGKILL, signal.SIGSTOP):
             os.kill(process_of(server).pid, number)
             client.until("speaker", state="lost")
             returns()
-        jack.terminate()
-        jack.wait()
+        first.terminate()
+        first.wait()
         assert SPEAKER in client.until("speaker", state="lost")["message"]
         client.until("stage")
         with jack_server():

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import time
 from collections.abc import AsyncGenerator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Path, Response
@@ -70,24 +71,30 @@ class _Stream(StreamingResponse):
         super().__init__(self._blocks, 200, {"Cache-Control": "no-store"}, "audio/mpeg")
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["method"] == "HEAD":  # A network speaker asks that first.
+            await self._blocks.aclose()
         async with contextlib.aclosing(self._blocks):  # Starlette would leave it to the collector.
             await super().__call__(scope, receive, send)
 
 
 async def _blocks(session: Session, synth: Synth) -> AsyncGenerator[bytes, None]:
     performer, mp3 = Performer(synth, session.settings.speed), Mp3(RATE_HZ, _KBIT_S)
+    thread = ThreadPoolExecutor(1)  # So that the encoder is closed only after its last block.
 
     def encoded(seconds: float) -> bytes:
         mp3.write(performer.render(round(seconds * RATE_HZ)))
         return mp3.take()
 
-    head_start, due = await asyncio.to_thread(encoded, _HEAD_START_S), time.monotonic()
-    with session.playback.guest(performer):
-        yield head_start
-        while not session.playback.closed:
-            due += _BLOCK_S
-            if due < time.monotonic() - _GIVEN_UP_S:  # A player that paused goes on from now.
-                due = time.monotonic()
-            await asyncio.sleep(due - time.monotonic())
-            if block := await asyncio.to_thread(encoded, _BLOCK_S):
-                yield block
+    try:
+        with session.playback.guest(performer):
+            yield await asyncio.wrap_future(thread.submit(encoded, _HEAD_START_S))
+            due = time.monotonic()
+            while not session.playback.closed:
+                due += _BLOCK_S
+                if due < time.monotonic() - _GIVEN_UP_S:  # A player that paused goes on from now.
+                    due = time.monotonic()
+                await asyncio.sleep(due - time.monotonic())
+                yield await asyncio.wrap_future(thread.submit(encoded, _BLOCK_S))
+    finally:
+        thread.submit(mp3.close)
+        thread.shutdown(wait=False)

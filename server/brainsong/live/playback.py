@@ -143,7 +143,12 @@ class Playback:
     def _reopen(self, name: str, failed: Sink, error: Exception) -> None:
         title = f"Output '{LIVE_OUTPUTS[name].title}'"
         self._close(failed)  # This releases its notes.
-        self._remark(f"{title} failed ({type(error).__name__}), and is opened again. See the log.")
+        if plug_in := LIVE_OUTPUTS[name].plug_in:
+            self._remark(f"{plug_in.failure(error)} It is opened again.")
+        else:
+            self._remark(
+                f"{title} failed ({type(error).__name__}), and is opened again. See the log."
+            )
         self._log.error("%s failed.", title, exc_info=error)
         self._keep_trying(name, failed)
 

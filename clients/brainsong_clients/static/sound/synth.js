@@ -16,7 +16,6 @@ const [VELOCITY_STEP, VELOCITY_CURVE] = [16, 1.6];
 const BEND_CENTS = 200;
 const MAX_NOTES = 48;
 const [CUT_S, GLIDE_S] = [0.03, 0.008];
-const GAIN = 0.5; // As the speaker's, under its usual ceiling.
 const [CEILING, HEADROOM] = [0.89, 4];
 
 class Channel {
@@ -150,7 +149,7 @@ export class Synth {
       const x = HEADROOM * (i / 4096 - 1);
       return x / (1 + (x / CEILING) ** 8) ** (1 / 8);
     });
-    this.#dry = new GainNode(context, { gain: GAIN / HEADROOM });
+    this.#dry = new GainNode(context, { gain: 1 / HEADROOM });
     this.#dry.connect(new WaveShaperNode(context, { curve })).connect(destination);
     this.#hall = new ConvolverNode(context, { disableNormalization: true });
     const gain = RATE_HZ / context.sampleRate; // Resampled, the echoes have more samples or fewer.

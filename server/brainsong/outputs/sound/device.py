@@ -28,7 +28,7 @@ _TOO_MANY_DROPOUTS, _WITHIN_S = 3, 600
 
 class _Speaker:
     def __init__(
-        self, wanted: str, soundfont: Path | None, speed: float, ceiling_db: float
+        self, wanted: str | None, soundfont: Path | None, speed: float, ceiling_db: float
     ) -> None:
         self._library = load_portaudio()
         self._device = find_device(self._library, wanted)

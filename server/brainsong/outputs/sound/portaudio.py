@@ -8,8 +8,6 @@ from brainsong.core.errors import BrainsongError
 from brainsong.outputs.midi.port import match_port
 from brainsong.outputs.worker import answer, answering
 
-DEFAULT = "default"
-
 # ALSA's number of a card changes when it is plugged in again.
 _CARD_NUMBER = re.compile(r" \(hw:\d+,\d+\)$")
 
@@ -45,15 +43,17 @@ def _devices(library: Any) -> list[dict[str, Any]]:
     return [each for each in devices if each["max_output_channels"]]
 
 
-def find_device(library: Any, wanted: str) -> dict[str, Any]:
+def find_device(library: Any, wanted: str | None) -> dict[str, Any]:
+    """With no name, it is the computer's own choice."""
     if not (devices := _devices(library)):
         raise BrainsongError(
             "This computer has no speaker. Plug one in, or start its sound server."
         )
-    if wanted.lower() == DEFAULT:
+    if wanted is None:
         return devices[0]
     names = list(map(name_of, devices))
-    return devices[match_port(names, _CARD_NUMBER.sub("", wanted), [DEFAULT, "off"], "speaker")]
+    others = [each for each in ("default", "off") if each not in names]
+    return devices[match_port(names, _CARD_NUMBER.sub("", wanted), others, "speaker")]
 
 
 def list_names(_: Iterable[bytes]) -> None:

@@ -43,7 +43,7 @@ class SpeakerSettings(SoundSettings):
             change="live",
             label=None,
         ),
-    ] = -7.0
+    ] = -3.0
 
 
 class SpeakerOutput(WorkerOutput):
@@ -53,7 +53,10 @@ class SpeakerOutput(WorkerOutput):
         self, settings: SpeakerSettings, report: Callable[[Speaker], None], speed: float = 1.0
     ) -> None:
         self._settings, self._report = settings, report
+        self._name = None if settings.speaker.lower() == "default" else settings.speaker
         super().__init__(speed)
+        # If it is unplugged, the computer's next choice may be silent, or wake somebody else.
+        self._name = self._worker.greeting
 
     def adjust(self, settings: SpeakerSettings) -> None:
         with self._lock:
@@ -65,7 +68,7 @@ class SpeakerOutput(WorkerOutput):
         self._dropouts = self._unanswered = 0
         self._announced: Speaker | None = None
         own = self._settings
-        arguments = own.speaker, own.soundfont, self._speed, own.speaker_ceiling
+        arguments = self._name, own.soundfont, self._speed, own.speaker_ceiling
         silent = BrainsongError(_SILENT)
         return WorkerProcess(device.main, *arguments, silent=silent, on_news=self._on_news)
 
