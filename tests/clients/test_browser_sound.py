@@ -174,7 +174,8 @@ def test_a_note_that_is_held_while_its_instrument_loads_sounds_and_one_that_is_o
         const { loadInstrument } = await import("/static/sound/instruments.js");
         const context = new OfflineAudioContext(2, 24000, 48000);
         const [synth, program] = [new Synth(context), end ? 19 : 20];
-        for (const m of [[0xc0, program], [0x90, 60, 90], [0x80, end ? 60 : 0, 0]]) synth.send(m, 0);
+        for (const message of [[0xc0, program], [0x90, 60, 90]]) synth.send(message, 0);
+        if (end) synth.send([0x80, 60, 0], 0);
         await loadInstrument(program);
         await new Promise((done) => setTimeout(done));
         return Math.max(...(await context.startRendering()).getChannelData(0));

@@ -48,6 +48,8 @@ export class Listening {
 
   /** @param {any} event */
   hear(event) {
+    if (event.type === "hello") setText($("#theme"), event.state.theme);
+    if (event.type === "theme") setText($("#theme"), event.text);
     if (event.type !== "detection" || !(event.kind in ANSWERS)) return;
     if ($("#sound").hidden || this.#session.settings?.mode !== ANSWERING) return;
     $(`#${event.kind}`).classList.toggle("now", !event.final);

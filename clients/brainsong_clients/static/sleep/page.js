@@ -27,7 +27,7 @@ const NIGHT_TOPICS = [
   "speaker",
   "bedtime",
 ];
-const TOPICS = [...NIGHT_TOPICS, "quality", "detection"];
+const TOPICS = [...NIGHT_TOPICS, "quality", "detection", "theme"];
 const MORNING_MS = 10 * 60 * MINUTE_MS;
 const GREAT_SKEW_MIN = 2;
 /** @type {Record<string, string>} */

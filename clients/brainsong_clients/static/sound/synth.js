@@ -51,7 +51,8 @@ class Channel {
    * @param {number} time
    */
   async strike(number, pitch, velocity, time) {
-    if (this.#notes.size >= MAX_NOTES) return;
+    const [oldest] = this.#notes;
+    if (this.#notes.size >= MAX_NOTES && this.#notes.delete(oldest)) release(oldest, time, CUT_S);
     /** @type {Note} */
     const note = { pitch, held: true, released: false, voices: new Set() };
     this.#notes.add(note);
