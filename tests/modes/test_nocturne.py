@@ -137,8 +137,8 @@ def test_two_hours_in_one_stage_repeat_their_motifs_but_do_not_loop(stage):
     writer, traits, lines = Writer(key, night), Traits(10.1, 1.2, -1.4, 0.3, 0), []
     for number in range(900):
         place = place_of(number, np.inf)
-        theme = theme_of(traits, night.at(place.section), rough=False)
-        moment = Moment(random.uniform(-1, 1), int(random.integers(4)))
+        theme = theme_of(traits, night.at(number))
+        moment = Moment(int(random.integers(8)), random.random() < 0.5, random.uniform(-1, 1))
         lines.append(writer.line(place, stage, varied(theme, place, number / 450, night), moment))
     sections = [tuple(line.tune for line in lines[n : n + 8]) for n in range(0, 896, 8)]
     assert len(set(sections)) / len(sections) > 0.6

@@ -75,6 +75,20 @@ def test_a_restart_comes_back_to_a_kindred_tune_but_not_the_same(awake):
     assert max(shared(*pair) for pair in halves) < 0.7
 
 
+@pytest.mark.unmeasured
+def test_the_tune_outlasts_a_change_of_the_analysed_electrode(awake):
+    info, samples = awake[0]
+    one, other = (tune_of(info, samples, channel=info.labels[row]) for row in (0, -1))
+    assert surviving(one, other) > 0.85
+
+
+def test_a_dead_electrode_adds_nothing_to_the_tune():
+    alone = tune_of(INFO, with_alpha(10))
+    for dead in (np.zeros(12_000), np.full(12_000, np.nan), JUNK["hiss"]):
+        both = tune_of(StreamInfo(("Fpz", "Oz"), 100), np.array([with_alpha(10), dead]))
+        assert surviving(alone, both) > 0.85
+
+
 def test_another_seed_gives_another_piece_on_the_same_theme(awake):
     one, other = (tune_of(*awake[0], seed=seed) for seed in (0, 1))
     assert 0.2 < surviving(one, other) < 0.8

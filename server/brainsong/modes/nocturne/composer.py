@@ -1,14 +1,15 @@
 """Keeps the nocturne's place, and joins the detections' sounds to its phrases."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated
 
 from pydantic import Field
 
-from brainsong.core.frames import TICK_S
+from brainsong.core.frames import TICK_S, Frame
 from brainsong.core.settings import Option
 from brainsong.dsp.conditioning import Tick
-from brainsong.events import DETECTION_KINDS, Detection, Stage
+from brainsong.events import DETECTION_KINDS, ChannelQuality, Detection, Stage
 from brainsong.modes.base import Composer, InstrumentSettings, KeySettings, Mode
 from brainsong.modes.nocturne.arc import LINE_BARS, LINE_S, Place, intensity, place_of
 from brainsong.modes.nocturne.arrangement import Arranger
@@ -26,7 +27,7 @@ from brainsong.music.score import Score
 
 Volume = Annotated[int, Field(ge=0, le=100)]
 # Of the stage's velocity, at the arc's lowest and highest. A sleeper's arc is shallow.
-_SWELL, _SLEEPERS_SWELL = (0.81, 1.15), (0.88, 1.12)
+_SWELL, _SLEEPERS_SWELL = (0.86, 1.22), (0.85, 1.07)
 _CONDENSED = 20  # From this speed on, a whole cycle of sleep fits into a chapter.
 
 
@@ -67,6 +68,9 @@ class Nocturne(Composer):
     def on_stage(self, stage: Stage) -> None:
         self._mood.follow(stage)
         self._wearer.on_stage(stage)
+
+    def on_frame(self, frame: Frame, quality: Sequence[ChannelQuality]) -> None:
+        self._wearer.on_frame(frame, quality)
 
     def on_tick(self, tick: Tick) -> None:
         self._wearer.on_tick(tick)
@@ -140,8 +144,7 @@ class Nocturne(Composer):
         recalled = mood.stage in ("N2", "N3") and place.part == "mirror" and wearer.knows("W")
         dreamt = mood.stage in ("N1", "REM") and wearer.knows("W")
         source = "W" if recalled or dreamt else mood.stage
-        section = self._night.at("section", place.section)
-        theme = theme_of(wearer.traits(source), section, rough=not wearer.knows(source))
+        theme = theme_of(wearer.traits(source), self._night.at("line", number))
         if number < 2 or not self._opening:
             self._opening = theme
         if place.part == "coda":

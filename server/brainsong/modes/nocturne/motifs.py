@@ -37,7 +37,7 @@ _MOVES = (-1, 1, -2, 2, 0, 3, 4, -3)  # In steps of the scale.
 # Outlines make a ring too: dipping, rising, arching and falling.
 OUTLINES = 12
 # How much of a trait makes one step. Each is about what it moves by within one recording.
-_PEAK_HZ_STEP, _PEAK_STEP, _SLOPE_STEP, _THETA_STEP, _LEAN_STEP = 0.3, 0.25, 0.25, 0.35, 0.13
+_STEPS = Traits(peak_hz=0.3, peak=0.25, slope=0.25, theta=0.25, lean=0.06)
 _NIGHT_HOURS = 8
 
 
@@ -51,7 +51,7 @@ class Motif(NamedTuple):
 
 
 class Theme(NamedTuple):
-    """Its fields are places on the rings, but for the `height`, in semitones, and `wide`."""
+    """Its fields are places on the rings, but for the `height`, in semitones."""
 
     rhythm: int
     outline: int
@@ -59,42 +59,26 @@ class Theme(NamedTuple):
     tail_outline: int
     chords: int
     height: int
-    wide: bool
 
     @property
     def head(self) -> Motif:
-        return self._motif(self.rhythm, self.outline)
+        return _motif(self.rhythm, self.outline)
 
     @property
     def tail(self) -> Motif:
-        return self._motif(self.tail_rhythm, self.tail_outline)
-
-    def _motif(self, rhythm: int, outline: int) -> Motif:
-        return _motif(_RHYTHMS[rhythm % len(_RHYTHMS)], outline % OUTLINES, self.wide)
+        return _motif(self.tail_rhythm, self.tail_outline)
 
 
-def theme_of(traits: Traits, section: Chance, rough: bool) -> Theme:
-    """A trait that lies near the edge of a step gives both forms, in different sections.
+def theme_of(traits: Traits, line: Chance) -> Theme:
+    """Each line draws its own edges of the steps, so no one edge can tip the whole piece over."""
 
-    Traits that are `rough`, from a few seconds, are read in double steps.
-    """
+    def steps(name: str) -> int:
+        value: float = getattr(traits, name) / getattr(_STEPS, name)
+        return round(value + 0.4 * line.at(name).share - 0.2)
 
-    def steps(value: float, step: float) -> int:
-        size = 2 if rough else 1
-        return size * round(value / step / size + 0.4 * section.at("edge").share - 0.2)
-
-    rhythm, chords = steps(traits.slope, _SLOPE_STEP), steps(traits.theta, _THETA_STEP)
-    outline = steps(traits.peak_hz, _PEAK_HZ_STEP)
-    lean = steps(traits.lean, _LEAN_STEP)
-    return Theme(
-        rhythm=rhythm,
-        outline=outline,
-        tail_rhythm=outline + lean,
-        tail_outline=chords + lean,
-        chords=chords,
-        height=2 * reflect(steps(traits.peak - 2 * traits.lean, _PEAK_STEP) - 2, -3, 3),
-        wide=steps(traits.peak, 4 * _PEAK_STEP) > 0,
-    )
+    outline, peak, rhythm, chords, lean = map(steps, Traits._fields)
+    height = 2 * reflect(peak - 2, -3, 3)
+    return Theme(rhythm, outline, outline + lean, chords + lean, chords, height)
 
 
 def varied(theme: Theme, place: Place, hours: float, night: Chance) -> Theme:
@@ -117,10 +101,11 @@ def varied(theme: Theme, place: Place, hours: float, night: Chance) -> Theme:
 
 
 @cache
-def _motif(ticks: tuple[int, ...], outline: int, wide: bool) -> Motif:
+def _motif(rhythm: int, outline: int) -> Motif:
     """The singable line that is nearest to three quarters of a wave."""
-    turns = (outline / OUTLINES + 0.75 * n / len(ticks) for n in range(len(ticks)))
-    curve = [(2.2 if wide else 1.5) * math.cos(math.tau * turn) for turn in turns]
+    ticks = _RHYTHMS[rhythm % len(_RHYTHMS)]
+    turns = (outline % OUTLINES / OUTLINES + 0.75 * n / len(ticks) for n in range(len(ticks)))
+    curve = [1.5 * math.cos(math.tau * turn) for turn in turns]
     apart = np.array(lines := _singable(ticks)) - curve
     return Motif(ticks, lines[apart.var(axis=1).round(6).argmin()])
 

@@ -15,7 +15,7 @@ from brainsong.music.styles import approach
 
 LINE_TICKS = LINE_BARS * BAR_TICKS
 
-_CENTRE = {"W": 74, "N1": 71, "REM": 77, "N2": 68, "N3": 62}
+_CENTRE = {"W": 75, "N1": 70, "REM": 78, "N2": 68, "N3": 62}
 _REACH, _HIGHEST = 10, 86
 # In semitones about the centre, for each bar: a departure holds the section's climax.
 _ARCH: dict[Role, tuple[int, ...]] = {
@@ -24,7 +24,7 @@ _ARCH: dict[Role, tuple[int, ...]] = {
     "departure": (1, 3, 4, 1),
     "return": (-1, 2, 0, -4),
 }
-_BEND, _SLEEPERS_BEND = 4, 2  # The moment moves a line by up to so many semitones.
+_BEND, _SLEEPERS_BEND = 5, 2  # The moment moves a line by up to so many semitones.
 _CLIMB = 2  # The section that holds a chapter's climax lies so much higher.
 _CADENCES = (
     Motif((0, 4), (0, -1)),
@@ -87,7 +87,7 @@ class Writer:
             tune = self._openings[source]
         else:
             # In sleep the register must tell the stage, so less of it is the wearer's.
-            centre = _CENTRE[stage] + round(theme.height * (0.85 if stage == "W" else 0.35))
+            centre = _CENTRE[stage] + round(theme.height * (1 if stage == "W" else 0.35))
             if self._before and self._before.tune:  # Another stage's register is reached by steps.
                 centre = round(approach(self._before.tune[-1].pitch, centre, _REACH))
             bend = _BEND if stage == "W" else _SLEEPERS_BEND
@@ -100,8 +100,8 @@ class Writer:
         if stage in ("W", "REM") and place.role == "return":
             chance = self._night.at("ornament", place.part, place.closing)
             tune = tuple(_ornamented(tune, _scale(self._key), chance))
-        if stage == "N3" and moment.growing and tune and place.part != "coda":
-            tune = _held_back(tune)
+        if stage in ("W", "N3") and moment.growing and tune and place.part != "coda":
+            tune = tuple(sorted(_held_back(tune)))
         self._before = Line(place, degrees, tune)
         return self._before
 
@@ -141,10 +141,10 @@ def introduction(place: Place, stage: str) -> Line:
 def _degrees(
     place: Place, stage: str, theme: Theme, moment: Moment, before: Line | None
 ) -> tuple[int, ...]:
-    """A theme begins on its own chords, and the moment chooses the way to the cadence."""
+    """The moment chooses the way to the cadence, and in wake one of the theme's two harmonies."""
     pairs = chord_pairs("W" if place.part == "coda" else stage, place.role, place.closing)
     if not place.closing:
-        return pairs[theme.chords % len(pairs)]
+        return pairs[(theme.chords + (moment.turned and stage == "W")) % len(pairs)]
     moving = [pair for pair in pairs if not before or pair[0] != before.degrees[-1]] or pairs
     return moving[(theme.chords + moment.growing) % len(moving)]
 
@@ -160,10 +160,11 @@ def _cells(place: Place, stage: str, theme: Theme, moment: Moment, stated: bool)
     stretched = stage == "N3" and place.part != "coda"  # Its chords last two bars.
     if place.role == "departure" and (place.closing or stage == "W"):
         # The tail traces the waves that have just come.
-        theme = theme._replace(tail_outline=moment.course * OUTLINES // 4)
+        theme = theme._replace(tail_outline=moment.course // 2 * OUTLINES // 4)
     if place.closing:
         first = theme.tail if stated else theme.head  # The tune's first notes are its theme.
-        second = _CADENCES[(theme.rhythm + theme.outline + moment.growing) % len(_CADENCES)]
+        way = moment.course if stage == "W" else moment.growing
+        second = _CADENCES[(theme.rhythm + theme.outline + way) % len(_CADENCES)]
         if stretched:
             return [_Cell(second, 0, 3)]
     else:
@@ -250,11 +251,13 @@ def _join(path: Notes, notes: Notes, chords: tuple[tuple[int, ...], ...]) -> flo
     return cost
 
 
-def _held_back(tune: Notes) -> Notes:
-    """A quaver later, but for a note that leads into the next line."""
-    ticks = [note.tick + 2 * (note.tick < LINE_TICKS - 4) for note in tune]
-    spans = pairwise([*ticks, tune[-1].tick + tune[-1].ticks])
-    return tuple(TuneNote(a, b - a, note.pitch) for (a, b), note in zip(spans, tune, strict=True))
+def _held_back(tune: Notes) -> Iterator[TuneNote]:
+    """A quaver later, but it catches up by the bar line, so each note keeps its chord."""
+    after = tune[-1].tick + tune[-1].ticks
+    for tick, ticks, pitch in reversed(tune):
+        late = tick + 2 * (tick + 2 < after and tick % BAR_TICKS + 2 < BAR_TICKS)
+        yield TuneNote(late, min(ticks, after - late), pitch)
+        after = late
 
 
 def _ornamented(tune: Notes, scale: list[int], chance: Chance) -> Iterator[TuneNote]:

@@ -1,33 +1,34 @@
 """What the nocturne takes from the EEG: the wearer's lasting traits, and the last few seconds.
 
 Every measure is smooth in the samples and free of the amplifier's gain, so that a little noise
-moves it a little.
+moves it a little. It pools the electrodes, since noise can change which one is analysed.
 """
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from brainsong.core.arrays import Floats
-from brainsong.core.frames import EPOCH_TICKS, RATE_HZ, SECOND_TICKS
+from brainsong.core.channels import Channel
+from brainsong.core.frames import EPOCH_TICKS, RATE_HZ, SECOND_TICKS, Frame, Montage
+from brainsong.core.kinds import stageable_rows
 from brainsong.dsp.conditioning import Tick
-from brainsong.dsp.spectrum import power_spectrum
 from brainsong.dsp.window import frames
-from brainsong.events import Stage
+from brainsong.events import ChannelQuality, Stage
 
-_WINDOW = 2 * RATE_HZ
-# Above these bins there is mostly muscle, and the amplifier's noise.
+# Above these bins of a 2 s window there is mostly muscle, and the amplifier's noise.
 _HZ = np.arange(1, 18.5, 0.5)
-_BINS = slice(2, 2 + len(_HZ))
 _ALPHA_HZ, _SPINDLE_HZ = (7.5, 13), (12, 16)
+_MOMENT_HZ = (1, 3.5), (4, 7.5), (8, 13)
 _CLEAR_PEAK = 0.85  # Nearly 4 dB.
-_LEAST_TICKS, _BRIEF_TICKS = 7 * SECOND_TICKS, 2 * SECOND_TICKS
+_LEAST_TICKS, _MOMENT_TICKS = 7 * SECOND_TICKS, 9 * SECOND_TICKS
 _MEMORY_EPOCHS, _FEWEST_EPOCHS = 120, 4
-# A theme must hold still to be recognised, so after its first epochs it is seldom drawn again.
-_SETTLING_EPOCHS, _REDRAW_EPOCHS = 3.5, 10
+# A theme must hold still to be recognised, so after the first epochs it is seldom drawn again.
+_SETTLING_EPOCHS, _REDRAW_EPOCHS = 4, 10
 _TINY = 1e-12
 
 
@@ -40,20 +41,25 @@ class Traits(NamedTuple):
 
 
 class Moment(NamedTuple):
-    lift: float  # From -1 to 1: how much faster the last 4 s were than the last 30.
-    course: int  # From 0 to 3: whether the waves of the last 8 s dipped, grew, crested or shrank.
+    """How three bands swelled and ebbed in the last 8 s."""
+
+    course: int  # Of delta, from 0 to 7: the higher, the longer ago was its crest.
+    turned: bool  # Whether theta grew.
+    lift: float  # From -1 if alpha shrank to 1 if it grew.
 
     @property
     def growing(self) -> bool:
-        return self.course < 2
+        return self.course < 4
 
 
 class Wearer:
     """Keeps a mean for each stage, so the traits do not depend on how the night was spent."""
 
     def __init__(self) -> None:
-        self._recent: deque[Floats] = deque(maxlen=EPOCH_TICKS)
-        self._faults = _BRIEF_TICKS  # In a row.
+        self._montage: Montage | None = None
+        self._frames: deque[Floats] = deque(maxlen=EPOCH_TICKS)
+        self._qualities: deque[Sequence[ChannelQuality]] = deque(maxlen=EPOCH_TICKS)
+        self._ticks: deque[Floats] = deque(maxlen=EPOCH_TICKS)
         self._means: dict[str, Floats] = {}
         self._epochs: dict[str, float] = {}
         self._traits: dict[str, Traits] = {}
@@ -61,13 +67,19 @@ class Wearer:
     @property
     def heard(self) -> bool:
         """Whether there has been enough signal for `traits` and `moment`."""
-        return len(self._recent) >= _LEAST_TICKS
+        return len(self._ticks) >= _LEAST_TICKS
+
+    def on_frame(self, frame: Frame, quality: Sequence[ChannelQuality]) -> None:
+        if frame.montage is not self._montage:
+            self._montage, stream = frame.montage, frame.montage.stream
+            rows = stageable_rows(stream.labels) or frame.channel.rows
+            self._channels = [Channel(stream.labels[row], row) for row in rows]
+            self._frames.clear()
+        self._frames.append(frame.samples.copy())
+        self._qualities.append(quality)
 
     def on_tick(self, tick: Tick) -> None:
-        self._faults = self._faults + 1 if tick.fault else 0
-        # A brief dropout stays in as silence, so that what came before it keeps its place.
-        if self._faults <= _BRIEF_TICKS:
-            self._recent.append(tick.band)
+        self._ticks.append(tick.band)
 
     def on_stage(self, stage: Stage) -> None:
         """Only what the stager has scored is learnt, which leaves out a poor signal."""
@@ -77,7 +89,7 @@ class Wearer:
             for name, epochs in self._epochs.items():
                 self._epochs[name] = max(0.8 * epochs, min(epochs, _FEWEST_EPOCHS))
             return
-        profile = _profile(self._signal())
+        profile = _profile(self._spectra(EPOCH_TICKS))
         for name, probability in stage.probabilities.items():
             if (weight := min(2 * probability - 0.5, 1)) > 0:
                 epochs = self._epochs[name] = min(
@@ -85,9 +97,10 @@ class Wearer:
                 )
                 mean = self._means.get(name, profile)
                 self._means[name] = mean + (profile - mean) * weight / epochs
+        # By the clock, since a count of epochs would let one slip of the stager move the time.
+        due = stage.epoch < _SETTLING_EPOCHS or stage.epoch % _REDRAW_EPOCHS == 0
         for name, epochs in self._epochs.items():
-            settled = name in self._traits and epochs > _SETTLING_EPOCHS
-            if epochs >= 1 and not (settled and stage.epoch % _REDRAW_EPOCHS):
+            if epochs >= 1 and (due or name not in self._traits):
                 self._traits[name] = _traits(self._means[name], name)
 
     def knows(self, stage: str) -> bool:
@@ -95,17 +108,13 @@ class Wearer:
 
     def traits(self, stage: str) -> Traits:
         """Until a stage's are known, those of the last 30 s stand in, and are not kept."""
-        return self._traits.get(stage) or _traits(_profile(self._signal()), stage)
+        return self._traits.get(stage) or _traits(_profile(self._spectra(EPOCH_TICKS)), stage)
 
     def moment(self) -> Moment:
-        signal = self._signal()
-        windows = signal[len(signal) % RATE_HZ :].reshape(-1, RATE_HZ)
-        power = power_spectrum(windows, RATE_HZ)[1]
-        slow, fast = power[:, 1:4].sum(axis=1) + _TINY, power[:, 4:11].sum(axis=1) + _TINY
-        speed, sizes = np.log(fast / slow), np.log(fast + slow)[-8:]
-        wave = (sizes * np.exp(2j * np.pi * np.arange(len(sizes)) / len(sizes))).sum()
-        lift = math.tanh((speed[-4:].mean() - speed.mean()) / (0.6 * speed.std() + _TINY))
-        return Moment(lift, round(-4 * float(np.angle(wave)) / math.tau) % 4)
+        sizes = abs(self._spectra(_MOMENT_TICKS)).sum(axis=0)
+        waves = np.fft.rfft([sizes[:, _band(*band)].sum(axis=1) for band in _MOMENT_HZ])[:, 1]
+        delta, theta, alpha = np.angle(waves).tolist()
+        return Moment(math.floor(8 * delta / math.tau) % 8, theta > 0, math.sin(alpha))
 
     def sentence(self) -> str:
         """Where the theme has come from."""
@@ -125,25 +134,40 @@ class Wearer:
             f"of {slope}, and its ending from the shape of the waves{second}."
         )
 
-    def _signal(self) -> Floats:
-        signal = np.concatenate(self._recent)
-        return np.asarray(signal / (abs(signal).max() or 1))
+    def _spectra(self, ticks: int) -> Floats:
+        """By electrode, window and bin. An electrode that is seldom usable counts for nothing."""
+        if not self._montage or len(self._frames) < _LEAST_TICKS:  # The mode or the stream is new.
+            return _spectra(np.concatenate(list(self._ticks)[-ticks:])[None], RATE_HZ)
+        samples = np.concatenate(list(self._frames)[-ticks:], axis=1)
+        judged = [q for q in list(self._qualities)[::SECOND_TICKS] if len(q) == len(samples)]
+        usable = np.array([sum(q[each.row].usable for q in judged) for each in self._channels])
+        signals = np.array([each.of(samples) for each in self._channels])
+        return _spectra(signals, self._montage.stream.rate_hz) * (usable[:, None, None] + 0.1) ** 2
 
 
-def _profile(signal: Floats) -> Floats:
+def _spectra(signals: Floats, rate_hz: float) -> Floats:
+    # Differences are free of offset and drift, and lost samples make no step in them.
+    rises, size = np.diff(signals, prepend=signals[:, :1]), round(2 * rate_hz)
+    rises[np.isnan(rises)] = 0
+    windows = np.array([frames(each, size)[:: size // 2] for each in rises]) * np.hanning(size)
+    spectra = np.fft.rfft(windows)[..., 2 : 2 + len(_HZ)] / _HZ
+    return spectra / (abs(spectra).mean(axis=(1, 2), keepdims=True) + _TINY)
+
+
+def _profile(spectra: Floats) -> Floats:
     """The logarithm of the spectrum, and then the lean of the waves."""
-    windows = frames(signal, _WINDOW)[:: _WINDOW // 4]
-    power = power_spectrum(windows, RATE_HZ)[1][:, _BINS] + _TINY
+    # The mean is of amplitudes, since a few large bursts would rule that of powers.
+    amplitudes = abs(spectra).sum(axis=0) + _TINY
     # A window with a blink or a movement counts for little.
-    sizes = power.sum(axis=1)
+    sizes = (amplitudes**2).sum(axis=1)
     weights = 1 / (4 + (sizes / np.sort(sizes)[len(sizes) // 2]) ** 2)
     weights /= weights.sum()
-    rises = windows[:, 5:] - windows[:, :-5]
+    over_50_ms = spectra * np.sin(0.05 * np.pi * _HZ)
+    rises = np.fft.irfft(np.pad(over_50_ms, ((0, 0), (0, 0), (2, 0))), 128)
     squares = rises * rises
-    leans = (squares * rises).mean(axis=1) / (squares.mean(axis=1) + _TINY) ** 1.5
-    # The mean is of amplitudes, since a few large bursts would rule that of powers.
-    amplitudes = (weights[:, None] * np.sqrt(power)).sum(axis=0)
-    return np.append(2 * np.log(amplitudes), (weights * leans).sum())
+    leans = (squares * rises).sum(axis=(0, 2)) / ((squares * abs(rises)).sum(axis=(0, 2)) + _TINY)
+    level = 2 * np.log((weights[:, None] * amplitudes).sum(axis=0))
+    return np.append(level, (weights * leans).sum())
 
 
 def _traits(profile: Floats, stage: str) -> Traits:
