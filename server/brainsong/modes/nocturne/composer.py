@@ -27,7 +27,7 @@ from brainsong.music.score import Score
 
 Volume = Annotated[int, Field(ge=0, le=100)]
 # Of the stage's velocity, at the arc's lowest and highest. A sleeper's arc is shallow.
-_SWELL, _SLEEPERS_SWELL = (0.86, 1.22), (0.85, 1.07)
+_SWELL, _SLEEPERS_SWELL = (0.84, 1.22), (0.85, 1.07)
 _CONDENSED = 20  # From this speed on, a whole cycle of sleep fits into a chapter.
 
 
