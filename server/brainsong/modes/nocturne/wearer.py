@@ -142,7 +142,8 @@ class Wearer:
         judged = [q for q in list(self._qualities)[::SECOND_TICKS] if len(q) == len(samples)]
         usable = np.array([sum(q[each.row].usable for q in judged) for each in self._channels])
         signals = np.array([each.of(samples) for each in self._channels])
-        return _spectra(signals, self._montage.stream.rate_hz) * (usable[:, None, None] + 0.1) ** 2
+        weights: Floats = (usable[:, None, None] + 0.1) ** 2
+        return _spectra(signals, self._montage.stream.rate_hz) * weights
 
 
 def _spectra(signals: Floats, rate_hz: float) -> Floats:
@@ -151,7 +152,7 @@ def _spectra(signals: Floats, rate_hz: float) -> Floats:
     rises[np.isnan(rises)] = 0
     windows = np.array([frames(each, size)[:: size // 2] for each in rises]) * np.hanning(size)
     spectra = np.fft.rfft(windows)[..., 2 : 2 + len(_HZ)] / _HZ
-    return spectra / (abs(spectra).mean(axis=(1, 2), keepdims=True) + _TINY)
+    return np.asarray(spectra / (abs(spectra).mean(axis=(1, 2), keepdims=True) + _TINY))
 
 
 def _profile(spectra: Floats) -> Floats:
