@@ -39,7 +39,8 @@ from brainsong.schema import event_schema
 _DESCRIPTION = """Live EEG in; sleep stages and MIDI out.
 
 Events come over a WebSocket at `/api/v1/sessions/{session_id}/stream?topics=stage,midi`, and
-follow [this JSON Schema](/api/v1/events.schema.json)."""
+follow [this JSON Schema](/api/v1/events.schema.json). A session's sound is an endless MP3 at
+`/api/v1/sessions/{session_id}/sound.mp3`."""
 
 
 def create_app(

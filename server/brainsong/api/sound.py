@@ -54,7 +54,8 @@ def sound_routes(service: Service) -> APIRouter:
             packed = packed_instrument(instruments_of(soundfont).get(number))
         return Response(packed, media_type="application/octet-stream")
 
-    @router.get("/sessions/{session_id}/sound.mp3", **file_route("audio/mpeg"))
+    # Left out of the schema, since a tool that tries each route would wait for its end.
+    @router.get("/sessions/{session_id}/sound.mp3", include_in_schema=False)
     async def stream_sound(session: Found) -> StreamingResponse:
         """The session's music as it plays, for any player. It ends when the session closes."""
         if sum(len(each.playback.guests) for each in service.sessions.values()) >= MAX_STREAMS:
