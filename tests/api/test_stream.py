@@ -16,7 +16,7 @@ from brainsong.api import server as api_server
 from brainsong.api.server import listen
 from brainsong.api.service import Service
 from brainsong.engine.overview import Overview
-from brainsong.events import TOPICS, Dropped, Midi, Port, Tone, to_json
+from brainsong.events import TOPICS, Dropped, Midi, Port, Speaker, Tone, to_json
 from brainsong.live.bus import MAX_BACKLOG, Bus
 from brainsong.live.settings import ServeSettings
 from brainsong.schema import from_json
@@ -111,7 +111,7 @@ def test_every_event_fits_the_published_schema(server):
         server.change("schema", mode="feedback", record=True)
         at = server.ask("POST", "sessions/schema/markers", label="a").json()["at"]
         server.ask("POST", "sessions/schema/markers/remove", at=at, label="a")
-        for topic in TOPICS - {"dropped", "port", "tone", "bedtime", "theme"}:
+        for topic in TOPICS - {"dropped", "port", "tone", "bedtime", "theme", "speaker"}:
             if not client.of(topic):
                 client.until(topic)
         server.change("schema", mode="nocturne")
@@ -120,7 +120,8 @@ def test_every_event_fits_the_published_schema(server):
         client.until("bedtime")
     server.ask("DELETE", "sessions/schema")
     tone = Tone(1, 0, "C", "C", {"C": 1.0}, {"C": {"C": 1}})
-    others = [json.loads(to_json(e, 1)) for e in (Dropped(1, 2), Port(1, "off", "Off."), tone)]
+    unasked = Dropped(1, 2), Port(1, "off", "Off."), Speaker(1, "open", "On.", "a", 0.02), tone
+    others = [json.loads(to_json(each, 1)) for each in unasked]
     validator = jsonschema.Draft202012Validator(schema)
     latest = {event["type"]: event for event in client.events + others}
     assert latest.keys() == TOPICS

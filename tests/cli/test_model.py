@@ -56,7 +56,7 @@ def test_commands_find_the_model_that_a_test_asks_for(robustsleepnet):
 def test_each_mistake_gets_one_line_and_installs_nothing(tmp_path, models_folder):
     (tmp_path / "other").write_text("other")
     for arguments, words in [
-        (["get", "yasa", "--from", tmp_path], f"no model 'yasa'. Choose from: {NAME}."),
+        (["get", "yasa", "--from", tmp_path], f"no model 'yasa'. Choose from: {NAME}, fluidr3."),
         (["remove", "../other"], "no model '../other'"),
         (["get", NAME, "--from", tmp_path / "absent"], "absent: no such file"),
         (["get", NAME, "--from", tmp_path], "best_model.gz: no such file"),

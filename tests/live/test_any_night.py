@@ -114,7 +114,7 @@ class AnyNight(RuleBasedStateMachine):
         )
         self._start_server()
 
-    def _report(self, folders, log):
+    def _report(self, folders, **_):
         self.reported += [folder.name for folder in folders]
 
     def _start_server(self):

@@ -59,7 +59,7 @@ def wall(monkeypatch):
     for module in (bedside, history):
         monkeypatch.setattr(module, "wall_clock", lambda: wall.now)
     monkeypatch.setattr(bedside, "_CHECK_S", 0.05)
-    monkeypatch.setattr(bedside, "report_closed_night", lambda folders, log: None)
+    monkeypatch.setattr(bedside, "report_closed_night", lambda folders, **_: None)
     return wall
 
 

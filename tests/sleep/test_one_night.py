@@ -62,7 +62,7 @@ class Bedroom:
 
 @pytest.fixture
 def room(tmp_path, monkeypatch, simulated):
-    monkeypatch.setattr(bedside, "report_closed_night", lambda folders, log: None)
+    monkeypatch.setattr(bedside, "report_closed_night", lambda folders, **_: None)
     room = Bedroom(tmp_path, Clocks(monkeypatch), simulated)
     with room.server:
         yield room

@@ -12,6 +12,7 @@
  * @property {number} sustain
  * @property {number} release_s
  * @property {[number, number][]} cutoffs
+ * @property {number} skipped_s
  */
 /** @typedef {{frames: number, loop: number, buffer: AudioBuffer}} Sample */
 /** @typedef {{gain: number, samples: Sample[], layers: Layer[], notes: number[][]}} Instrument */

@@ -42,7 +42,7 @@ export class Voice {
       pan.disconnect();
       ended();
     };
-    this.#source.start(time);
+    this.#source.start(time, (layer.skipped_s * layer.rate_hz) / RATE_HZ);
   }
 
   /**

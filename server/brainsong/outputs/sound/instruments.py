@@ -22,6 +22,7 @@ _DRUM_BANK = 128
 _PADS, _PAD_GAIN = range(88, 96), 0.55  # They lie under the others.
 _LEVEL = 0.2  # The RMS of a note at full velocity, in its loudest half second.
 _MAX_BYTES = 64 << 20  # Of one instrument, which a phone must hold.
+_LONGEST_LEAD_S = 0.01
 _MEASURING_HZ = 16_000
 # Where Linux distributions put FluidR3.
 _INSTALLED = (
@@ -78,11 +79,14 @@ class Instrument:
     def layers(self, key: int, velocity: int) -> list[Layer]:
         velocity += VELOCITY_STEP // 2 - velocity % VELOCITY_STEP
         if (key, velocity) not in self._layers:
-            self._layers[key, velocity] = [
+            layers = [
                 self._font.layer(zone, key, velocity)
                 for zone in self._zones
                 if key in zone.keys and velocity in zone.velocities
             ]
+            # The same for each layer, or the sides of a stereo sample would lose their phase.
+            lead_s = min(map(_quiet_lead_s, layers), default=0)
+            self._layers[key, velocity] = [each._replace(skipped_s=lead_s) for each in layers]
         return self._layers[key, velocity]
 
     @cached_property
@@ -120,6 +124,12 @@ class Instruments:
 
 
 instruments_of = lru_cache(maxsize=2)(Instruments)
+
+
+def _quiet_lead_s(layer: Layer) -> float:
+    """Many samples begin with some milliseconds of near silence, which would make a note late."""
+    opening = abs(layer.sample.frames[:2048].astype(float))
+    return min(int((opening > 0.03 * opening.max()).argmax()) / layer.rate_hz, _LONGEST_LEAD_S)
 
 
 def _preset(number: int) -> tuple[int, int]:

@@ -31,7 +31,6 @@ _TABLES = {
 }
 _COMPRESSED, _IN_ROM = 0x10, 0x8000
 _FULL_FALL = 11  # An envelope's times are those of a fall by 96 dB, or by e to this power.
-_OPENING_FRAMES = 2048
 _OPEN_CENTS = 13500  # A filter that is as high as this does nothing.
 
 
@@ -173,12 +172,13 @@ class SoundFont:
             frames = self._frames(gen[_Gen.SAMPLE])
             loop_end = min(loop_end, len(frames))
             if gen[_Gen.LOOPS] & 1 and start <= loop_start < loop_end:
-                self._samples[cut] = _prepared(frames[start:loop_end], loop_end - loop_start)
+                frames = np.append(frames[start:loop_end], frames[loop_start])
+                self._samples[cut] = Sample(frames, loop_end - loop_start)
             else:
-                self._samples[cut] = _prepared(frames[start:], 0)
+                self._samples[cut] = Sample(np.append(frames[start:], np.int16(0)), 0)
         return self._samples[cut]
 
-    def _frames(self, number: int) -> NDArray[Any]:
+    def _frames(self, number: int) -> NDArray[np.int16]:
         import soundfile  # Here, so that nothing else needs libsndfile.
 
         start, end, *_, kind = self._tables[b"shdr"][number]
@@ -188,18 +188,11 @@ class SoundFont:
             content = file.read(width * (end - start + (width == 1)))
         try:
             if kind & _COMPRESSED:  # As floats, or a peak above full scale would wrap around.
-                return np.array(32767 * soundfile.read(io.BytesIO(content), dtype="float32")[0])
-            return np.frombuffer(content, "<i2", end - start).astype(np.float32)
+                decoded = soundfile.read(io.BytesIO(content), dtype="float32")[0]
+                return np.array(32767 * decoded.clip(-1, 1), np.int16)
+            return np.frombuffer(content, "<i2", end - start)
         except (soundfile.LibsndfileError, ValueError):
             raise BrainsongError(f"{self.path} has a damaged sample. {_ADVICE}") from None
-
-
-def _prepared(frames: NDArray[Any], loop: int) -> Sample:
-    # Many begin with some milliseconds of near silence, which would make their notes late.
-    opening = abs(frames[: min(len(frames) - loop, _OPENING_FRAMES)])
-    first = int((opening > 0.03 * opening.max()).argmax()) if len(opening) else 0
-    frames = np.append(frames[first:], frames[-loop] if loop else 0)
-    return Sample(frames.clip(-32767, 32767).astype(np.int16), loop)
 
 
 def _combined(*levels: tuple[dict[int, int], _Modulators]) -> Zone:

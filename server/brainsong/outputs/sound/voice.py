@@ -37,6 +37,7 @@ class Layer(NamedTuple):
     sustain: float
     release_s: float
     cutoffs: tuple[tuple[float, float], ...]  # A low-pass filter's course, in seconds and hertz.
+    skipped_s: float = 0  # Of the sample's beginning.
 
 
 def low_pass(cutoff_hz: float, rate_hz: float) -> tuple[Audio, Audio]:
@@ -55,7 +56,7 @@ class Voice:
         self._step = layer.rate_hz * 2 ** (cents / 1200) / rate_hz
         self._release: tuple[float, float, float] | None = None  # Its time, level and length.
         # Its age in frames, its place in the sample and its filter's memory, around the chunk.
-        self._before = self._after = 0, 0.0, np.zeros(2)
+        self._before = self._after = 0, layer.skipped_s * layer.rate_hz, np.zeros(2)
         self._chunk, self._used = np.zeros((2, 0), np.float32), 0
         self.ended = False
 
