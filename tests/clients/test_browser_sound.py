@@ -8,7 +8,7 @@ from brainsong.music.midi import pitch_bend
 from tests.harness.browser import examine
 from tests.harness.data import midi, performed, sounding
 from tests.harness.server import Server, wait_for
-from tests.harness.sound import DRY, SPEAKER, level_db, note, pitch_cents, synthesised
+from tests.harness.sound import DRY, SPEAKER, TIM_GM, level_db, note, pitch_cents, synthesised
 
 RENDER = """async ([messages, seconds, rate]) => {
     const { Synth } = await import("/static/sound/synth.js");
@@ -46,7 +46,7 @@ navigator.requestMIDIAccess = async () => ({ outputs: new Map([["1", port]]) });
 
 @pytest.fixture(scope="module")
 def server():
-    with Server() as running:
+    with Server("--soundfont", TIM_GM) as running:  # Its filters move more than FluidR3's.
         yield running
 
 
@@ -83,7 +83,7 @@ def test_the_page_sounds_as_the_server_does(render, simulated, mode, rate_hz):
     speed = 1 if mode == "feedback" else 12
     events = midi(performed(simulated, speed=speed, mode=mode, channel="Fpz"))
     messages = [(event.at / speed, event.bytes) for event in events if event.at < 30 * speed]
-    page, server = render(messages, 30, rate_hz), synthesised(messages, 30, rate_hz=rate_hz)
+    page, server = render(messages, 30, rate_hz), synthesised(messages, 30, TIM_GM, rate_hz)
     assert -45 < level_db(page) < -12
     difference = portrait_db(page, rate_hz) - portrait_db(server, rate_hz)
     assert np.median(abs(difference)) < 0.3
@@ -104,7 +104,7 @@ def test_the_page_sounds_as_the_server_does(render, simulated, mode, rate_hz):
 )
 def test_each_controller_acts_as_on_the_server(render, more):
     messages = sorted([*note(42, velocity=60), *more], key=lambda each: each[0])
-    page, server = render(messages, 4), synthesised(messages, 4)
+    page, server = render(messages, 4), synthesised(messages, 4, TIM_GM)
     assert abs(portrait_db(page, 48_000) - portrait_db(server, 48_000)).max() < 1.5
 
 
@@ -113,9 +113,10 @@ def test_pitch_bend_tunes_a_note_before_it_and_while_it_is_held_but_not_after(re
     setup, (on, off) = (played := note(11, 69, controls=DRY))[:-2], played[-2:]
     messages = [*setup, bends[0], on, bends[1], off, (1.3, pitch_bend(0))]
     spans = [(0.3, 0.8), (0.85, 1.3), (1.3, 1.8)]
-    for sound in (render(messages, 2), synthesised(messages, 2)):
-        heard = [pitch_cents(sound, *span, 440) for span in spans]
-        assert heard == pytest.approx([-45, 200, 200], abs=6)
+    unbent = pitch_cents(synthesised(played, 2, TIM_GM), 0.3, 1.3, 440)
+    for sound in (render(messages, 2), synthesised(messages, 2, TIM_GM)):
+        heard = [pitch_cents(sound, *span, 440) - unbent for span in spans]
+        assert heard == pytest.approx([-45, 200, 200], abs=3)
 
 
 def test_a_reward_is_heard_within_ten_milliseconds(render):

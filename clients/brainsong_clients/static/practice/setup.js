@@ -13,6 +13,8 @@ export class Setup {
   #sources = new SourceMenu($("#source"), $("#find"));
   /** @type {Protocol[]} */
   #protocols = [];
+  /** @type {Promise<void> | null} */
+  #adding = null;
   #session;
   #offered = ""; // The session's source when the menu was last set to it.
 
@@ -95,7 +97,15 @@ export class Setup {
     $("#who-form").hidden = named.length > 0 && !$("#who-name").value;
   }
 
-  async #add() {
+  /** Check the signal may be pressed while Add is still being answered. */
+  #add() {
+    this.#adding ??= this.#addTyped().finally(() => {
+      this.#adding = null;
+    });
+    return this.#adding;
+  }
+
+  async #addTyped() {
     const person = await api("POST", "people", { name: $("#who-name").value });
     $("#who-name").value = "";
     $("#who").add(new Option(person.name, person.id, false, true));
