@@ -1,7 +1,7 @@
 # From the repository's root: docker build -f docker/Dockerfile -t brainsong .
 FROM debian:bookworm-slim AS base
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends python3 libasound2 tzdata \
+    && apt-get install -y --no-install-recommends python3 libasound2 libportaudio2 tzdata \
     && rm -rf /var/lib/apt/lists/*
 
 FROM base AS build
