@@ -21,6 +21,7 @@ from brainsong.practice.views import (
     ProtocolCheck,
     ProtocolView,
 )
+from brainsong.sleep.schedule import ScheduleView
 from brainsong.sleep.views import BedtimeView, ListedNight, NightPlan, NightView
 from brainsong_clients.aio import AsyncClient
 from brainsong_clients.blocking import Client
@@ -47,6 +48,7 @@ __all__ = [
     "ProtocolView",
     "RecordingView",
     "Refused",
+    "ScheduleView",
     "SessionView",
     "SourceView",
     "Spectrum",

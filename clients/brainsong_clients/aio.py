@@ -59,6 +59,8 @@ class AsyncClient:
         self.recording_report = _awaitable(client.recording_report)
         self.download_recording = _awaitable(client.download_recording)
         self.bedtime = _awaitable(client.bedtime)
+        self.schedule = _awaitable(client.schedule)
+        self.change_schedule = _awaitable(client.change_schedule)
         self.lights_off = _awaitable(client.lights_off)
         self.change_bedtime = _awaitable(client.change_bedtime)
         self.snooze = _awaitable(client.snooze)

@@ -3,6 +3,9 @@
 from datetime import UTC, datetime, time, timedelta
 from urllib.parse import urlencode
 
+from pydantic_core import to_jsonable_python
+
+from brainsong.sleep.schedule import ScheduleView
 from brainsong.sleep.views import BedtimeView, ListedNight
 from brainsong_clients.calls import Calls
 
@@ -31,6 +34,14 @@ class SleepCalls(Calls):
         """End the night and its alarm. The answer's `night` has the figures."""
         body = {"seconds_ago": seconds_ago}
         return self._ask(BedtimeView, "POST", f"{self._path}/lights-on", body)
+
+    def schedule(self) -> ScheduleView:
+        return self._ask(ScheduleView, "GET", f"{self._path}/schedule")
+
+    def change_schedule(self, **changes: object) -> ScheduleView:
+        """Change any of the fields of `Schedule`. Read the answer's `warning`."""
+        body = to_jsonable_python(changes)
+        return self._ask(ScheduleView, "PATCH", f"{self._path}/schedule", body)
 
     def nights(self, limit: int | None = None, *, every_session: bool = False) -> list[ListedNight]:
         """This session's recorded nights and naps, the newest first."""

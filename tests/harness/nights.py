@@ -58,9 +58,9 @@ def as_reported(night):
     def clock(time):
         return time and f"{time:%H:%M}"
 
-    lights = f"off at {clock(night.lights_off)}"
+    lights = f"off at {clock(night.lights_off)}" + " (inferred)" * night.lights_off_inferred
     if night.lights_on_marked:
-        lights += f" and on at {clock(night.lights_on)}"
+        lights += f" and on at {clock(night.lights_on)}" + " (inferred)" * night.lights_on_inferred
     minutes = night.in_bed_min, night.asleep_min, night.latency_min, night.awake_min
     values = *map(words.length, minutes), clock(night.fell_asleep), clock(night.woke)
     return {"lights": lights} | dict(zip(_ROWS, values, strict=True))

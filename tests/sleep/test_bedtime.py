@@ -13,7 +13,7 @@ from brainsong.formats.catalogue import FileRecording
 from brainsong.music.midi import note_off
 from brainsong.offline.rendering import Rendering, RenderSettings
 from brainsong.outputs.base import Sink
-from brainsong.sleep import alarm, bedside, history
+from brainsong.sleep import alarm, bedside, history, wearer
 from brainsong.sleep.history import nights_in
 from brainsong.sleep.night import Night
 from brainsong.sleep.views import NightPlan
@@ -58,6 +58,7 @@ def wall(monkeypatch):
     wall = Wall()
     for module in (bedside, history):
         monkeypatch.setattr(module, "wall_clock", lambda: wall.now)
+    monkeypatch.setattr(wearer, "elapsed_s", lambda: wall.now.timestamp())
     monkeypatch.setattr(bedside, "_CHECK_S", 0.05)
     monkeypatch.setattr(bedside, "report_closed_night", lambda folders, **_: None)
     return wall

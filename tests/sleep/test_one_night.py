@@ -8,7 +8,6 @@ import pytest
 
 from brainsong import StreamInfo
 from brainsong.recording.library import delete
-from brainsong.recording.recorder import wait_for_recorders
 from brainsong.sleep import bedside
 from brainsong.sleep.history import nights_in
 from brainsong.sleep.views import NightPlan
@@ -149,9 +148,7 @@ def test_when_the_alarm_gives_up(room, server_runs):
     morning = room.agreed_morning()
     assert listed == morning
     assert (morning.lights_on, morning.asleep_min) == (by + timedelta(minutes=30), 2)
-    wait_for_recorders(60)
-    inputs = room.data_dir / "recordings" / morning.recordings[-1] / "inputs.jsonl"
-    assert inputs.read_text(encoding="utf-8").count("lights on") == 1
+    assert (morning.lights_off_inferred, morning.lights_on_inferred) == (False, True)
 
 
 def test_simulated_stages_never_enter_a_real_night(room):

@@ -28,7 +28,8 @@ from brainsong.recording.library import finish_deleting
 from brainsong.recording.recorder import wait_for_recorders
 from brainsong.recording.repair import repair_all
 from brainsong.sleep.bedside import Bedside
-from brainsong.sleep.night import Night
+from brainsong.sleep.night import Night, wall_clock
+from brainsong.sleep.scheduler import Kept, Scheduler, load_schedule, stated_schedule
 from brainsong.sleep.store import NightStore
 
 log = logging.getLogger(__name__)
@@ -44,6 +45,7 @@ class Service:
         self.sessions, self._nights = Sessions(settings, store), NightStore(settings.data_dir)
         self.bedsides: dict[Session, Bedside] = {}
         self.practices = Practices(People(settings.data_dir))
+        self._schedules = {DEFAULT_SESSION: stated_schedule(settings.schedule)}
         self.restarts = 0  # Of workers.
 
     @property
@@ -65,27 +67,31 @@ class Service:
 
     async def restore(self, name: str, saved: SavedSession | None) -> None:
         """Start a session as a server begins."""
-        night = await self._night_of(name)
+        night, kept = await self._left_by(name)
         in_night = bool(night and night.in_progress)
         returning = returning_settings(saved, self.settings, name, in_night) if saved else {}
-        session = await self.sessions.restore(name, returning, in_night)
+        session = await self.sessions.restore(name, returning, in_night or kept.schedule.on)
         if returning:
             source = session.bus.overview.source
             session.log.info("The session has its settings back, and its source is %s.", source)
-        self._launch(session, night, stopped=bool(saved and stays_stopped(saved, name, returning)))
+        self._launch(
+            session, night, kept, stopped=bool(saved and stays_stopped(saved, name, returning))
+        )
         await self._leave_file(session)
 
     async def revive(self, name: str, saved: SavedSession) -> None:
         """Start a session just as it was when its worker died."""
-        night = await self._night_of(name)
-        session = await self.sessions.restore(name, saved.settings, in_night=False)
-        self._launch(session, night, stopped=saved.stopped or saved.in_practice, after_kill=True)
+        night, kept = await self._left_by(name)
+        session = await self.sessions.restore(name, saved.settings, has_alarm=False)
+        self._launch(
+            session, night, kept, stopped=saved.stopped or saved.in_practice, after_kill=True
+        )
         await self._leave_file(session)
 
     async def create(self, session_id: str | None, settings: ServeSettings) -> SessionView:
         async with self.sessions.admitting(session_id, settings) as name:
-            night = await self._night_of(name)
-            self._launch(session := await self.sessions.open(name, settings), night)
+            night, kept = await self._left_by(name)
+            self._launch(session := await self.sessions.open(name, settings), night, kept)
         await session.disk.flush()
         return session.view()
 
@@ -174,14 +180,24 @@ class Service:
                 await session.change(demo | ServeSettings().model_dump(include={"mode", "clean"}))
             await session.stop()
 
-    async def _night_of(self, name: str) -> Night | None:
-        return await asyncio.to_thread(self._nights.latest, name, self.store.server)
+    async def _left_by(self, name: str) -> tuple[Night | None, Kept]:
+        """The night and the schedule that an earlier server has left for a session."""
+        night = await asyncio.to_thread(self._nights.latest, name, self.store.server)
+        arguments = self.store, name, self._schedules.get(name), wall_clock()
+        return night, await asyncio.to_thread(load_schedule, *arguments)
 
     def _launch(
-        self, session: Session, night: Night | None, stopped: bool = False, after_kill: bool = False
+        self,
+        session: Session,
+        night: Night | None,
+        kept: Kept,
+        stopped: bool = False,
+        after_kill: bool = False,
     ) -> None:
         session.attach(after_kill)
-        self.bedsides[session] = Bedside(session, self._nights, night)
+        scheduler = Scheduler(kept, self._schedules.get(session.id), session)
+        stated = self.settings.model_fields_set
+        self.bedsides[session] = Bedside(session, self._nights, night, scheduler, stated)
         session.begin(stopped)
 
     async def _close(self, session: Session, remove: bool = False) -> None:

@@ -13,7 +13,9 @@ from brainsong.recording.recorder import Stored, not_stored
 from brainsong.sleep.bedside import Bedside
 from brainsong.sleep.history import nights_in
 from brainsong.sleep.naps import with_naps_marked
+from brainsong.sleep.schedule import Schedule, ScheduleView
 from brainsong.sleep.views import BedtimeView, ListedNight, NightPlan
+from brainsong.sleep.warnings import alarm_warning, schedule_warning
 
 _STORE_S = 5
 
@@ -44,14 +46,14 @@ def sleep_routes(service: Service) -> APIRouter:
     async def change_bedtime(bedside: Found, changes: NightPlan) -> BedtimeView:
         """Change the plan while the lights are off. What is left out stays as it is."""
         bedside.change(changes)
-        return await _once_stored(bedside)
+        return await _with_warning(bedside, await _once_stored(bedside))
 
     @router.post("/sessions/{session_id}/lights-off")
     async def turn_lights_off(bedside: Found, plan: NightPlan | None = None) -> BedtimeView:
-        """Begin a night, and mark that in the recording."""
+        """Begin a night, or give the exact time of one that has begun by itself."""
         await service.practices.refuse_if_under_way(bedside.session)
         stored = bedside.lights_off(plan or NightPlan())
-        return await _once_stored(bedside, stored, LIGHTS_OFF)
+        return await _with_warning(bedside, await _once_stored(bedside, stored, LIGHTS_OFF))
 
     @router.post("/sessions/{session_id}/snooze")
     async def snooze_alarm(bedside: Found) -> BedtimeView:
@@ -59,11 +61,29 @@ def sleep_routes(service: Service) -> APIRouter:
         bedside.snooze()
         return await _once_stored(bedside)
 
+    @router.post("/sessions/{session_id}/ringing", status_code=204)
+    async def confirm_ringing(bedside: Found) -> None:
+        """Say that you are sounding the alarm. After 10 s without it, the server's speaker does."""
+        bedside.confirm_ringing()
+
     @router.post("/sessions/{session_id}/lights-on")
     async def turn_lights_on(bedside: Found, when: LightsOn | None = None) -> BedtimeView:
         """End the night and its alarm, mark that in the recording, and give the night's figures."""
         stored = bedside.lights_on(when.seconds_ago if when else 0)
         return await _once_stored(bedside, stored, LIGHTS_ON)
+
+    @router.get("/sessions/{session_id}/schedule")
+    async def read_schedule(bedside: Found) -> ScheduleView:
+        """When nights begin by themselves, and when the alarms ring."""
+        return bedside.schedule()
+
+    @router.patch("/sessions/{session_id}/schedule")
+    async def change_schedule(bedside: Found, changes: Schedule) -> ScheduleView:
+        """What is left out stays as it is. Giving `alarms` replaces them all."""
+        bedside.change_schedule(changes)
+        await bedside.session.disk.flush()
+        view = bedside.schedule()
+        return view.model_copy(update={"warning": await schedule_warning(bedside.session, view)})
 
     @router.get("/nights")
     def list_nights(
@@ -89,3 +109,9 @@ async def _once_stored(
     if not cause:
         return view
     return view.model_copy(update={"message": f"{view.message} {not_stored(label, cause)}"})
+
+
+async def _with_warning(bedside: Bedside, view: BedtimeView) -> BedtimeView:
+    if not (view.plan and view.plan.alarm_by):
+        return view
+    return view.model_copy(update={"warning": await alarm_warning(bedside.session)})

@@ -28,6 +28,7 @@ from brainsong.live.store import SavedSession, SessionStore
 log = logging.getLogger(__name__)
 
 REPORT_S = 0.5
+_LAST_ANSWERS_S = 1.0
 
 
 class _Connection:
@@ -63,6 +64,8 @@ class _Worker:
         self.stopping = True
         await self._service.close()
         await self._service.finish()
+        if self._tasks:  # A stream of sound has yet to send its end.
+            await asyncio.wait(self._tasks, timeout=_LAST_ANSWERS_S)
         self._link.close()
 
     def on_call(self, number: int, method: str, arguments: tuple[Any, ...]) -> None:

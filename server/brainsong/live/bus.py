@@ -22,7 +22,7 @@ MAX_BACKLOG = 20_000
 # Kept for a listener who comes back: five days of final stages, and an hour of the others.
 MAX_EPOCHS = 14_400
 MAX_PROVISIONAL = 600
-_OBSERVED = frozenset({"stage", "status", "settings", "marker", "recorder"})
+_OBSERVED = frozenset({"stage", "status", "settings", "marker", "recorder", "detection"})
 _MAX_BATCH = 64
 _MAX_BATCHES_IN_FLIGHT = 16
 
@@ -97,6 +97,7 @@ class Bus:
         self.dropped = 0
         self.observers: list[Callable[[Event], None]] = []  # They get the `_OBSERVED` events.
         self._listeners: list[Listener] = []
+        self._also: tuple[str, ...] = ()
         self._seq = 0
         self._closed = False
         self._deserted = asyncio.Event()
@@ -107,6 +108,11 @@ class Bus:
     @property
     def clients(self) -> int:
         return len(self._listeners)
+
+    def observe_also(self, *topics: str) -> None:
+        """Have these made for the observers, though no listener wants them."""
+        self._also = topics
+        self._set_listeners(self._listeners)
 
     def final_stages(self) -> list[str]:
         """Their events, as JSON."""
@@ -197,7 +203,7 @@ class Bus:
 
     def _set_listeners(self, listeners: list[Listener]) -> None:
         self._listeners = listeners
-        self.wanted = frozenset().union(*(listener.topics for listener in listeners))
+        self.wanted = frozenset(self._also).union(*(listener.topics for listener in listeners))
         if self._closed and not listeners:
             self._deserted.set()
 

@@ -39,6 +39,10 @@ class DiskQueue:
         """Wait for the writes so far, but not for a disk that hangs."""
         await asyncio.wait([asyncio.wrap_future(self._last)], timeout=_WAIT_S)
 
+    def refuses(self, failure: str) -> bool:
+        """After `flush`, whether such a write has failed or is still waiting."""
+        return failure in self._failing or not self._last.done()
+
     def close(self) -> None:
         self._thread.close()
 

@@ -80,8 +80,8 @@ class Run:
     ) -> None:
         self.settings, self.dispatcher = settings, dispatcher
         self.id = _new_id()  # Of the time axis, so each night has another.
-        self.has_streamed = False
-        self._live, self._make_recorder = source.reconnects, new_recorder
+        self.has_streamed = self._resting = False
+        self.is_live, self._make_recorder = source.reconnects, new_recorder
         self.start_s = source.start_s
         self._on_night_closed, self._on_recording = on_night_closed, on_recording
         self._source = shown_source(settings.source)
@@ -109,7 +109,7 @@ class Run:
     def now_s(self) -> float:
         """The present on the EEG's clock, which for a device goes on through a gap."""
         end_s, arrived = self._arrived
-        passing = self._signal_s is not None and (self._live or self._state[0] == "streaming")
+        passing = self._signal_s is not None and (self.is_live or self._state[0] == "streaming")
         return end_s + (elapsed_s() - arrived) * self.settings.speed if passing else end_s
 
     def present(self) -> Present:
@@ -169,7 +169,7 @@ class Run:
             position, self._position = self._position, self._position.after(block)
             if first or not lost:
                 self._signal_s = self._position.seconds
-            if first and self._live:
+            if first and self.is_live:
                 span = timedelta(seconds=self._position.seconds / self.settings.speed)
                 self._put(None, self.dispatcher.set_began, datetime.now().astimezone() - span)
             pace = self.settings.speed * BPM / tempo if tempo else 1.0
@@ -240,12 +240,31 @@ class Run:
     def next_night(self) -> None:
         """Close a headset's night and begin another, though it has not been away."""
         with self._order:
-            if self._live and self._setup and self._analysis_thread and not self._night_over:
+            self._resting = False
+            if self.is_live and self._setup and self._analysis_thread and not self._night_over:
                 self._put(Action("release"), self.dispatcher.all_notes_off)
                 self._put(None, self.dispatcher.end_night, self._on_night_closed)
                 self._begin_night(self._setup)
                 if self._state[0] != "streaming":
                     self._pause(*self._state, again=True)
+
+    def rest(self) -> bool:
+        """Close the night, as nobody wears the headset. Gives whether that closes a recording.
+
+        If the headset streams on, it is analysed but not recorded until `stop_resting`.
+        """
+        with self._order:
+            if self._resting or self._night_over or self._signal_s is None or not self.is_live:
+                return False
+            self._resting, recorder = self._state[0] == "streaming", self._recorder
+            if self._resting:
+                self._put(Action("release"), self.dispatcher.all_notes_off)
+            self._end_night()
+            return bool(recorder and recorder.recordings)
+
+    def stop_resting(self) -> None:
+        if self._resting:
+            self.next_night()
 
     def mark(self, label: str) -> Future[Marker]:
         """Set a user's marker. In a recorded run it is confirmed only once it is on the disk."""
@@ -351,7 +370,7 @@ class Run:
         """A feedback run counts time in samples, so while they are overdue it must be told."""
         now_s = round(self.now_s(), 2)
         overdue = now_s > self._position.seconds + _OVERDUE_S * self.settings.speed
-        if overdue and self._live and self.settings.mode == "feedback":
+        if overdue and self.is_live and self.settings.mode == "feedback":
             action = Action("clock", now_s) if recorded else None
             self._put(action, self.dispatcher.wait_until, now_s)
 
@@ -373,7 +392,7 @@ class Run:
         final = state not in ("waiting", "lost")
         before, self._state = self._state, (state, message, code, advice)
         if news := final or again or before != self._state:
-            if state == "stopped" and self._live and self._signal_s is not None:
+            if state == "stopped" and self.is_live and self._signal_s is not None:
                 lost_s = self.now_s() - self._position.seconds if before[0] == "lost" else 0.0
                 self._put(Action("pause", lost_s), self.dispatcher.excuse_gap, lost_s)
             action = Action("release") if final or before[0] == "streaming" else None
@@ -385,16 +404,20 @@ class Run:
         return news
 
     def _end_night_by(self, now_s: float) -> None:
-        if self._night_over or self._signal_s is None or not self._live:
+        if self._night_over or self._signal_s is None or not self.is_live:
             return
         if now_s - self._signal_s >= 3600 * self.settings.new_night_after:
-            self._night_over = True
             if self._state[0] == "streaming":
-                self._pause("lost", "No signal has come for long.", again=True)
-            else:
-                self._pause(*self._state, again=True)
-            self._put(None, self.dispatcher.end_night, self._on_night_closed)
-            self._recorder = None
+                self._pause("lost", "No signal has come for long.")
+            self._resting = False
+            self._end_night()
+
+    def _end_night(self) -> None:
+        self._night_over = True
+        if not self._resting:
+            self._pause(*self._state, again=True)
+        self._put(None, self.dispatcher.end_night, self._on_night_closed)
+        self._recorder = None
 
     def _begin_night(self, setup: Setup) -> None:
         self._night_over, self._signal_s, self._behind = False, None, False
@@ -407,7 +430,8 @@ class Run:
 
     @property
     def _records(self) -> bool:
-        return self._live if self.settings.record is None else self.settings.record
+        asked = self.settings.record
+        return self.is_live and not self._resting if asked is None else asked
 
     def _put(
         self, action: Action | None, job: Callable[..., object], *arguments: object

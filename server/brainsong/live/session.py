@@ -157,7 +157,7 @@ class Session:
     async def start(self) -> None:
         """Go on after a stop. After a file's end, an error or a person's run, begin a new run."""
         async with self._turn():
-            given_back = self._is_private and not self._is_lent
+            given_back = self._is_private and not self.is_lent
             stuck = self._running and self._acquisition.stopping.is_set()
             missing = isinstance(self._acquisition.source, MissingSource)
             if self.state in ("ended", "error") or given_back or stuck or missing:
@@ -268,7 +268,7 @@ class Session:
         return bool(self._thread and self._thread.is_alive())
 
     @property
-    def _is_lent(self) -> bool:
+    def is_lent(self) -> bool:
         return self.file.before_practice is not None
 
     @property
@@ -368,7 +368,7 @@ class Session:
         if jump:
             self.run.take_over(before)
         # A run that interrupts a person's would record them outside their file.
-        self.begin(stopped or (self._is_lent and not self._is_private))
+        self.begin(stopped or (self.is_lent and not self._is_private))
 
     def _start_thread(self) -> None:
         self._stopped = False

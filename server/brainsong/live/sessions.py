@@ -61,15 +61,15 @@ class Sessions(dict[str, Session]):
         session = self[name] = await asyncio.to_thread(Session, *arguments)
         return session
 
-    async def restore(self, name: str, returning: dict[str, Any], in_night: bool) -> Session:
+    async def restore(self, name: str, returning: dict[str, Any], has_alarm: bool) -> Session:
         """A setting that can no longer be used, such as a deleted model, gives way to the usual."""
         usual, values = usual_settings(self._own, name).model_dump(), dict(returning)
         lost: list[str] = []
         while True:
             try:
                 settings = ServeSettings.model_validate(usual | values)
-                # In a night, nothing that is missing may stop the server, since it has the alarm.
-                session = await self.open(name, settings, set(usual if in_night else values))
+                # Nothing that is missing may stop a server that has an alarm to ring.
+                session = await self.open(name, settings, set(usual if has_alarm else values))
                 break
             except (ValidationError, BrainsongError) as error:
                 blamed, cause = _blame(error, values.keys())

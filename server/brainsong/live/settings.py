@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -58,6 +58,9 @@ class _ServerSettings(MidiSettings, SourceSettings, FileSettings):
         Field(gt=0, le=144),  # A recording holds no gap of a week.
         _fixed("Close the night once a headset has been away so long.", "HOURS"),
     ] = 2.0
+    schedule: Annotated[
+        dict[str, Any] | None, _fixed("When nights begin and alarms ring.", flag=None)
+    ] = None
     workers: Annotated[
         Annotated[int, Field(ge=1, le=64)] | None,
         _fixed("Spread the sessions over so many processes, one for each core.", "N"),

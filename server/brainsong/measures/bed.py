@@ -26,6 +26,8 @@ class InBed:
     end_s: float
     off_marked: bool = False
     on_marked: bool = False
+    off_inferred: bool = False  # Whether the mark is the bedside's guess, and not a person's.
+    on_inferred: bool = False
 
     @property
     def epochs(self) -> range:

@@ -22,6 +22,8 @@ def figures_of(night: StagedNight) -> NightView:
         lights_on=night.time_at(bed.end_s),
         lights_off_marked=bed.off_marked,
         lights_on_marked=bed.on_marked,
+        lights_off_inferred=bed.off_inferred,
+        lights_on_inferred=bed.on_inferred,
         fell_asleep=night.time_at(period_s[0]) if period_s else None,
         woke=night.time_at(period_s[1]) if period_s else None,
         in_bed_min=figures.in_bed,

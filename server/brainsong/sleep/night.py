@@ -20,6 +20,11 @@ from brainsong.sleep.views import NightPlan, WhyUnlisted
 
 SNOOZE = timedelta(minutes=9)
 LONGEST_RINGING = timedelta(minutes=30)
+_RINGING_UNSEEN = timedelta(minutes=10)  # Where nobody is known to be in bed.
+AWAY, AWAY_AFTER_ALARM = timedelta(minutes=30), timedelta(minutes=3)
+_UP_MIN, _UP_AFTER_ALARM_MIN = 60, 15
+_MORNING_S, _LATE_MORNING_S = 6 * 3600, 10 * 3600  # From lights off, in a night with no alarm.
+_FALSE_START_S, _DOZE_EPOCHS = 3600, 60
 LIGHTS_ARE_ON = "The lights are on."
 _SOFTLY = 0.6  # Of the velocity.
 _USUAL_SLEEP_MIN, _USUAL_WAKING_MIN = 5, 10
@@ -45,12 +50,17 @@ class Night(BaseModel):
     lights_off: AwareDatetime
     clock_changes: list[AwareDatetime] = []  # Those that were due at lights off.
     off_s: FiniteFloat = 0.0
+    off_inferred: bool = False
     phase: BedtimePhase = "settling"
     ringing_since: AwareDatetime | None = None
+    rang_s: FiniteFloat | None = None  # When the alarm last began to ring.
     snoozed: bool = False
+    unless_woken: bool = False  # Whether waking, or leaving, ends the snooze for good.
+    alarm_only: bool = False  # A scheduled alarm, for which no night had begun.
     lights_on: AwareDatetime | None = None
     on_s: FiniteFloat | None = None
     on_marked: bool = True  # False if nobody turned them on, and there was no alarm.
+    on_inferred: bool = False
     # One moment on both clocks, and the pace of the night's. They tell its time without a run.
     seen_at: AwareDatetime
     seen_s: FiniteFloat = 0.0
@@ -60,7 +70,24 @@ class Night(BaseModel):
 
     @property
     def in_progress(self) -> bool:
+        """Its alarm may be still to come, though the wearer is no longer `in_bed`."""
         return self.phase != "up"
+
+    @property
+    def in_bed(self) -> bool:
+        return self.in_progress and self.lights_on is None
+
+    @property
+    def has_only_just_begun(self) -> bool:
+        """Whether a person may still give the time of lights off."""
+        slept = sum(stage in SLEEP for stage in self.stages)
+        return self.off_inferred and self.rang_s is None and slept < _DOZE_EPOCHS
+
+    @property
+    def is_false_start(self) -> bool:
+        """Whether the headset was only worn for a while, with no sleep."""
+        short = (self.on_s or 0) - self.off_s < _FALSE_START_S
+        return self.has_only_just_begun and short and self.stages.count("N2") < _USUAL_SLEEP_MIN
 
     @property
     def alarm_from(self) -> datetime | None:
@@ -73,7 +100,9 @@ class Night(BaseModel):
     def deadline(self) -> datetime:
         """When it ends if nobody turns the lights on."""
         if by := self.plan.alarm_by:
-            return max(by, self.ringing_since or by) + LONGEST_RINGING
+            return max(by, self.ringing_since or by) + (
+                LONGEST_RINGING if self.in_bed else _RINGING_UNSEEN
+            )
         return self.lights_off + timedelta(seconds=LONGEST_S)
 
     @property
@@ -81,7 +110,7 @@ class Night(BaseModel):
         """The share of its velocity that the music should have."""
         if self.phase == "up":
             return 1.0
-        if self.phase == "alarm" or self.snoozed:
+        if self.phase == "alarm" or self.snoozed or not self.in_bed:
             return 0.0
         if self.phase == "settling" or self.plan.fade_after_min is None:
             return 1.0
@@ -95,8 +124,12 @@ class Night(BaseModel):
         if self.phase == "alarm":
             early = by and self.ringing_since and self.ringing_since < by
             return "You are in light sleep, or awake." if early else "It is time to get up."
+        if self.unless_woken:
+            return "The alarm rings again only if you sleep on."
         if self.snoozed:
-            return "The alarm will ring again."
+            return "The alarm will ring again." if by else "The night ends when you are up."
+        if not self.in_bed:
+            return "The headset is off, so the night has ended. The alarm still rings."
         if fade_min is None:
             return "The music plays all night."
         if self.phase == "settling":
@@ -111,7 +144,7 @@ class Night(BaseModel):
 
     def admits(self, origin: Origin) -> bool:
         """Whether such stages belong in it. A headset's are never mixed with any others."""
-        return origin == self.origin or (origin == "headset" and self.in_progress)
+        return origin == self.origin or (origin == "headset" and self.in_bed)
 
     def begin_again(self, origin: Origin, off_s: float = 0.0) -> None:
         """Forget the stages so far, as when the headset takes over from the demo."""
@@ -147,15 +180,63 @@ class Night(BaseModel):
         light = _LIGHT_SLEEP if self.phase == "settling" else {*_LIGHT_SLEEP, "W"}
         return now >= by or (fresh and light.issuperset(last))
 
+    def time_lights_off(self, now: datetime, now_s: float) -> None:
+        self.lights_off, self.off_s, self.off_inferred, self.phase = now, now_s, False, "settling"
+
+    def change(self, changes: NightPlan) -> None:
+        """Change the fields of the plan that were given."""
+        self.plan = self.plan.model_copy(update=changes.model_dump(exclude_unset=True))
+        if "alarm_by" in changes.model_fields_set:
+            # Once it has rung, another time is a snooze, and the music stays off.
+            self.snoozed, self.unless_woken = self.snoozed or self.phase == "alarm", False
+            if self.phase == "alarm":
+                self.phase, self.ringing_since = "awake", None
+            if not (self.in_bed or changes.alarm_by):
+                self.phase = "up"
+
+    def ring(self, now: datetime, now_s: float) -> None:
+        self.phase, self.ringing_since, self.rang_s, self.unless_woken = "alarm", now, now_s, False
+
+    def snooze(self, now: datetime, unless_woken: bool = False) -> None:
+        self.change(NightPlan(alarm_by=now + SNOOZE, window_min=0))
+        self.unless_woken = unless_woken
+
+    def stop_alarm(self) -> None:
+        self.change(NightPlan(alarm_by=None))
+
     def end(self, when: datetime, on_s: float) -> None:
-        self.phase, self.ringing_since = "up", None
+        """End the time in bed."""
         self.lights_on, self.on_s = when, self._within(on_s)
+
+    def end_if_up(self, now: datetime, away: timedelta) -> None:
+        """End it if the wearer has got up. `away` is how long the headset has given no stage.
+
+        A flat battery or a loose electrode looks the same, but most often comes in sleep.
+        """
+        scored = (n for n in reversed(range(len(self.stages))) if self.stages[n] != UNSCORED)
+        if not (last := list(islice(scored, _LIGHT_EPOCHS))):
+            return
+        left_s, now_s, pending = (last[0] + 1) * EPOCH_S, self.seconds_at(now), self.plan.alarm_by
+        morning = left_s - self.off_s >= _MORNING_S or now_s - self.off_s >= _LATE_MORNING_S
+        if self.rang_s is None:
+            woke = any(self.stages[epoch] == "W" for epoch in last)
+            gone = away >= AWAY and (woke or (morning and not pending))
+            up_min, may_be_up = _UP_MIN, morning and not pending and self.phase == "awake"
+        else:
+            gone, up_min = not pending and away >= AWAY_AFTER_ALARM, _UP_AFTER_ALARM_MIN
+            may_be_up = not pending and left_s - self.rang_s >= 60 * up_min
+        if gone or (may_be_up and self._has_held(("W",), up_min)):
+            on_s = left_s if gone else left_s - 60 * up_min
+            self.end(now - timedelta(seconds=(now_s - on_s) / self.speed), on_s)
+            self.on_inferred, self.phase = True, self.phase if pending else "up"
 
     def give_up(self) -> None:
         """End it at its deadline. With no alarm, nothing says that the time in bed went on."""
-        self.on_marked = self.plan.alarm_by is not None
-        on_s = self.seconds_at(self.deadline) if self.on_marked else len(self.stages) * EPOCH_S
-        self.end(self.deadline, on_s)
+        if self.in_bed:
+            self.on_marked, self.on_inferred = self.plan.alarm_by is not None, True
+            on_s = self.seconds_at(self.deadline) if self.on_marked else len(self.stages) * EPOCH_S
+            self.end(self.deadline, on_s)
+        self.phase, self.ringing_since, self.unless_woken = "up", None, False
 
     def staged(self, now: datetime) -> StagedNight:
         """The night up to `now`. Its morning, its report and Nights all get their figures here."""
@@ -170,7 +251,14 @@ class Night(BaseModel):
             simulated=self.origin == "simulated",
             began=self.lights_off - timedelta(seconds=self.off_s),
             stages=tuple(self.stages),
-            bed=InBed(self.off_s, end_s, True, self.on_marked and not self.in_progress),
+            bed=InBed(
+                self.off_s,
+                end_s,
+                off_marked=True,
+                on_marked=self.on_marked and not self.in_bed,
+                off_inferred=self.off_inferred,
+                on_inferred=self.on_inferred,
+            ),
             recordings=tuple(self.recordings),
             clock_readings=(self.lights_off, *self.clock_changes),
         )

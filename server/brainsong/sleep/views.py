@@ -1,13 +1,22 @@
 """A night's plan and its figures, as the server and the Python client both know them."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from brainsong.events import BedtimePhase
 
 WhyUnlisted = Literal["not_recorded", "file", "too_short"]
+LONGEST_WINDOW_MIN = 120
+FadeAfter = Annotated[
+    float | None,
+    Field(ge=1, le=120, description="Of sleep, before the music fades. Null: it plays on."),
+]
+ReturnAfter = Annotated[
+    float | None,
+    Field(ge=1, le=120, description="Of waking, before it returns. Null: it stays off."),
+]
 
 
 class NightPlan(BaseModel):
@@ -15,17 +24,16 @@ class NightPlan(BaseModel):
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
 
-    fade_after_min: float | None = Field(
-        default=5, ge=1, le=120, description="Of sleep, before the music fades. Null: it plays on."
-    )
-    return_after_min: float | None = Field(
-        default=None, ge=1, le=120, description="Of waking, before it returns. Null: it stays off."
-    )
+    fade_after_min: FadeAfter = 5
+    return_after_min: ReturnAfter = None
     alarm_by: AwareDatetime | None = Field(
         default=None, description="The end of the alarm's window, with its offset. Null: no alarm."
     )
     window_min: float = Field(
-        default=30, ge=0, le=120, description="How much earlier it may ring, in light sleep."
+        default=30,
+        ge=0,
+        le=LONGEST_WINDOW_MIN,
+        description="How much earlier it may ring, in light sleep.",
     )
 
 
@@ -39,6 +47,8 @@ class NightView(BaseModel):
     lights_on: datetime
     lights_off_marked: bool
     lights_on_marked: bool
+    lights_off_inferred: bool = Field(default=False, description="The night began by itself.")
+    lights_on_inferred: bool = Field(default=False, description="It ended by itself.")
     fell_asleep: datetime | None
     woke: datetime | None = Field(description="The end of the last epoch of sleep.")
     in_bed_min: float
@@ -70,8 +80,14 @@ class BedtimeView(BaseModel):
     alarm_from: datetime | None = None
     ringing_since: datetime | None = None
     lights_off: datetime | None = None
-    lights_on: datetime | None = None
+    lights_off_inferred: bool = Field(default=False, description="The night began by itself.")
+    lights_on: datetime | None = Field(
+        default=None, description="If the night ends by itself, its alarm may be still to come."
+    )
     night: NightView | None = None
     unlisted: WhyUnlisted | None = Field(
         default=None, description="Why it is not among the nights. Null: it is."
+    )
+    warning: str | None = Field(
+        default=None, description="When an alarm is set, what may keep it from sounding."
     )

@@ -90,8 +90,15 @@ def in_bed(bed: InBed) -> str:
 
 def lights(bed: InBed, timeline: Timeline) -> str:
     """The summary's opening, if a marker gives the time in bed."""
-    ends = ("off", bed.off_marked, bed.start_s), ("on", bed.on_marked, bed.end_s)
-    times = [f"{name} at {timeline.text(at, '%H:%M')}" for name, marked, at in ends if marked]
+    ends = (
+        ("off", bed.off_marked, bed.start_s, bed.off_inferred),
+        ("on", bed.on_marked, bed.end_s, bed.on_inferred),
+    )
+    times = [
+        f"{name} at {timeline.text(at, '%H:%M')}{' (inferred)' if inferred else ''}"
+        for name, marked, at, inferred in ends
+        if marked
+    ]
     return f"The lights went {' and '.join(times)}" if times else ""
 
 
