@@ -57,7 +57,8 @@ class Stage(Event):
     """The sleep stage of the last 30 s; `?` comes with a `reason` and no probabilities.
 
     `channels` are the signals that it comes from. `poor_signal` tells a signal that cannot be
-    scored from one that has not yet come for 30 s, as at the start or after a gap.
+    scored from one that has not yet come for 30 s, as at the start or after a gap. A final
+    stage is `surely_eeg` if its own 30 s are plainly no noise.
     """
 
     type = "stage"
@@ -68,6 +69,7 @@ class Stage(Event):
     reason: str | None = None
     channels: tuple[str, ...] = ()
     poor_signal: bool = False
+    surely_eeg: bool = False
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,8 @@ class Device(Source):
 
 
 class Bed:
-    def __init__(self, device, settings):
+    def __init__(self, device, settings, topics):
+        self._topics = topics
         self.device, self.events, self._settings = device, [], settings
         self.service = Service(settings, SessionStore(settings.data_dir))
         self._loop = asyncio.new_event_loop()
@@ -102,7 +103,7 @@ class Bed:
         await self.service.restore("default", stored.pop("default"))
         self.session = self.service.sessions["default"]
         listening = contextlib.ExitStack()
-        listener = listening.enter_context(self.session.bus.listen(TOPICS))
+        listener = listening.enter_context(self.session.bus.listen(self._topics))
         task = asyncio.create_task(self._listen(listening, listener))
         for name, saved in stored.items():
             await self.service.restore(name, saved)
@@ -125,12 +126,12 @@ class Bed:
 
 
 @contextlib.contextmanager
-def bed(folder, device=None, **settings):
+def bed(folder, device=None, topics=TOPICS, **settings):
     device = device or Device()
     SOURCES["device"] = SourceKind(name="device", title="", description="", open=lambda *_: device)
     try:
         chosen = ServeSettings(source="device", midi="off", data_dir=folder, **settings)
-        with contextlib.closing(Bed(device, chosen)) as made:
+        with contextlib.closing(Bed(device, chosen, topics)) as made:
             yield made
     finally:
         del SOURCES["device"]

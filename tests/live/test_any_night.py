@@ -33,7 +33,6 @@ from brainsong.formats.native.manifest import read_manifest
 from brainsong.live.restoring import usual_settings
 from brainsong.recording import recorder
 from brainsong.recording.repair import repair_all
-from brainsong.sleep import bedside
 from brainsong.sleep.history import night_of, nights_in
 from brainsong.sleep.views import NightPlan
 from brainsong.sources.base import Source, SourceKind, SourceUnavailable
@@ -103,7 +102,7 @@ class AnyNight(RuleBasedStateMachine):
         self.noise, self.numbers = np.random.default_rng(0), count()
         self.nights, self.heard, self.reported, self.faults = [], [], [], []
         self.confirmed, self.may_have_lost = [], False
-        patch.setattr(bedside, "report_closed_night", self._report)
+        patch.setattr("brainsong.sleep.record.report_closed_night", self._report)
         patch.setitem(
             SOURCES, "idle", SourceKind(name="idle", title="", description="", open=_Idle)
         )

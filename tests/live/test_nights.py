@@ -33,7 +33,7 @@ def clocks(monkeypatch):
 def reports(monkeypatch):
     asked = []
     monkeypatch.setattr(
-        "brainsong.sleep.bedside.report_closed_night", lambda folders, **_: asked.append(folders)
+        "brainsong.sleep.record.report_closed_night", lambda folders, **_: asked.append(folders)
     )
     return asked
 

@@ -13,7 +13,7 @@ from brainsong.formats.catalogue import FileRecording
 from brainsong.music.midi import note_off
 from brainsong.offline.rendering import Rendering, RenderSettings
 from brainsong.outputs.base import Sink
-from brainsong.sleep import alarm, bedside, history, wearer
+from brainsong.sleep import alarm, bedside, history, record, routine, runs, wearer
 from brainsong.sleep.history import nights_in
 from brainsong.sleep.night import Night
 from brainsong.sleep.views import NightPlan
@@ -56,11 +56,11 @@ class Port(Sink):
 @pytest.fixture(autouse=True)
 def wall(monkeypatch):
     wall = Wall()
-    for module in (bedside, history):
+    for module in (bedside, history, runs):
         monkeypatch.setattr(module, "wall_clock", lambda: wall.now)
     monkeypatch.setattr(wearer, "elapsed_s", lambda: wall.now.timestamp())
     monkeypatch.setattr(bedside, "_CHECK_S", 0.05)
-    monkeypatch.setattr(bedside, "report_closed_night", lambda folders, **_: None)
+    monkeypatch.setattr(record, "report_closed_night", lambda folders, **_: None)
     return wall
 
 
@@ -155,7 +155,7 @@ def test_a_nap_keeps_its_first_half():
 def test_the_port_and_the_listeners_get_the_fade_and_a_replay_gives_the_night(
     tmp_path, eeg, monkeypatch
 ):
-    monkeypatch.setattr(bedside, "_FADE_S", 40)
+    monkeypatch.setattr(routine, "_FADE_S", 40)
     with bed(tmp_path) as live:
         port = with_port(live)
         live.device.send(eeg[:, :3500])
@@ -255,7 +255,7 @@ def test_a_night_that_outlasts_its_headset_ends_in_its_recording(tmp_path, eeg, 
 
 
 def test_a_second_night_has_a_recording_and_figures_of_its_own(tmp_path, eeg, monkeypatch):
-    monkeypatch.setattr(bedside, "SHORTEST_S", 30)
+    monkeypatch.setattr(record, "SHORTEST_S", 30)
     with bed(tmp_path, headset := Headset(Clocks(monkeypatch))) as live:
         headset.send(eeg[:, :100])
         nights = []
@@ -276,16 +276,16 @@ def test_a_second_night_has_a_recording_and_figures_of_its_own(tmp_path, eeg, mo
         assert (folder / "inputs.jsonl").read_text(encoding="utf-8").count("lights o") == 2
 
 
-@pytest.mark.parametrize("record", [True, False])
-def test_the_next_server_takes_up_the_night_and_its_silence(tmp_path, eeg, wall, record):
-    with bed(tmp_path, record=record) as live:
+@pytest.mark.parametrize("recorded", [True, False])
+def test_the_next_server_takes_up_the_night_and_its_silence(tmp_path, eeg, wall, recorded):
+    with bed(tmp_path, record=recorded) as live:
         live.do("lights_off", NightPlan(fade_after_min=1, alarm_by=MORNING))
         live.device.send(eeg[:, 15_000:21_000])
         until_phase(live, "asleep")
     (kept,) = (path.read_text(encoding="utf-8") for path in tmp_path.glob("nights/*.json"))
-    assert ("N2" in kept or "N3" in kept) == record
+    assert ("N2" in kept or "N3" in kept) == recorded
     wall.now += timedelta(hours=1)
-    with bed(tmp_path, record=record) as live:
+    with bed(tmp_path, record=recorded) as live:
         live.device.send(eeg[:, 15_000:18_000])
         live.until(30)
         assert not struck(live.events)

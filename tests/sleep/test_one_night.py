@@ -8,7 +8,7 @@ import pytest
 
 from brainsong import StreamInfo
 from brainsong.recording.library import delete
-from brainsong.sleep import bedside
+from brainsong.sleep import record
 from brainsong.sleep.history import nights_in
 from brainsong.sleep.views import NightPlan
 from tests.harness import session
@@ -61,7 +61,7 @@ class Bedroom:
 
 @pytest.fixture
 def room(tmp_path, monkeypatch, simulated):
-    monkeypatch.setattr(bedside, "report_closed_night", lambda folders, **_: None)
+    monkeypatch.setattr(record, "report_closed_night", lambda folders, **_: None)
     room = Bedroom(tmp_path, Clocks(monkeypatch), simulated)
     with room.server:
         yield room

@@ -29,6 +29,7 @@ from brainsong.recording.recorder import wait_for_recorders
 from brainsong.recording.repair import repair_all
 from brainsong.sleep.bedside import Bedside
 from brainsong.sleep.night import Night, wall_clock
+from brainsong.sleep.record import NightRecord
 from brainsong.sleep.scheduler import Kept, Scheduler, load_schedule, stated_schedule
 from brainsong.sleep.store import NightStore
 
@@ -141,7 +142,7 @@ class Service:
 
     async def keep_recordings(self, existing: set[str]) -> None:
         for bedside in self.bedsides.values():
-            bedside.keep_only(existing)
+            bedside.record.keep_only(existing)
         await asyncio.gather(*(session.disk.flush() for session in self.sessions.values()))
 
     async def runs_under_way(self) -> list[PracticeRun]:
@@ -196,8 +197,8 @@ class Service:
     ) -> None:
         session.attach(after_kill)
         scheduler = Scheduler(kept, self._schedules.get(session.id), session)
-        stated = self.settings.model_fields_set
-        self.bedsides[session] = Bedside(session, self._nights, night, scheduler, stated)
+        record, stated = NightRecord(session, self._nights, night), self.settings.model_fields_set
+        self.bedsides[session] = Bedside(session, record, scheduler, stated)
         session.begin(stopped)
 
     async def _close(self, session: Session, remove: bool = False) -> None:

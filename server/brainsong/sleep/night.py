@@ -214,13 +214,12 @@ class Night(BaseModel):
         A flat battery or a loose electrode looks the same, but most often comes in sleep.
         """
         scored = (n for n in reversed(range(len(self.stages))) if self.stages[n] != UNSCORED)
-        if not (last := list(islice(scored, _LIGHT_EPOCHS))):
+        if (last := next(scored, None)) is None:
             return
-        left_s, now_s, pending = (last[0] + 1) * EPOCH_S, self.seconds_at(now), self.plan.alarm_by
+        left_s, now_s, pending = (last + 1) * EPOCH_S, self.seconds_at(now), self.plan.alarm_by
         morning = left_s - self.off_s >= _MORNING_S or now_s - self.off_s >= _LATE_MORNING_S
         if self.rang_s is None:
-            woke = any(self.stages[epoch] == "W" for epoch in last)
-            gone = away >= AWAY and (woke or (morning and not pending))
+            gone = away >= AWAY and (self.stages[last] == "W" or (morning and not pending))
             up_min, may_be_up = _UP_MIN, morning and not pending and self.phase == "awake"
         else:
             gone, up_min = not pending and away >= AWAY_AFTER_ALARM, _UP_AFTER_ALARM_MIN

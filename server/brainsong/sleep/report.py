@@ -4,10 +4,13 @@ from concurrent.futures import Future
 from pathlib import Path
 
 from brainsong.core.errors import BrainsongError, describe
+from brainsong.core.stages import UNSCORED
 from brainsong.core.views import ReportKind
+from brainsong.formats.native.manifest import REPORT
 from brainsong.offline.reports import request_report
 from brainsong.recording.recorder import Log
 from brainsong.sleep.history import night_of
+from brainsong.sleep.inferred import live_stages
 
 
 def report_of(
@@ -27,6 +30,11 @@ def report_closed_night(folders: list[Path], log: Log, soundfont: Path | None = 
         try:
             if night := night_of(folder):
                 covered.update(piece.name for piece in night.recordings)
+                for name, _ in night.recordings:  # From when the night seemed to be over.
+                    if name != folder.name:
+                        (folder.with_name(name) / REPORT).unlink(missing_ok=True)
+            elif set(live_stages(folder)) == {UNSCORED}:  # Nobody wore the headset.
+                continue
             log.info("The night's report is %s.", request_report(folder, night, soundfont).result())
         except (OSError, BrainsongError) as error:
             cause = f"{describe(error)}." if isinstance(error, OSError) else error

@@ -1,6 +1,5 @@
 """Places a session's runs on a night's clock, so that their stages and recordings enter it."""
 
-from datetime import datetime
 from typing import NamedTuple
 
 from brainsong.core.stages import EPOCH_S
@@ -8,7 +7,7 @@ from brainsong.events import Stage
 from brainsong.live.run import Present
 from brainsong.live.session import Session
 from brainsong.measures.night import Piece
-from brainsong.sleep.night import Night, Origin
+from brainsong.sleep.night import Night, Origin, wall_clock
 from brainsong.sources.catalogue import kind_of
 from brainsong.sources.replay import FILE
 
@@ -44,9 +43,9 @@ class NightRuns(dict[str, _Placement]):
             self[self._session.run.id] = _Placement(-epochs * EPOCH_S, -int(epochs))
         return off_s
 
-    def follow(self, night: Night, now: datetime) -> Present:
+    def follow(self, night: Night) -> Present:
         """Take the session's present run into the night, with its recordings and its time."""
-        present, origin = self._session.run.present(), origin_of(self._session)
+        present, now, origin = self._session.run.present(), wall_clock(), origin_of(self._session)
         if not night.in_bed or present.now_s is None or not night.admits(origin):
             return present
         night.speed = self._session.settings.speed
@@ -68,12 +67,12 @@ class NightRuns(dict[str, _Placement]):
         if placed := self.get(self._session.bus.overview.run):
             night.take(placed.first_epoch + stage.epoch, stage.stage)
 
-    def now_s(self, night: Night, now: datetime) -> float:
+    def now_s(self, night: Night) -> float:
         """The present on the night's clock."""
-        present = self.follow(night, now)
+        present = self.follow(night)
         if (placed := self.get(present.run_id)) and present.now_s is not None:
             return placed.on_the_night(present.now_s)
-        return max(night.seconds_at(now), len(night.stages) * EPOCH_S)
+        return max(night.seconds_at(wall_clock()), len(night.stages) * EPOCH_S)
 
     def lights_off_s(self, night: Night) -> float | None:
         """On the clock of the events."""

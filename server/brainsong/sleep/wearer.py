@@ -3,6 +3,7 @@
 The stager scores only what is like EEG, so a headset is worn for as long as it gives stages.
 """
 
+from collections import deque
 from datetime import datetime, timedelta
 
 from brainsong.core.stages import UNSCORED
@@ -11,8 +12,8 @@ from brainsong.events import Detection, Stage
 
 _STAGE_DUE = timedelta(seconds=5)
 _BREAK_S = 40  # After a gap, the stager itself needs 30 s.
-_SURE_S = 90  # Noise passes for EEG now and then, but not for so long.
-_CLENCHES, _CLENCH_S, _APART_S = 3, (0.4, 2.0), 2.5
+_SURE_S, _SURE_EPOCHS = 90, 3  # Noise passes for EEG now and then, but not so plainly.
+_CLENCHES, _LONGEST_S, _APART_S = 3, 2.0, 2.5
 
 
 class Wearer:
@@ -21,13 +22,16 @@ class Wearer:
     def __init__(self) -> None:
         self._seen_s = self._awake_s = elapsed_s()
         self._since_s: float | None = None  # The first stage of the last unbroken stretch.
+        self._sure_epochs = 0  # In that stretch.
 
     def take(self, stage: Stage) -> None:
         if stage.stage == UNSCORED:
             return
         if not self.is_there:
             self._since_s = self._awake_s = elapsed_s()
+            self._sure_epochs = 0
         self._seen_s = elapsed_s()
+        self._sure_epochs += stage.surely_eeg
         if stage.stage in ("W", "N1"):
             self._awake_s = self._seen_s
 
@@ -49,7 +53,8 @@ class Wearer:
 
     @property
     def is_surely_there(self) -> bool:
-        return self.is_there and self._seen_s - (self._since_s or 0) >= _SURE_S
+        long = self._seen_s - (self._since_s or 0) >= _SURE_S
+        return self.is_there and long and self._sure_epochs >= _SURE_EPOCHS
 
     @property
     def is_asleep(self) -> bool:
@@ -57,15 +62,18 @@ class Wearer:
 
 
 class Clenches:
-    """Three short clenches of the jaw in quick turn. A sleeper's are longer, or further apart."""
+    """Three short, even clenches of the jaw in quick turn. A sleeper's bursts are irregular."""
 
     def __init__(self) -> None:
-        self._count, self._onset = 0, 0.0
+        self._lengths_s: deque[float] = deque(maxlen=_CLENCHES)
+        self._onset = 0.0
 
     def are_complete_with(self, found: Detection) -> bool:
         if found.kind != "jaw" or not found.final:
             return False
-        follows, self._onset = 0 < found.onset - self._onset <= _APART_S, found.onset
-        short = _CLENCH_S[0] <= (found.duration_s or 0) <= _CLENCH_S[1]
-        self._count = (self._count if follows else 0) + 1 if short else 0
-        return self._count >= _CLENCHES
+        if not 0 < found.onset - self._onset <= _APART_S:
+            self._lengths_s.clear()
+        self._onset = found.onset
+        self._lengths_s.append(found.duration_s or 0)
+        shortest, longest = min(self._lengths_s), max(self._lengths_s)
+        return len(self._lengths_s) == _CLENCHES and longest <= min(_LONGEST_S, 2 * shortest)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby, islice
 from typing import NamedTuple
 
@@ -114,7 +115,7 @@ class Stager:
 
     def _stages(self, due: dict[int, list[Snapshot]], labels: Sequence[str]) -> dict[int, Stage]:
         """The stages at those ticks, with all their features computed in one batch."""
-        stages, stepped, reviews = {}, {}, defaultdict(list)
+        stages, stepped, reviews, clear = {}, {}, defaultdict(list), []
         judged = usable(
             [(snapshots, stage_time(tick)[2]) for tick, snapshots in due.items()], self._evidence
         )
@@ -132,13 +133,15 @@ class Stager:
             else:
                 # Those that stand by keep up with the night, so that they can take over at once.
                 stepped[tick] = snapshots if final else _counted(snapshots)
+                if final and any(self._evidence[each.label].is_clear for each in snapshots):
+                    clear.append(tick)
         features = _features([each.window for snapshots in stepped.values() for each in snapshots])
         for epoch, ticks in groupby(due, lambda tick: stage_time(tick)[1]):
             if own := {tick: stepped[tick] for tick in ticks if tick in stepped}:
                 stages |= self._epoch(own, features, labels)
             for label, review in reviews[epoch]:
                 review(self._memories[label])
-        return stages
+        return stages | {tick: replace(stages[tick], surely_eeg=True) for tick in clear}
 
     def _reviews(self, snapshots: list[Snapshot]) -> Iterator[tuple[str, Callable[[Memory], None]]]:
         """For each signal, whether this epoch confirms or retracts what its memory has learnt."""
