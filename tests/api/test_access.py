@@ -84,7 +84,7 @@ def test_a_viewer_changes_nothing_and_sees_no_recording_or_sham(server):
         != 403
     }
     own = ["", "/hypnogram", "/hypnogram.csv", "/markers"]
-    others = ["healthz", "metrics", "sessions", "modes", "access", "events.schema.json"]
+    others = ["healthz", "metrics", "sessions", "modes", "access", "disk", "events.schema.json"]
     others += ["sound/hall.wav", "sound/instruments/{number}"]
     assert allowed == {f"get /{p}" for p in others} | {
         f"get /sessions/{{session_id}}{p}" for p in own

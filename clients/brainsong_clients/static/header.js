@@ -1,5 +1,6 @@
-// The top of a session's page: which session it is, and whether its EEG is simulated.
+// The top of a page: which session it is, whether its EEG is simulated, and any warning of the disk.
 
+import "./disk.js";
 import { $, element } from "./page.js";
 import { Session } from "./session.js";
 

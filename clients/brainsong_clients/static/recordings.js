@@ -4,6 +4,7 @@ import { attempt, once } from "./actions.js";
 import { ask } from "./question.js";
 import { api, server } from "./api.js";
 import { keepSession } from "./header.js";
+import { offerLimit, showLimit, size } from "./limit.js";
 import { $, clockText, element, setText } from "./page.js";
 import { replay, whoPlays } from "./play.js";
 
@@ -12,19 +13,21 @@ const STATES = { open: " Still being recorded.", repaired: " Cut off, and repair
 const REPORTS = { sleep: "Sleep report", feedback: "Feedback report", tones: "Tones report" };
 const KINDS = { sleep: "", feedback: "Neurofeedback, ", tones: "Tone experiment, " };
 
-const size = (bytes) => (bytes < 1e6 ? `${Math.ceil(bytes / 1e3)} kB` : `${(bytes / 1e6).toFixed(1)} MB`);
-
-function card({ id, session, source, simulated, state, began, seconds, files, reports }) {
+function card({ id, session, source, simulated, state, began, seconds, files, reports, thinned }) {
   const node = $("#card").content.firstElementChild.cloneNode(true);
   const [part, path] = [(selector) => node.querySelector(selector), `recordings/${encodeURIComponent(id)}`];
   const total = size(Object.values(files).reduce((sum, bytes) => sum + bytes, 0));
   const title = `${new Date(began).toLocaleString([], { dateStyle: "medium", timeStyle: "short" })}, ${session}`;
   setText(part("h2"), title);
-  setText(part(".about"), `${KINDS[reports[0]]}${clockText(seconds)} of ${source.replace(/^file:/, "")}${simulated ? " (simulated)" : ""}, ${total}.${STATES[state]}`);
+  setText(part(".about"), `${KINDS[reports[0]]}${clockText(seconds)} of ${source.replace(/^file:/, "")}${simulated ? " (simulated)" : ""}, ${total}.${thinned ? " The limit removed its EEG." : STATES[state]}`);
   part(".report").href = `api/v1/${path}/report`;
   part(".hindsight").href = `api/v1/${path}/report?hindsight=true`;
-  part(".hindsight").hidden = reports[0] !== "sleep";
-  for (const kind of reports.slice(1)) {
+  // Without the EEG, only a report that was made before can be opened.
+  const opens = (kind) => !thinned || `report-${kind}.html`.replace("-sleep", "") in files;
+  part(".report").hidden = !opens(reports[0]);
+  part(".hindsight").hidden = reports[0] !== "sleep" || !opens("hindsight");
+  part(".replay").hidden = thinned;
+  for (const kind of reports.slice(1).filter(opens)) {
     part(".zip").before(Object.assign(element("a", REPORTS[kind]), { href: `api/v1/${path}/report?kind=${kind}`, target: "_blank" }));
   }
   part(".zip").href = `api/v1/${path}/zip`;
@@ -39,7 +42,7 @@ function card({ id, session, source, simulated, state, began, seconds, files, re
   });
   part(".delete").disabled = state === "open";
   part(".delete").onclick = once(async () => {
-    const text = `Its EEG, markers and reports are deleted.${await whoPlays(`file:${id}`)}`;
+    const text = `Its ${thinned ? "stages" : "EEG"}, markers and reports are deleted.${await whoPlays(`file:${id}`)}`;
     if (await ask({ title: `Delete ${title}?`, text, yes: "Delete for good" })) await api("DELETE", path).finally(refresh);
   });
   return node;
@@ -50,9 +53,11 @@ async function refresh() {
   $("#recordings").replaceChildren(...recordings.map(card));
   const none = "There are no recordings yet. A headset is recorded by itself; for another source, tick Record on the dashboard.";
   setText($("#status"), recordings.length ? "" : none);
+  await showLimit();
 }
 
 document.addEventListener("visibilitychange", () => document.hidden || attempt(refresh));
 keepSession();
+offerLimit(refresh);
 server.addEventListener("back", () => attempt(refresh));
 attempt(refresh);

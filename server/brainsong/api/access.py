@@ -26,7 +26,7 @@ _PAGES = (*PAGES, "/docs")
 # A viewer may be the participant, and must see neither a sham nor another person's night.
 _VIEWED = re.compile(
     r"/|/(overview|docs|openapi\.json|healthz|metrics|static[^/]*/.*)"
-    r"|/api/v1/(access|modes|events\.schema\.json|sound/.*"
+    r"|/api/v1/(access|disk|modes|events\.schema\.json|sound/.*"
     r"|sessions(/[^/]+(/(stream|sound\.mp3|markers|hypnogram(\.csv)?))?)?)"
 )
 _PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-real-ip", "via")

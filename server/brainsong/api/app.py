@@ -9,6 +9,7 @@ from fastapi_offline import FastAPIOffline
 
 from brainsong.api.access import Access, Tokens
 from brainsong.api.choices import Choices
+from brainsong.api.disk import disk_routes
 from brainsong.api.guard import Guard
 from brainsong.api.interrupting import run_keeper
 from brainsong.api.limits import BodyLimit, RateLimit
@@ -78,6 +79,7 @@ def create_routes(service: Service, config: Path | None) -> FastAPI:
         session_routes(service, choices),
         mapping_routes(sessions, SettingsFile(config) if config else None),
         recording_routes(service),
+        disk_routes(service),
         player_routes(sessions),
         sound_routes(service),
         upload_routes(service),

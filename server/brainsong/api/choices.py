@@ -18,6 +18,7 @@ from brainsong.live.settings import OF_THE_SOURCE, OPTIONS, ServeSettings
 from brainsong.modes.catalogue import MODES
 from brainsong.modes.feedback.protocol import Protocol
 from brainsong.modes.feedback.settings import load_protocol
+from brainsong.recording.thinning import is_thinned
 from brainsong.sources.base import Found, SourceKind
 from brainsong.sources.catalogue import SOURCES, kind_of, shown_source
 from brainsong.sources.replay import FILE
@@ -65,6 +66,7 @@ class Choices:
             )
             for kind in SOURCES.values()
             for found in self._found(kind)
+            if not (kind.name == "file" and is_thinned(Path(found.source)))
         ]
 
     def new_settings(self, asked: SessionChange) -> ServeSettings:

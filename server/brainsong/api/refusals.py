@@ -95,6 +95,8 @@ def handle_refusals(app: FastAPI) -> None:
     @app.exception_handler(Refusal)
     async def refused(request: Request, error: Refusal) -> Response:
         status = next(status for kind, status in _STATUSES.items() if isinstance(error, kind))
+        if "text/html" in request.headers.get("accept", ""):  # A person has followed a link.
+            return Response(str(error), status, FILE_HEADERS, "text/plain")
         place = "path" if isinstance(error, NotFound) else "body"
         return refusal(status, ([place, error.field], "value_error", error))
 

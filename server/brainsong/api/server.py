@@ -17,6 +17,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from brainsong.api.access import Tokens
 from brainsong.api.app import create_app
+from brainsong.api.disk import watch_disk
 from brainsong.api.limits import MAX_MESSAGE_BYTES
 from brainsong.api.refusals import refuse
 from brainsong.api.service import Service
@@ -135,6 +136,7 @@ class Server:
         await self._service.begin()
         server = uvicorn.Server(self.config)
         serving = asyncio.create_task(server.serve(listeners))
+        watching = asyncio.create_task(watch_disk(self._service))
         try:
             while not (server.started or serving.done()):
                 await asyncio.wait([serving], timeout=0.01)
@@ -145,6 +147,7 @@ class Server:
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(self._stopping.wait(), _TICK_S)
         finally:
+            watching.cancel()
             # While the connections are open, so that clients get the last note-offs.
             await self._service.close()
             server.should_exit = True

@@ -137,3 +137,22 @@ class RecordingView(BaseModel):
     seconds: float
     files: dict[str, int]
     reports: list[ReportKind] = ["sleep"]
+    thinned: bool = Field(default=False, description="Whether the limit has removed its EEG.")
+
+
+class DiskView(BaseModel):
+    free_bytes: int
+    eeg_bytes: int = Field(description="What the limit counts: EEG, with its events and music.")
+    daily_bytes: int = Field(description="What a day's recordings are expected to take.")
+    days_left: float = Field(description="Until the disk is full, allowing for the limit.")
+    warning: str | None = Field(description="Null unless that is under a week.")
+    keep_gb: float | None
+    fixed: bool = Field(default=False, description="Whether a flag or the settings file set it.")
+
+
+class Removal(BaseModel):
+    """A recording whose EEG a limit would remove."""
+
+    id: str
+    began: datetime
+    bytes: int

@@ -23,6 +23,12 @@ from brainsong.sources.cortex.source import CortexSettings
 from brainsong.sources.replay import ReplaySettings
 
 _fixed = partial(Option, change="never")
+# Neither 0 nor `true`, which would count as 1, may be taken for a wish to delete nearly all.
+KeepGb = Annotated[
+    float,
+    Field(ge=1, le=1e6),
+    BeforeValidator(lambda given: str(given) if isinstance(given, bool) else given),
+]
 
 
 def _origin(text: str) -> str:
@@ -58,6 +64,10 @@ class _ServerSettings(MidiSettings, SourceSettings, FileSettings):
         Field(gt=0, le=144),  # A recording holds no gap of a week.
         _fixed("Close the night once a headset has been away so long.", "HOURS"),
     ] = 2.0
+    keep_gb: Annotated[
+        KeepGb | None,
+        _fixed("Remove the oldest EEG beyond so many GB. Each night's figures stay.", "GB"),
+    ] = None
     workers: Annotated[
         Annotated[int, Field(ge=1, le=64)] | None,
         _fixed("Spread the sessions over so many processes, one for each core.", "N"),

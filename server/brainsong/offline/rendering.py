@@ -33,6 +33,7 @@ from brainsong.recording.joined import JoinedRecording
 from brainsong.recording.provenance import other_models
 from brainsong.recording.replay import replay, settings_for
 from brainsong.recording.report_kinds import report_kinds
+from brainsong.recording.thinning import reading
 from brainsong.staging.hindsight import Hindsight
 from brainsong.staging.stager import Scored
 
@@ -144,7 +145,9 @@ class Rendering:
         return counts if "detection" in self._topics or any(counts.values()) else None
 
     def run(self, progress: Callable[[int], None] = lambda samples: None) -> None:
+        own = [self._stored.folder] if self._stored else []
         with (
+            reading(self._joined.folders if self._joined else own),
             explained("Cannot finish writing", "Make room, or write somewhere else."),
             contextlib.ExitStack() as stack,
         ):

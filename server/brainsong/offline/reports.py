@@ -1,5 +1,6 @@
 """Makes recordings' reports in another process, and keeps each in its recording's folder."""
 
+import contextlib
 import hashlib
 from concurrent.futures import Future
 from pathlib import Path
@@ -17,6 +18,7 @@ from brainsong.offline.experiments import report_of_feedback, report_of_tones
 from brainsong.offline.rendering import Rendering, RenderSettings
 from brainsong.recording.joined import JoinedRecording
 from brainsong.recording.library import view_of
+from brainsong.recording.thinning import is_thinned, reading
 from brainsong.staging.models import SHIPPED_STAGER
 
 # So that a double click, or a second tab, waits for the report that is being made.
@@ -44,11 +46,13 @@ def request_report(
         path, night = folder / f"report-{kind}.html", None
     if future := _under_way.get(key := (path, night)):
         return future
-    if _is_current(path, night):
+    if made := path if _is_current(path, night) else _made_before_thinning(path, night):
         future = Future()
-        future.set_result(path)
+        future.set_result(made)
     else:
+        claims = reading(_folders(path, night))  # From now, since the job may have to wait.
         future = _under_way[key] = Job(make_report, path, kind, night, soundfont).result
+        future.add_done_callback(lambda _: claims.close())
         future.add_done_callback(lambda _: _under_way.pop(key, None))
     return future
 
@@ -57,6 +61,8 @@ def make_report(
     path: Path, kind: ReportKind, night: StagedNight | None, soundfont: Path | None = None
 ) -> Path:
     folder = path.parent
+    if made := _made_before_thinning(path, night):  # It was thinned just as this was asked for.
+        return made
     try:
         with explained("Cannot make it", "Check the recording's folder."):
             if kind == "sleep":
@@ -80,8 +86,7 @@ def _render(path: Path, night: StagedNight | None, soundfont: Path | None) -> No
 
 def _is_current(report: Path, night: StagedNight | None) -> bool:
     """Whether nothing that it shows has changed since, not even the stager."""
-    names = [piece.name for piece in night.recordings] if night else [report.parent.name]
-    folders = [report.parent.with_name(name) for name in names]
+    folders = _folders(report, night)
     try:
         changed = [
             path.stat().st_mtime for path in (SHIPPED_STAGER, *(f / MANIFEST for f in folders))
@@ -93,6 +98,23 @@ def _is_current(report: Path, night: StagedNight | None) -> bool:
         )
     except (OSError, BrainsongError):
         return False
+
+
+def _made_before_thinning(report: Path, night: StagedNight | None) -> Path | None:
+    """Once some of the EEG has gone, a new report would be worse than any that the night has."""
+    folders = _folders(report, night)
+    if not any(map(is_thinned, folders)):
+        return None
+    for other in (folder / report.name for folder in folders):
+        with contextlib.suppress(OSError):
+            if other.exists() and _digest_file(other).read_bytes() == _digest(night):
+                return other
+    return report if report.exists() else None
+
+
+def _folders(report: Path, night: StagedNight | None) -> list[Path]:
+    names = [piece.name for piece in night.recordings] if night else [report.parent.name]
+    return [report.parent.with_name(name) for name in names]
 
 
 def _digest_file(report: Path) -> Path:

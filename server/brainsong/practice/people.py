@@ -80,6 +80,10 @@ class People:
         folders = folders_in(self._data_dir)
         return [folders[name] for run in runs for name in run.recordings if name in folders]
 
+    def linked_recordings(self) -> set[str]:
+        """The names of those of anybody's runs."""
+        return set(self._named_in(self._root.glob("*/run-*.json")))
+
     def add(self, name: str) -> Person:
         with self._writing():
             person = Person(id=new_id(), name=self._unused(name))
@@ -147,11 +151,14 @@ class People:
             retry_while_held(lambda: shutil.rmtree(leftover))  # noqa: B023
 
     def _delete_recordings(self, run_files: Iterable[Path]) -> None:
-        """The names are looked for in the text, so that a damaged file's EEG is deleted too."""
+        for folder in self._named_in(run_files).values():
+            library.delete(folder, _LOCK_S)
+
+    def _named_in(self, run_files: Iterable[Path]) -> dict[str, Path]:
+        """The names are looked for in the text, so that a damaged file's EEG is found too."""
         text = b"".join(retry_while_held(path.read_bytes) for path in run_files)
-        for name, folder in folders_in(self._data_dir).items():
-            if f'"{name}"'.encode() in text:
-                library.delete(folder, _LOCK_S)
+        folders = folders_in(self._data_dir)
+        return {name: folders[name] for name in folders if f'"{name}"'.encode() in text}
 
     def _folder(self, person_id: str) -> Path:
         if not (_ID.fullmatch(person_id) and _is_person(self._root / person_id)):

@@ -16,6 +16,7 @@ from brainsong.events import Event, Stage
 from brainsong.formats.native.reader import StoredRecording
 from brainsong.measures.night import Piece, StagedNight
 from brainsong.recording.replay import replay, take_over
+from brainsong.recording.thinning import is_thinned
 
 E = TypeVar("E", bound=Event)
 _NO_STAGE = "No stage was given at the time."
@@ -31,6 +32,7 @@ class JoinedRecording:
             # The last moments before a kill may be all that a recording holds.
             with contextlib.suppress(BrainsongError):
                 self._pieces.append((start_s, StoredRecording(root / name)))
+        self.folders = [root / piece.name for piece in night.recordings]
         self.first = self._pieces[0][1] if self._pieces else StoredRecording(root / name)
         own = (moment for _, piece in self._pieces for moment in piece.manifest.clock_readings)
         self.night = replace(night, clock_readings=(*night.clock_readings, *own))
@@ -40,7 +42,10 @@ class JoinedRecording:
     @property
     def remark(self) -> str | None:
         names = [piece.name for piece in self.night.recordings]
-        return f"The night has {len(names)} recordings: {', '.join(names)}." if names[1:] else None
+        said = f"The night has {len(names)} recordings: {', '.join(names)}."
+        if thinned := [folder.name for folder in self.folders if is_thinned(folder)]:
+            said += f" The EEG of {', '.join(thinned)} was removed, and only its stages are left."
+        return said if names[1:] else None
 
     def blocks(self) -> Generator[Block, None, None]:
         """Of the first recording alone, since the others may have other channels."""

@@ -19,6 +19,7 @@ from brainsong.core.views import RecordingView
 from brainsong.formats.native.manifest import HYPNOGRAM, MANIFEST, MUSIC, lock_of, read_manifest
 from brainsong.formats.native.reader import StoredRecording, folders_in
 from brainsong.recording.report_kinds import report_kinds
+from brainsong.recording.thinning import reading
 
 log = logging.getLogger(__name__)
 
@@ -50,12 +51,13 @@ def view_of(folder: Path) -> RecordingView:
         raise NotFound(
             "recording_damaged", "It is damaged, or of a later version.", field="recording_id"
         ) from None
-    seconds = 0.0
+    seconds = round(manifest.seconds, 2) if manifest.thinned else 0.0
     with contextlib.suppress(OSError, BrainsongError):
         seconds = round(StoredRecording(folder).seconds, 2)
     said = manifest.model_dump(include={"session", "source", "state", "began"})
     said |= {"simulated": manifest.stream.simulated, "seconds": seconds, "files": files}
-    return RecordingView(id=folder.name, reports=report_kinds(folder, manifest, seconds), **said)
+    reports = report_kinds(folder, manifest, seconds)
+    return RecordingView(id=folder.name, reports=reports, thinned=manifest.thinned, **said)
 
 
 def delete(folder: Path, wait_s: float = 0) -> None:
@@ -134,7 +136,8 @@ def members(folder: Path, files: dict[str, int], under: str = "") -> Iterator[Me
 
 
 def zipped(folder: Path, files: dict[str, int]) -> Iterator[bytes]:
-    return archived(members(folder, files))
+    with reading([folder]):
+        yield from archived(members(folder, files))
 
 
 def archived(contents: Iterable[Member]) -> Iterator[bytes]:

@@ -40,7 +40,7 @@ def add_marker(folder: Path, at: float, label: str) -> None:
         if (at, label) not in _marks_in(folder / INPUTS):
             end = max((part.first + (part.samples or 0) for part in manifest.parts), default=0)
             append_line(folder / INPUTS, _line(end, at, label))
-        if manifest.state != "open":  # The repair of an open one does this.
+        if manifest.state != "open" and not manifest.thinned:  # An open one's repair does this.
             with contextlib.suppress(OSError, BrainsongError):  # It is stored even so.
                 (folder / MANIFEST).touch()  # This makes its report out of date.
                 complete_markers(folder, manifest)
@@ -57,6 +57,8 @@ def erase_marker(folder: Path, manifest: Manifest, at: float, label: str) -> Non
     for name in (INPUTS, EVENTS):
         erase_line(folder / name, at, label)
     (folder / MANIFEST).touch()
+    if manifest.thinned:
+        return
     text = _annotated(label)
     notes = [
         (part, note) for part, note in _annotations(folder, manifest.parts) if note.text == text

@@ -236,9 +236,7 @@ class Recorder:
         """Opens a recording if none is open and one is due. Gives whether it did."""
         if (self._writer and self._writer.is_open) or time.monotonic() < self._retry_at:
             return False
-        if self._writer and self._writer.exists:
-            self._writer.open()
-        else:
+        if not (self._writer and self._writer.resume()):
             self._writer = None
             self._writer = RecordingWriter(self._destination, arrival)
             self.recordings += ((self._writer.folder.name, arrival.start_s),)

@@ -26,10 +26,11 @@ from brainsong.formats.native.manifest import EVENTS, INPUTS, MANIFEST, Manifest
 from brainsong.recording.eeg import EegWriter
 from brainsong.recording.markers import erase_marker, logged_markers, take_waiting
 from brainsong.recording.provenance import stored_settings
+from brainsong.recording.thinning import is_thinned
 
 # A longer gap begins another BDF file, rather than being filled in.
 LONGEST_FILLED_S = 300
-_LEAST_FREE_BYTES = 2 << 20
+LEAST_FREE_BYTES = 2 << 20
 # These are made only while somebody watches, and `render` can make them again.
 _NOT_KEPT = frozenset({"bands", "channel_bands", "signal", "scalogram", "quality"})
 
@@ -121,6 +122,14 @@ class RecordingWriter:
     @property
     def exists(self) -> bool:
         return (self.folder / MANIFEST).exists()
+
+    def resume(self) -> bool:
+        """Opens it again, unless it has been deleted or thinned since it was closed."""
+        if self.exists:
+            with self.lock:
+                if not is_thinned(self.folder):
+                    self.open()
+        return self.is_open
 
     def open(self) -> None:
         self.lock.acquire()
@@ -258,7 +267,7 @@ class RecordingWriter:
 
 
 def check_room(folder: Path) -> None:
-    if shutil.disk_usage(folder).free < _LEAST_FREE_BYTES:
+    if shutil.disk_usage(folder).free < LEAST_FREE_BYTES:
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
 

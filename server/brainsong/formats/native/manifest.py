@@ -16,6 +16,7 @@ FORMAT = 2
 MANIFEST, EVENTS, INPUTS = "manifest.json", "events.jsonl", "inputs.jsonl"
 MUSIC, HYPNOGRAM, REPORT = "music.mid", "hypnogram.csv", "report.html"
 HINDSIGHT_REPORT = "report-hindsight.html"
+_REPORTS = REPORT, HINDSIGHT_REPORT, "report-feedback.html", "report-tones.html"
 
 
 def _usable(stream: StreamInfo) -> StreamInfo:
@@ -61,11 +62,31 @@ class Manifest(BaseModel):
     settings: dict[str, Any]
     models: dict[str, str]
     parts: list[Part] = []
+    removed_bytes: int | None = Field(default=None, ge=0)  # What `bulk_files` took, if they went.
+
+    @property
+    def thinned(self) -> bool:
+        return self.removed_bytes is not None
 
     @property
     def files(self) -> list[str]:
-        eeg = [name for part in self.parts for name in (part.file, part.exact_file)]
-        return [*eeg, HYPNOGRAM, MUSIC, EVENTS, INPUTS, MANIFEST]
+        if self.thinned:  # Its reports can no longer be made again.
+            return [HYPNOGRAM, INPUTS, MANIFEST, *_REPORTS]
+        return [*self._eeg_files, HYPNOGRAM, MUSIC, EVENTS, INPUTS, MANIFEST]
+
+    @property
+    def bulk_files(self) -> list[str]:
+        return [*self._eeg_files, MUSIC, EVENTS]
+
+    @property
+    def _eeg_files(self) -> list[str]:
+        return [name for part in self.parts for name in (part.file, part.exact_file)]
+
+    @property
+    def seconds(self) -> float:
+        """Its length, once it is closed."""
+        ends = (part.start_s + (part.samples or 0) / part.stream.rate_hz for part in self.parts)
+        return max(ends, default=self.start_s) - self.start_s
 
     @property
     def clock_readings(self) -> tuple[datetime, ...]:
@@ -91,7 +112,7 @@ def read_manifest(folder: Path) -> Manifest:
 
 
 def lock_of(folder: Path, wait_s: float = 0) -> BaseFileLock:
-    """Held while it is written, repaired or deleted. The system frees it if its holder dies."""
+    """Held while it is written, repaired, thinned or deleted. It is freed if its holder dies."""
     return FileLock(folder / ".lock", timeout=wait_s, mode=0o600, thread_local=False)
 
 

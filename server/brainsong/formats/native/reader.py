@@ -43,6 +43,12 @@ class StoredRecording:
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.manifest = folder, read_manifest(folder)
+        if self.manifest.thinned:
+            raise BrainsongError(
+                f"The EEG of {folder.resolve().name} was removed, to keep within the limit on the "
+                "disk. Its hypnogram is left, and its night's figures are under Nights.",
+                "thinned",
+            )
         self.info = replace(self.manifest.stream, name=folder.resolve().name)
         self.began = self.manifest.began
         self._parts = [
