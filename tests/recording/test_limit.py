@@ -210,6 +210,7 @@ def test_a_night_with_a_record_whose_recordings_go_one_by_one(room):  # noqa: F8
     partial = report_of(last).result(120).read_text(encoding="utf-8")
     assert reported(partial) == as_reported(morning)
     assert f"The EEG of {first.name} was removed" in partial
+    assert "cannot be staged anew" in str(report_of(last, hindsight=True).exception(120))
     wait_for(lambda: thin(last), "the end of the report")
     assert nights_in(room.data_dir) == [morning]
     assert report_of(last).result(120).read_text(encoding="utf-8") == partial

@@ -94,6 +94,11 @@ class Rendering:
     ) -> None:
         self._kinds = kinds_of(paths, settings, tabled)
         self._joined = night = recording if isinstance(recording, JoinedRecording) else None
+        if night and night.thinned and settings.hindsight:
+            raise BrainsongError(
+                f"The EEG of {night.thinned} was removed, so its night cannot be staged anew. "
+                "The usual report has the stages that were given live."
+            )
         self._stored = night.first if night else stored_in(recording)
         self._fixed = settings.model_fields_set | ({"speed"} if speed else set())
         settings = settings_for(self._stored, settings) if self._stored else settings

@@ -33,6 +33,7 @@ class JoinedRecording:
             with contextlib.suppress(BrainsongError):
                 self._pieces.append((start_s, StoredRecording(root / name)))
         self.folders = [root / piece.name for piece in night.recordings]
+        self.thinned = ", ".join(folder.name for folder in self.folders if is_thinned(folder))
         self.first = self._pieces[0][1] if self._pieces else StoredRecording(root / name)
         own = (moment for _, piece in self._pieces for moment in piece.manifest.clock_readings)
         self.night = replace(night, clock_readings=(*night.clock_readings, *own))
@@ -43,8 +44,8 @@ class JoinedRecording:
     def remark(self) -> str | None:
         names = [piece.name for piece in self.night.recordings]
         said = f"The night has {len(names)} recordings: {', '.join(names)}."
-        if thinned := [folder.name for folder in self.folders if is_thinned(folder)]:
-            said += f" The EEG of {', '.join(thinned)} was removed, and only its stages are left."
+        if self.thinned:
+            said += f" The EEG of {self.thinned} was removed, and only its stages are left."
         return said if names[1:] else None
 
     def blocks(self) -> Generator[Block, None, None]:
