@@ -49,7 +49,7 @@ def month(folder):
         "report": "Mornings without exactly their one report",
         "alarm": "Alarms that did not ring once, within their window",
         "music": "Nights with no music within 5 min of putting the headset on",
-        "times": "Nights whose inferred start is 4 min out, or whose end is 2 min out",
+        "times": "Nights whose inferred start is 4 min out, or whose end is 3 min out",
     }.items():
         yield Figure(name, len(faults[kind]), most=0)
     empty_s = sum(5 for _, empty_s in room.music if empty_s)

@@ -23,6 +23,12 @@ from brainsong.sources.cortex.source import CortexSettings
 from brainsong.sources.replay import ReplaySettings
 
 _fixed = partial(Option, change="never")
+# Neither 0 nor `true`, which would count as 1, may be taken for a wish to delete nearly all.
+KeepGb = Annotated[
+    float,
+    Field(ge=1, le=1e6),
+    BeforeValidator(lambda given: str(given) if isinstance(given, bool) else given),
+]
 
 
 def _origin(text: str) -> str:
@@ -60,6 +66,10 @@ class _ServerSettings(MidiSettings, SourceSettings, FileSettings):
     ] = 2.0
     schedule: Annotated[
         dict[str, Any] | None, _fixed("When nights begin and alarms ring.", flag=None)
+    ] = None
+    keep_gb: Annotated[
+        KeepGb | None,
+        _fixed("Remove the oldest EEG beyond so many GB. Each night's figures stay.", "GB"),
     ] = None
     workers: Annotated[
         Annotated[int, Field(ge=1, le=64)] | None,

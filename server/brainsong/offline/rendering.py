@@ -33,6 +33,7 @@ from brainsong.recording.joined import JoinedRecording
 from brainsong.recording.provenance import other_models
 from brainsong.recording.replay import replay, settings_for
 from brainsong.recording.report_kinds import report_kinds
+from brainsong.recording.thinning import reading
 from brainsong.staging.hindsight import Hindsight
 from brainsong.staging.stager import Scored
 
@@ -93,6 +94,11 @@ class Rendering:
     ) -> None:
         self._kinds = kinds_of(paths, settings, tabled)
         self._joined = night = recording if isinstance(recording, JoinedRecording) else None
+        if night and night.thinned and settings.hindsight:
+            raise BrainsongError(
+                f"The EEG of {night.thinned} was removed, so its night cannot be staged anew. "
+                "The usual report has the stages that were given live."
+            )
         self._stored = night.first if night else stored_in(recording)
         self._fixed = settings.model_fields_set | ({"speed"} if speed else set())
         settings = settings_for(self._stored, settings) if self._stored else settings
@@ -144,7 +150,9 @@ class Rendering:
         return counts if "detection" in self._topics or any(counts.values()) else None
 
     def run(self, progress: Callable[[int], None] = lambda samples: None) -> None:
+        own = [self._stored.folder] if self._stored else []
         with (
+            reading(self._joined.folders if self._joined else own),
             explained("Cannot finish writing", "Make room, or write somewhere else."),
             contextlib.ExitStack() as stack,
         ):
