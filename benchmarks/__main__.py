@@ -60,6 +60,7 @@ PUBLISHED = {
     "kills": night.kills,
     "soak": night.soak,
     "month": month.month,
+    "short-night": month.short_night,
     "worn": month.worn,
     "by-accident": month.by_accident,
     "start": live.start,

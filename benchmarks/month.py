@@ -3,7 +3,8 @@
 import contextlib
 import gc
 import threading
-from datetime import timedelta
+import time
+from datetime import datetime, timedelta
 
 import numpy as np
 import psutil
@@ -13,9 +14,13 @@ from benchmarks.figure import Figure
 from brainsong import StreamInfo
 from brainsong.sleep import wearer
 from brainsong.sleep.history import nights_in
-from tests.harness.bedroom import EUROPE, RATE_HZ, Bedroom, at, gestures, on_the_table
+from tests.harness.bedroom import EUROPE, RATE_HZ, Bedroom, at, eeg_of, gestures, on_the_table
 from tests.harness.data import DATA, load
+from tests.harness.jack import jack_server
+from tests.harness.lsl import make_outlet, sending
 from tests.harness.month import ALARMS, SUMMER_TIME, faults_of, live_through
+from tests.harness.server import Server, wait_for
+from tests.harness.sound import speaker_port, timed_recording
 from tests.harness.waves import OPENBCI, events_of
 from tests.harness.zones import zone_setter
 
@@ -49,7 +54,7 @@ def month(folder):
         "report": "Mornings without exactly their one report",
         "alarm": "Alarms that did not ring once, within their window",
         "music": "Nights with no music within 5 min of putting the headset on",
-        "times": "Nights whose inferred start is 4 min out, or whose end is 3 min out",
+        "times": "Nights whose inferred start is 4 min out, or whose end is 2 min out",
     }.items():
         yield Figure(name, len(faults[kind]), most=0)
     empty_s = sum(5 for _, empty_s in room.music if empty_s)
@@ -103,3 +108,31 @@ def _begins_s(info, samples):
             if watched.is_surely_there:
                 return stage.t
     return None
+
+
+def short_night(folder):
+    """In real time: real EEG over LSL, a settings file, no request, and a recorded speaker."""
+    eeg = [eeg_of("sc4001", asleep)[: 60 * RATE_HZ * n] for asleep, n in ((False, 4), (True, 12))]
+    now = datetime.now().astimezone()
+    by = (now + timedelta(minutes=16)).replace(second=0, microsecond=0)
+    (config := folder / "bedside.toml").write_text(
+        f'source = "lsl:bedside"\nspeaker = "default"\n[schedule]\nfade_after_min = 2\n'
+        f'hours = "{now:%H:%M}-{now + timedelta(hours=1):%H:%M}"\nalarms.daily = "{by:%H:%M}"\n'
+    )
+    with jack_server(1024, synchronous=False), Server("--config", config) as server:
+        with timed_recording(wait_for(speaker_port, "the speaker")) as blocks:
+            time.sleep(10)
+            put_on = time.monotonic()
+            due = put_on + by.timestamp() - time.time()
+            with sending(make_outlet("bedside"), np.concatenate(eeg)[None], RATE_HZ):
+                time.sleep(due + 40 - time.monotonic())
+            time.sleep(60)
+        wait_for(lambda: "The night's report is" in server.output, "the report", 600)
+        (night,) = nights_in(server.data_dir)
+    heard = np.array([when for when, block in blocks if abs(block).max() > 1e-4])
+    music, alarm = heard[heard < due], heard[heard >= due]
+    yield Figure("From putting it on to the music", music[0] - put_on, "s", least=90, most=180)
+    yield Figure("Silence before the alarm, after the fade", due - music[-1], "s", least=60)
+    yield Figure("From the alarm's time to its sound", alarm[0] - due, "s", most=2)
+    yield Figure("From switching it off to silence", alarm[-1] - due - 40, "s", most=25)
+    yield Figure("Time in bed, in its one record", night.in_bed_min, "min", least=13, most=15)

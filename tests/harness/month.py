@@ -83,7 +83,7 @@ def faults_of(room, mornings):
                 abs(night.lights_off - put_on) < 4 * _MINUTE
                 and (
                     what == "kept on"
-                    or abs(night.lights_on - (taken_off or night.lights_on)) < 3 * _MINUTE
+                    or abs(night.lights_on - (taken_off or night.lights_on)) < 2 * _MINUTE
                 )
                 for night in own
             ),

@@ -24,6 +24,8 @@ _RINGING_UNSEEN = timedelta(minutes=10)  # Where nobody is known to be in bed.
 AWAY, AWAY_AFTER_ALARM = timedelta(minutes=30), timedelta(minutes=3)
 _UP_MIN, _UP_AFTER_ALARM_MIN = 60, 15
 _MORNING_S, _LATE_MORNING_S = 6 * 3600, 10 * 3600  # From lights off, in a night with no alarm.
+_WOKEN_EPOCHS = 3  # The clenches themselves look like waking, for an epoch or two.
+_TRAILING_EPOCHS = 12  # The stager may take so long to give up on noise that follows EEG.
 _FALSE_START_S, _DOZE_EPOCHS = 3600, 60
 LIGHTS_ARE_ON = "The lights are on."
 _SOFTLY = 0.6  # Of the velocity.
@@ -67,6 +69,7 @@ class Night(BaseModel):
     speed: FiniteFloat = 1.0
     recordings: list[Piece] = []
     stages: list[str] = []
+    last_sure: int = 0  # The last epoch that was surely EEG.
 
     @property
     def in_progress(self) -> bool:
@@ -100,9 +103,9 @@ class Night(BaseModel):
     def deadline(self) -> datetime:
         """When it ends if nobody turns the lights on."""
         if by := self.plan.alarm_by:
-            return max(by, self.ringing_since or by) + (
-                LONGEST_RINGING if self.in_bed else _RINGING_UNSEEN
-            )
+            if self.ringing_since and not self.in_bed:
+                return self.ringing_since + _RINGING_UNSEEN
+            return max(by, self.ringing_since or by) + LONGEST_RINGING
         return self.lights_off + timedelta(seconds=LONGEST_S)
 
     @property
@@ -153,7 +156,7 @@ class Night(BaseModel):
         if self.phase in ("asleep", "awake") and not self.snoozed:
             self.phase = "settling"
 
-    def take(self, epoch: int, stage: str) -> None:
+    def take(self, epoch: int, stage: str, surely_eeg: bool = True) -> None:
         """Add an epoch's stage. It may come after lights on, if the analysis is running late."""
         last = _MOST_EPOCHS if self.on_s is None else self.on_s // EPOCH_S
         if not len(self.stages) <= epoch < last:
@@ -161,6 +164,9 @@ class Night(BaseModel):
         self.stages += [UNSCORED] * (epoch - len(self.stages)) + [stage]
         if stage == UNSCORED:
             return
+        self.last_sure = epoch if surely_eeg else self.last_sure
+        if self.unless_woken and self.stages[-_WOKEN_EPOCHS:] == ["W"] * _WOKEN_EPOCHS:
+            self.stop_alarm()
         if self.phase in ("settling", "awake"):
             if self._has_held(SLEEP, self.plan.fade_after_min or _USUAL_SLEEP_MIN):
                 self.phase = "asleep"
@@ -216,6 +222,7 @@ class Night(BaseModel):
         scored = (n for n in reversed(range(len(self.stages))) if self.stages[n] != UNSCORED)
         if (last := next(scored, None)) is None:
             return
+        last = self.last_sure if 0 < last - self.last_sure <= _TRAILING_EPOCHS else last
         left_s, now_s, pending = (last + 1) * EPOCH_S, self.seconds_at(now), self.plan.alarm_by
         morning = left_s - self.off_s >= _MORNING_S or now_s - self.off_s >= _LATE_MORNING_S
         if self.rang_s is None:

@@ -36,10 +36,7 @@ class Routine:
         night = self._record.night
         if isinstance(event, Stage) and self._session.run.is_live:
             self._wearer.take(event)
-            if event.stage == "W":
-                self._deserted = False
-                if night and night.unless_woken:
-                    night.stop_alarm()
+            self._deserted &= not (event.stage == "W" and event.surely_eeg)
         clenched = isinstance(event, Detection) and self._clenches.are_complete_with(event)
         if not (clenched and night and night.phase == "alarm"):
             return False

@@ -65,7 +65,7 @@ class NightRuns(dict[str, _Placement]):
 
     def take(self, night: Night, stage: Stage) -> None:
         if placed := self.get(self._session.bus.overview.run):
-            night.take(placed.first_epoch + stage.epoch, stage.stage)
+            night.take(placed.first_epoch + stage.epoch, stage.stage, stage.surely_eeg)
 
     def now_s(self, night: Night) -> float:
         """The present on the night's clock."""
