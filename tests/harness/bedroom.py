@@ -23,7 +23,7 @@ from tests.harness.waves import OPENBCI, events_of, found
 
 RATE_HZ, STEP_S = 100, 5
 EUROPE = "CET-1CEST,M3.5.0,M10.5.0/3"
-# A real recording and its minutes, for waking and then for sleep. The last has no waking of its own.
+# A real recording and its minutes, for waking and for sleep. The last has no waking of its own.
 _SLEEPERS = {
     "ucddb022": (("ucddb022_night", 0, 30), ("ucddb022_night", 110, 360)),
     "sc4001": (("sc4001_onset", 10, 70), ("sc4001_onset", 82, 115)),

@@ -19,6 +19,7 @@ class DiskQueue:
         self._last: Future[object] = self._thread.submit(lambda: None)
         self._newest: dict[object, Callable[[], object]] = {}
         self._failing: set[str] = set()
+        self._hangs = False
 
     def put(self, write: Callable[[], object], failure: str) -> Stored:
         """`failure` begins the warning, if the disk refuses."""
@@ -37,11 +38,12 @@ class DiskQueue:
 
     async def flush(self) -> None:
         """Wait for the writes so far, but not for a disk that hangs."""
-        await asyncio.wait([asyncio.wrap_future(self._last)], timeout=_WAIT_S)
+        done, _ = await asyncio.wait([asyncio.wrap_future(self._last)], timeout=_WAIT_S)
+        self._hangs = not done
 
     def refuses(self, failure: str) -> bool:
         """After `flush`, whether such a write has failed or is still waiting."""
-        return failure in self._failing or not self._last.done()
+        return failure in self._failing or self._hangs
 
     def close(self) -> None:
         self._thread.close()
