@@ -44,7 +44,7 @@ def test_the_answer_says_when_nothing_can_play_it_or_it_is_not_stored(workers):
         with server.client("midi") as page:
             page.until("hello")
             assert client.change_bedtime(alarm_by=soon(700)).warning is None
-            set_up = client.change_schedule(on=True, alarms={"daily": "7:00"}, skip=[date.max])
+            set_up = client.change_schedule(alarms={"daily": "7:00"}, skip=[date.max])
             assert "no speaker or synth" in set_up.warning
             assert "not a headset" in set_up.warning
             with pytest.raises(Refused, match="'noday' is no day"):

@@ -188,8 +188,12 @@ def test_a_night_that_ends_by_itself_leaves_the_music_off_with_no_schedule_too(b
     room.leave_on_the_table(3)
     assert not room.music
     room.wear(SLEEPER, False, 4)
+    assert not room.music
+    room.wear(SLEEPER, False, 4)
     assert room.music
-    assert len(list(room.data_dir.glob("recordings/*"))) == 2
+    room.wear(SLEEPER, True, 10)
+    (night,) = nights_in(room.data_dir)
+    assert (room.phase, len(night.recordings)) == ("asleep", 2)
 
 
 def test_the_computer_is_kept_awake_until_the_alarm_is_over(bedroom, monkeypatch):

@@ -79,7 +79,7 @@ def sleep_routes(service: Service) -> APIRouter:
 
     @router.patch("/sessions/{session_id}/schedule")
     async def change_schedule(bedside: Found, changes: Schedule) -> ScheduleView:
-        """What is left out stays as it is. Giving `alarms` replaces them all."""
+        """What is left out stays as it is. Giving `alarms` replaces them all, and turns it on."""
         bedside.change_schedule(changes)
         await bedside.session.disk.flush()
         view = bedside.schedule()

@@ -22,6 +22,7 @@ SNOOZE = timedelta(minutes=9)
 LONGEST_RINGING = timedelta(minutes=30)
 _RINGING_UNSEEN = timedelta(minutes=10)  # Where nobody is known to be in bed.
 AWAY, AWAY_AFTER_ALARM = timedelta(minutes=30), timedelta(minutes=3)
+_LONGEST_BREAK = timedelta(hours=6)
 _UP_MIN, _UP_AFTER_ALARM_MIN = 60, 15
 _MORNING_S, _LATE_MORNING_S = 6 * 3600, 10 * 3600  # From lights off, in a night with no alarm.
 _WOKEN_EPOCHS = 3  # The clenches themselves look like waking, for an epoch or two.
@@ -188,6 +189,16 @@ class Night(BaseModel):
 
     def time_lights_off(self, now: datetime, now_s: float) -> None:
         self.lights_off, self.off_s, self.off_inferred, self.phase = now, now_s, False, "settling"
+
+    def may_go_on(self, now: datetime) -> bool:
+        """Whether it has ended by itself so early that the wearer may yet return to it."""
+        if not (self.lights_on and self.on_inferred) or self.rang_s is not None:
+            return False
+        return now < self.deadline and (self.in_progress or now < self.lights_on + _LONGEST_BREAK)
+
+    def go_on(self) -> None:
+        self.lights_on, self.on_s, self.on_inferred = None, None, False
+        self.phase = self.phase if self.in_progress else "asleep"
 
     def change(self, changes: NightPlan) -> None:
         """Change the fields of the plan that were given."""

@@ -17,6 +17,7 @@ from brainsong.sleep.views import NightPlan
 from brainsong.sleep.wearer import Clenches, Wearer
 
 _FADE_S, _MORNING_FADE_S, _SWIFT_FADE_S = 180, 30, 10
+_UP = timedelta(minutes=5)
 _TAKEN_OFF = timedelta(seconds=15)  # Three stages are missing.
 
 
@@ -36,7 +37,10 @@ class Routine:
         night = self._record.night
         if isinstance(event, Stage) and self._session.run.is_live:
             self._wearer.take(event)
-            self._deserted &= not (event.stage == "W" and event.surely_eeg)
+            # A moment of waking in the night must not bring the music back.
+            least = _UP if night and night.may_go_on(now) else timedelta()
+            if self._wearer.is_surely_there and self._wearer.awake_for > least:
+                self._deserted = False
         clenched = isinstance(event, Detection) and self._clenches.are_complete_with(event)
         if not (clenched and night and night.phase == "alarm"):
             return False
@@ -83,12 +87,13 @@ class Routine:
         last, wearer, schedule = self._record.night, self._wearer, self._scheduler.schedule
         if (last and last.in_bed) or self._session.is_lent:
             return
+        # Such as with an electrode that was loose. Awake, they may be up for the day.
+        if last and last.may_go_on(now) and (last.in_progress or wearer.is_asleep):
+            self._session.run.stop_resting()
+            last.go_on()
+            last.server = self._session.store.server
+            self._record.save(last)
         if last and last.in_progress:
-            if not (last.alarm_only or last.rang_s is not None):
-                self._session.run.stop_resting()
-                last.lights_on = last.on_s = None
-                last.on_inferred = False
-                self._record.save(last)
             return
         # Whoever has just ended a night, and has kept the headset on, does not want another.
         ended = last and last.lights_on

@@ -84,8 +84,11 @@ class Scheduler:
         return self._kept.served
 
     def change(self, changes: Schedule, now: datetime) -> None:
-        """Change the fields that were given."""
-        schedule = self.schedule.model_copy(update=changes.model_dump(exclude_unset=True))
+        """Change the fields that were given. Setting an alarm turns it on, unless they say not."""
+        given = changes.model_dump(exclude_unset=True)
+        schedule = self.schedule.model_copy(
+            update={"on": True} | given if changes.alarms else given
+        )
         skip = sorted({day for day in schedule.skip if day >= now.date() - timedelta(days=1)})
         self._keep(schedule=schedule.model_copy(update={"skip": tuple(skip)}), since=now)
 

@@ -8,6 +8,7 @@ from brainsong.live.session import Session
 from brainsong.outputs.midi.port import VIRTUAL
 from brainsong.outputs.sound.speaker import list_speakers
 from brainsong.sleep.alarm import has_speaker
+from brainsong.sleep.runs import origin_of
 from brainsong.sleep.schedule import Schedule
 
 NIGHT_NOT_STORED = "The night and its alarm would not outlast a restart"
@@ -30,7 +31,7 @@ async def schedule_warning(session: Session, schedule: Schedule) -> str | None:
     said = [_unstored(session, SCHEDULE_NOT_STORED)]
     if schedule.on and schedule.alarms and not await _can_play(session):
         said.append(_UNHEARD)
-    if schedule.on and not session.run.is_live:
+    if schedule.on and not session.run.is_live and origin_of(session) != "headset":
         said.append(_NO_HEADSET)
     return " ".join(said).strip() or None
 

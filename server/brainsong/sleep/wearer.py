@@ -20,7 +20,7 @@ class Wearer:
     """It counts elapsed time, since the time of day may jump after a power cut."""
 
     def __init__(self) -> None:
-        self._seen_s = self._awake_s = elapsed_s()
+        self._seen_s = self._awake_s = self._asleep_s = elapsed_s()
         self._since_s: float | None = None  # The first stage of the last unbroken stretch.
         self._sure_epochs = 0  # In that stretch.
 
@@ -28,12 +28,14 @@ class Wearer:
         if stage.stage == UNSCORED:
             return
         if not self.is_there:
-            self._since_s = self._awake_s = elapsed_s()
+            self._since_s = self._awake_s = self._asleep_s = elapsed_s()
             self._sure_epochs = 0
         self._seen_s = elapsed_s()
         self._sure_epochs += stage.surely_eeg
         if stage.stage in ("W", "N1"):
             self._awake_s = self._seen_s
+        else:
+            self._asleep_s = self._seen_s
 
     def was_there_after(self, moment: datetime | None, now: datetime) -> bool:
         return bool(moment and self._since_s and now - self.away >= moment - _STAGE_DUE)
@@ -46,6 +48,10 @@ class Wearer:
     @property
     def worn_for(self) -> timedelta:
         return timedelta(seconds=elapsed_s() - (self._since_s or elapsed_s()))
+
+    @property
+    def awake_for(self) -> timedelta:
+        return timedelta(seconds=self._seen_s - self._asleep_s)
 
     @property
     def is_there(self) -> bool:
