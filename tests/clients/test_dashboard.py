@@ -203,17 +203,17 @@ def test_it_restores_the_hypnogram_after_a_drop_and_survives_a_restart(visit, wr
         wait_for(lambda: page.locator("#level i").bounding_box()["width"] > 20, "sound")
 
 
-def test_the_bedside_view_is_dim_and_red(server, visit):
+def test_the_bedside_view_is_dim_and_warm(server, visit):
     page = visit(server.url, viewport={"width": 390, "height": 800})
     page.get_by_text("Bedside view").click()
-    expect(page.locator("#stage")).to_have_text(STAGE)
-    expect(page.locator("#traces")).to_be_hidden()
+    expect(page.locator("#dark #stage")).to_have_text(re.compile("Awake|Dozing|sleep"))
+    page.get_by_text("Volume, alarm and more").click()
     page.mouse.move(0, 0)
-    wait_for(lambda: pixels(page)[..., 1:].max() < 10, "no green and no blue")
+    wait_for(lambda: pixels(page)[..., 2].max() < 60, "little blue")
     assert 0.5 < pixels(page)[..., 0].mean() < 10
 
 
-@pytest.mark.parametrize("path", ["", "#bedside", "overview"])
+@pytest.mark.parametrize("path", ["", "overview"])
 def test_it_fits_a_phone(server, visit, path):
     page = visit(f"{server.url}/{path}", viewport={"width": 340, "height": 700}, is_mobile=True)
     expect(page.locator("#stage, .stage")).to_have_text(STAGE)
@@ -343,7 +343,7 @@ def test_replays_share_a_session_links_lead_on_and_long_names_fit(visit, write_e
 
         server.ask("DELETE", "sessions/default")
         page.goto(f"{server.url}/#bedside")
-        expect(page).to_have_url(f"{server.url}/?session={wide}#bedside")
+        expect(page).to_have_url(f"{server.url}/sleep?session={wide}#bedside")
         for _ in range(2):
             page.goto(f"{server.url}/recordings")
             demo = page.locator("#recordings section", has_text="(simulated)")

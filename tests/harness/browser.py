@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shutil
+import socket
 from pathlib import Path
 
 from playwright.sync_api import sync_playwright
@@ -37,6 +38,17 @@ def launch(playwright, name):
     return playwright.firefox.launch(
         channel="moz-firefox", executable_path=FIREFOX, firefox_user_prefs=_PREFERENCES
     )
+
+
+@contextlib.contextmanager
+def freezable_page(playwright):
+    """Playwright makes its own pages seem to be in front, and Chromium never freezes those."""
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    flags = [*_FLAGS, f"--remote-debugging-port={port}"]
+    with contextlib.closing(playwright.chromium.launch(executable_path=CHROMIUM, args=flags)):
+        plain = playwright.chromium.connect_over_cdp(f"http://127.0.0.1:{port}", no_defaults=True)
+        yield plain.contexts[0].new_page()
 
 
 def examine(page, name):

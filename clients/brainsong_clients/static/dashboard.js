@@ -1,5 +1,6 @@
 // The page of one session.
 
+import { ScreenLock } from "./awake.js";
 import { Connection } from "./connection.js";
 import { Controls } from "./controls.js";
 import { showFeedbackLine } from "./feedback-line.js";
@@ -25,11 +26,7 @@ import { Uploads } from "./uploads.js";
 
 const NIGHT_TOPICS = ["stage", "status", "quality", "marker", "marker_removed", "recorder", "bedtime"];
 const FULL_TOPICS = [...NIGHT_TOPICS, "midi", "settings", "key", "theme", "port", "speaker", "signal", "scalogram", "bands", "detection", "feedback", "tone"];
-// The quiet views.
-const VIEW_TOPICS = {
-  "#bedside": [...NIGHT_TOPICS, "midi", "settings"],
-  "#participant": ["stage", "status", "feedback", "midi", "settings"],
-};
+const PARTICIPANT_TOPICS = ["stage", "status", "feedback", "midi", "settings", "bedtime"];
 const FRAME_MS = 45;
 const CALM_FRAME_MS = 2000;
 // Plots get at most this share of a slow computer's time, or its controls would stop answering.
@@ -46,9 +43,9 @@ const listeners = [speaker, new WebMidi(), ...views];
 const playout = new Playout();
 const drawn = { plotsMs: -Infinity, tookMs: 0, plotsT: null, night: false };
 let plotted;
-const bedside = () => location.hash === "#bedside";
-const quiet = () => location.hash in VIEW_TOPICS;
-const topics = () => VIEW_TOPICS[location.hash] ?? FULL_TOPICS;
+const screenLock = new ScreenLock();
+const quiet = () => location.hash === "#participant";
+const topics = () => (quiet() ? PARTICIPANT_TOPICS : FULL_TOPICS);
 
 function hear(event) {
   for (const listener of listeners) listener.hear(event);
@@ -73,7 +70,7 @@ function drawFrame(nowMs) {
     drawn.night = true;
     showNight(session);
     showSimulated(session);
-    drawHypnogram($("#hypnogram"), session, bedside() ? { left: 36, right: 12 } : {});
+    drawHypnogram($("#hypnogram"), session);
   }
   drawn.tookMs ??= nowMs - drawn.plotsMs;
   const everyMs = calm.matches ? CALM_FRAME_MS : Math.max(FRAME_MS, drawn.tookMs / DRAWING_SHARE);
@@ -88,15 +85,13 @@ function drawFrame(nowMs) {
   drawn.plotsT = t;
 }
 
-let wakeLock;
-async function showView() {
-  document.documentElement.classList.toggle("bedside", bedside());
-  document.documentElement.classList.toggle("participant", location.hash === "#participant");
-  Object.assign($("#view"), quiet() ? { href: "#", text: "Full view" } : { href: "#bedside", text: "Bedside view" });
+function showView() {
+  // The bedside view is the Sleep page's dim screen.
+  if (location.hash === "#bedside") return location.replace(`sleep${location.search}#bedside`);
+  document.documentElement.classList.toggle("participant", quiet());
+  Object.assign($("#view"), quiet() ? { href: "#", text: "Full view" } : { href: `sleep${location.search}#bedside`, text: "Bedside view" });
+  screenLock.want(quiet());
   redraw();
-  // A phone that locks its screen may stop the page. The lock lapses whenever the page is hidden.
-  wakeLock?.release();
-  wakeLock = quiet() && !document.hidden ? await navigator.wakeLock?.request().catch(() => null) : null;
 }
 
 const connection = new Connection(session, topics(), hear);
@@ -105,7 +100,6 @@ addEventListener("hashchange", () => {
   connection.setTopics(topics());
   showView();
 });
-document.addEventListener("visibilitychange", showView);
 addEventListener("resize", redraw);
 $("#scale").onchange = redraw;
 $("#download").href = `api/v1/${session.path}/hypnogram.csv`;

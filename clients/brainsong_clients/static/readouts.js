@@ -35,7 +35,6 @@ export function showNight(night) {
   );
   $("#quality").replaceChildren(...items);
   setText($("#advice"), night.advice);
-  setText($("#trouble"), night.trouble);
   const { gaps, lost_s } = night.quality ?? {};
   setText($("#losses"), gaps ? `Lost so far: ${lost_s.toFixed(2)} s, in ${gaps} gap(s).` : "");
 }

@@ -25,7 +25,7 @@ _TOKEN = re.compile(r"[\w-]{20,200}", re.ASCII)
 _PAGES = (*PAGES, "/docs")
 # A viewer may be the participant, and must see neither a sham nor another person's night.
 _VIEWED = re.compile(
-    r"/|/(overview|docs|openapi\.json|healthz|metrics|static[^/]*/.*)"
+    r"/|/(overview|sleep|docs|openapi\.json|healthz|metrics|static[^/]*/.*)"
     r"|/api/v1/(access|modes|events\.schema\.json|sound/.*"
     r"|sessions(/[^/]+(/(stream|sound\.mp3|markers|hypnogram(\.csv)?))?)?)"
 )

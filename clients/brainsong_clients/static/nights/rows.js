@@ -1,9 +1,9 @@
 // The nights side by side. Each row is a small hypnogram, and opens to the night's figures.
 
-import { clockTime, lengthText, MINUTE_MS, timeAtMinute } from "../clock.js";
+import { lengthText, MINUTE_MS, timeAtMinute } from "../clock.js";
 import { element } from "../page.js";
 import { drawStrip, EPOCH_S } from "../plots/hypnogram.js";
-import { epochsOf, summaryOf } from "../sleep/summary.js";
+import { epochsOf, spanOf, summaryOf } from "../sleep/summary.js";
 import { ClockAxis } from "./axis.js";
 
 /** @typedef {import("../sleep/summary.js").NightView & {nap: boolean, continues: boolean}} Listed */
@@ -50,7 +50,7 @@ export function showRows(section, nights) {
  * @param {ClockAxis} axis
  */
 function rowOf(night, axis) {
-  const span = `${clockTime(night.lights_off)} – ${clockTime(night.lights_on)}`;
+  const span = spanOf(night, "–");
   const date = [
     dateOf(night),
     night.continues ? ", continued" : "",

@@ -15,7 +15,7 @@ export function drawStrip(canvas, stages) {
   drawBouts(frame, bouts, ROWS, frame.height / ROWS.length);
 }
 
-export function drawHypnogram(canvas, { hypnogram, markers, t, began }, margins) {
+export function drawHypnogram(canvas, { hypnogram, markers, t, began }, margins = {}) {
   const frame = new Frame(canvas, margins);
   const spanMin = Math.max(10, (1.05 * t) / 60);
   const stepMin = STEPS_MIN.find((step) => (step / spanMin) * frame.width > (began ? 60 : 48)) ?? Math.ceil(spanMin / 5760) * 1440;

@@ -15,7 +15,7 @@ import { RunView } from "./run.js";
 /** @import { Heard } from "./types.js" */
 
 // The stages are not shown, but the connection knows by them that it is alive.
-const TOPICS = ["stage", "status", "quality", "signal", "feedback", "midi", "settings", "recorder"];
+const TOPICS = "stage status quality signal feedback midi settings recorder bedtime".split(" ");
 
 const session = ownSession();
 const speaker = new Speaker();

@@ -1,7 +1,9 @@
-// The night as the server keeps it. The alarm rings, and can be stopped, without the server too.
+// The night and the schedule as the server keeps them. The alarm rings, and can be stopped, without
+// the server too.
 
-import { api } from "../api.js";
+import { api, mayAct } from "../api.js";
 import { MINUTE_MS } from "../clock.js";
+import { recall, remember } from "./storage.js";
 
 /**
  * @typedef {object} View
@@ -16,10 +18,29 @@ import { MINUTE_MS } from "../clock.js";
  * @property {string | null} lights_on
  * @property {import("./summary.js").NightView | null} night
  * @property {string | null} unlisted
+ * @property {boolean} lights_off_inferred
+ * @property {string | null} warning
+ */
+
+/**
+ * @typedef {object} ScheduleView
+ * @property {boolean} on
+ * @property {string} hours
+ * @property {Record<string, string>} alarms
+ * @property {number | null} fade_after_min
+ * @property {number | null} return_after_min
+ * @property {number | null} volume
+ * @property {string[]} skip
+ * @property {string} now
+ * @property {string} next_morning
+ * @property {string | null} alarm_from
+ * @property {string | null} alarm_by
+ * @property {string | null} warning
  */
 
 const SNOOZE_MS = 9 * MINUTE_MS;
 const LONGEST_RINGING_MS = 30 * MINUTE_MS;
+const CONFIRM_MS = 2900; // So that a timer of one second gives every third.
 const [RETRY_MS, REFRESH_MS] = [3000, 30_000];
 // The two clocks are compared only by a prompt answer, and small differences are let be.
 const [PROMPT_MS, LEAST_SKEW_MS] = [3000, 5000];
@@ -27,6 +48,10 @@ const [PROMPT_MS, LEAST_SKEW_MS] = [3000, 5000];
 export class Bedtime {
   /** @type {View | null} */
   view = null;
+  /** @type {ScheduleView | null} */
+  schedule = null;
+  /** @type {boolean | undefined} A viewer knows the night only by its events. */
+  viewer;
   /** How far the server's clock is ahead of this device's. */
   skewMs = 0;
   /** Whether the server has lost the night, so that only this page knows of the alarm. */
@@ -35,18 +60,22 @@ export class Bedtime {
   stoppedMs = null;
   /** @type {number | null} The end of a snooze, until the server has been told. */
   #snoozedMs = null;
-  #path;
+  /** @type {[string, string] | null} An alarm's time, and what was said when it was set. */
+  #warned;
+  #confirmedMs = -Infinity;
+  #session;
   #onChange;
   #asked = 0;
   #answered = 0;
   #timer = 0;
 
   /**
-   * @param {string} path The session's.
+   * @param {import("../session.js").Session} session
    * @param {() => void} onChange
    */
-  constructor(path, onChange) {
-    this.#path = path;
+  constructor(session, onChange) {
+    this.#session = session;
+    this.#warned = recall(`warning ${session.id}`);
     this.#onChange = onChange;
   }
 
@@ -54,11 +83,30 @@ export class Bedtime {
     return Boolean(this.view && this.view.phase !== "up" && this.stoppedMs === null);
   }
 
-  /** The start and the end of the alarm's window, by this device's clock. */
+  /** Whether the night began by itself, so that Lights off can still set its time. */
+  get begunByItself() {
+    return this.dark && Boolean(this.view?.lights_off_inferred && !this.view.lights_on);
+  }
+
+  /** The start and the end of the window of the night's alarm, or else of the schedule's. */
   get window() {
-    const [from, by] = [this.view?.alarm_from, this.view?.plan?.alarm_by];
-    if (!(this.dark && from && by)) return null;
-    return [from, by].map((each) => this.#snoozedMs ?? this.localMs(each));
+    if (this.stoppedMs !== null) return null;
+    const window = this.dark
+      ? this.#localWindow(this.view?.alarm_from, this.view?.plan?.alarm_by)
+      : this.nextWindow;
+    return window?.map((each) => this.#snoozedMs ?? each) ?? null;
+  }
+
+  /** That of the schedule's next alarm. */
+  get nextWindow() {
+    return this.#localWindow(this.schedule?.alarm_from, this.schedule?.alarm_by);
+  }
+
+  /** Why the alarm may not ring. */
+  get warning() {
+    const [by, warning] = this.#warned ?? [];
+    const holds = this.dark && Date.parse(by ?? "") === Date.parse(this.view?.plan?.alarm_by ?? "");
+    return (holds && warning) || this.schedule?.warning || "";
   }
 
   /** The seconds until this page must ring, below 0 once it does, or null if it must not. */
@@ -78,17 +126,36 @@ export class Bedtime {
     return Date.parse(time) - this.skewMs;
   }
 
-  /**
-   * @param {object} plan
-   * @param {number | null} alarmMs
-   */
-  lightsOff(plan, alarmMs) {
-    return this.#ask("POST", "lights-off", { ...plan, alarm_by: this.#serverTime(alarmMs) });
+  /** @param {number | null} ms By this device's clock. */
+  serverTime(ms) {
+    return ms === null ? null : new Date(ms + this.skewMs).toISOString();
+  }
+
+  /** @param {object} [plan] */
+  lightsOff(plan) {
+    return this.#ask("POST", "lights-off", plan);
+  }
+
+  /** @param {object} changes */
+  async changeSchedule(changes) {
+    const schedule = await this.#api("PATCH", "schedule", changes);
+    // Any answer that is still on its way may be from before the change.
+    [this.schedule, this.#answered] = [schedule, ++this.#asked];
+    this.#onChange();
+    this.refresh();
+  }
+
+  /** Call it while the page rings. If that is not confirmed, the server rings its own speaker. */
+  confirmRinging() {
+    const due = performance.now() - this.#confirmedMs > CONFIRM_MS;
+    if (!due || this.viewer || this.view?.phase !== "alarm") return;
+    this.#confirmedMs = performance.now();
+    this.#api("POST", "ringing").catch(() => {});
   }
 
   /** @param {number | null} alarmMs */
   async moveAlarm(alarmMs) {
-    await this.#ask("PATCH", "bedtime", { alarm_by: this.#serverTime(alarmMs) });
+    await this.#ask("PATCH", "bedtime", { alarm_by: this.serverTime(alarmMs) });
     this.#snoozedMs = null;
   }
 
@@ -109,11 +176,21 @@ export class Bedtime {
     // Set first, since a request over a link that has died may never end.
     this.#refreshIn(this.stoppedMs || this.#snoozedMs ? RETRY_MS : REFRESH_MS);
     try {
+      this.viewer ??= !(await mayAct());
+      if (this.viewer) return this.#watch();
       await this.#ask("GET", "bedtime");
       await this.#catchUp();
     } catch {
       this.#refreshIn(RETRY_MS);
     }
+  }
+
+  #watch() {
+    const { bedtime, status } = this.#session;
+    if (status.state === "offline") return;
+    const event = /** @type {any} */ (bedtime ?? { phase: "up" });
+    this.view = { ...event, plan: event, now: new Date().toISOString(), lights_off: null };
+    this.#onChange();
   }
 
   async #catchUp() {
@@ -126,7 +203,7 @@ export class Bedtime {
       if (leftMs > SNOOZE_MS - RETRY_MS && this.view?.phase === "alarm") {
         await this.#ask("POST", "snooze");
       } else if (leftMs > RETRY_MS) {
-        const alarm = { alarm_by: this.#serverTime(snoozedMs), window_min: 0 };
+        const alarm = { alarm_by: this.serverTime(snoozedMs), window_min: 0 };
         await this.#ask("PATCH", "bedtime", alarm);
       }
       this.#snoozedMs = null;
@@ -139,9 +216,21 @@ export class Bedtime {
     this.#timer = setTimeout(() => this.refresh(), ms);
   }
 
-  /** @param {number | null} ms */
-  #serverTime(ms) {
-    return ms === null ? null : new Date(ms + this.skewMs).toISOString();
+  /**
+   * By this device's clock.
+   * @param {(string | null | undefined)[]} ends
+   */
+  #localWindow(...ends) {
+    return ends.every(Boolean) ? ends.map((each) => this.localMs(String(each))) : null;
+  }
+
+  /**
+   * @param {string} method
+   * @param {string} route
+   * @param {object} [body]
+   */
+  #api(method, route, body) {
+    return api(method, `${this.#session.path}/${route}`, body);
   }
 
   /**
@@ -152,17 +241,26 @@ export class Bedtime {
   async #ask(method, route, body) {
     const [number, askedMs] = [++this.#asked, Date.now()];
     /** @type {View} */
-    const view = await api(method, `${this.#path}/${route}`, body);
+    const view = await this.#api(method, route, body);
+    const tookMs = Date.now() - askedMs;
+    // They are taken together, or an alarm that was just stopped would still be the schedule's next.
+    const both = method === "GET" || view.phase === "up";
+    const schedule = both ? await this.#api("GET", "schedule") : this.schedule;
+    if (method !== "GET") {
+      this.#warned =
+        view.warning && view.plan?.alarm_by ? [view.plan.alarm_by, view.warning] : null;
+      remember(`warning ${this.#session.id}`, this.#warned);
+    }
     if (number < this.#answered) return;
-    this.#answered = number;
-    const skewMs = Date.parse(view.now) - (askedMs + Date.now()) / 2;
-    const prompt = Date.now() - askedMs < PROMPT_MS;
-    if (prompt && Math.abs(skewMs - this.skewMs) > LEAST_SKEW_MS) this.skewMs = skewMs;
-    this.orphaned = view.lights_off === null && this.ringsInS !== null;
+    [this.schedule, this.#answered] = [schedule, number];
+    const skewMs = Date.parse(view.now) - (askedMs + tookMs / 2);
+    if (tookMs < PROMPT_MS && Math.abs(skewMs - this.skewMs) > LEAST_SKEW_MS) this.skewMs = skewMs;
+    const lost = view.lights_off === null && this.dark && Boolean(this.view?.night);
+    this.orphaned = lost && view.phase === "up" && this.ringsInS !== null;
     if (!this.orphaned) {
-      const sameNight =
-        Date.parse(view.lights_off ?? "") === Date.parse(this.view?.lights_off ?? "");
-      if (view.phase === "up" || !sameNight) this.stoppedMs = this.#snoozedMs = null;
+      const another =
+        view.night && Date.parse(view.lights_off ?? "") !== Date.parse(this.view?.lights_off ?? "");
+      if (view.phase === "up" || another) this.stoppedMs = this.#snoozedMs = null;
       this.view = view;
     }
     this.#onChange();

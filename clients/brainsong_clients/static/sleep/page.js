@@ -1,9 +1,11 @@
 // The Sleep page: going to bed, the night, and the morning.
 
 import { attempt, once } from "../actions.js";
+import { TabLock } from "../awake.js";
 import { lengthText, MINUTE_MS } from "../clock.js";
 import { Connection } from "../connection.js";
 import { ownSession, showSimulated } from "../header.js";
+import { Markers } from "../markers.js";
 import { $, setText } from "../page.js";
 import { Bedtime } from "./bedtime.js";
 import { Dark, ignoreSecondTap } from "./dark.js";
@@ -11,12 +13,13 @@ import { Electrodes } from "./electrodes.js";
 import { Headsets } from "./headset.js";
 import { Listening } from "./listening.js";
 import { Plan } from "./plan.js";
+import { Schedule } from "./schedule.js";
 import { Sound } from "./sound.js";
-import { STEPS, Steps } from "./steps.js";
+import { namesStep, STEPS, Steps } from "./steps.js";
 import { recall, remember } from "./storage.js";
 import { headline, summaryOf } from "./summary.js";
 
-const SCREENS = [...STEPS, "connecting", "dark", "ringing", "morning"];
+const SCREENS = [...STEPS, "connecting", "schedule", "dark", "ringing", "morning"];
 const NIGHT_TOPICS = [
   "stage",
   "status",
@@ -26,9 +29,14 @@ const NIGHT_TOPICS = [
   "port",
   "speaker",
   "bedtime",
+  "quality",
+  "marker",
+  "marker_removed",
 ];
-const TOPICS = [...NIGHT_TOPICS, "quality", "detection", "theme"];
+const TOPICS = [...NIGHT_TOPICS, "detection", "theme"];
 const MORNING_MS = 10 * 60 * MINUTE_MS;
+// A page that was left at a step goes dim for a night that begins by itself. One in use does not.
+const IN_USE_MS = 10 * MINUTE_MS;
 const GREAT_SKEW_MIN = 2;
 /** @type {Record<string, string>} */
 const UNLISTED = {
@@ -38,22 +46,26 @@ const UNLISTED = {
 };
 
 const session = ownSession();
-const bedtime = new Bedtime(session.path, show);
+const bedtime = new Bedtime(session, show);
 const sound = new Sound(show);
 const headsets = new Headsets(session);
 const electrodes = new Electrodes(session);
 const listening = new Listening(session);
-const plan = new Plan();
-const dark = new Dark(session, bedtime);
+const plan = new Plan(bedtime);
+const schedule = new Schedule(bedtime);
+const markers = new Markers(session);
+const tabLock = new TabLock();
+const dark = new Dark(session, bedtime, sound);
 const steps = new Steps({ headset: takeHeadset, electrodes: beginMusic }, show);
 const connection = new Connection(session, TOPICS, hear);
 const shown = { screen: "connecting", summary: "", dim: false, morningLeft: "" };
+let touchedMs = Date.now();
 
 /** @param {any} event */
 function hear(event) {
   sound.hear(event);
   if (event.type === "midi") return;
-  for (const listener of [electrodes, listening]) listener.hear(event);
+  for (const listener of [electrodes, listening, markers]) listener.hear(event);
   // A late epoch may still belong to the night that has just ended.
   const late = shown.screen === "morning" && event.type === "stage" && event.final;
   if (["hello", "bedtime"].includes(event.type) || (late && endsUnscored())) bedtime.refresh();
@@ -73,19 +85,27 @@ async function beginMusic() {
   return listening.begin();
 }
 
-/** The screen of the night or of its morning, which no address can hide. */
-function nightScreen() {
-  const { view, ringsInS } = bedtime;
-  if (bedtime.dark) return ringsInS !== null && ringsInS <= 0 ? "ringing" : "dark";
-  if (bedtime.stoppedMs !== null) return "morning";
-  if (!view?.lights_on || Date.now() - bedtime.localMs(view.lights_on) > MORNING_MS) return null;
-  const left = [shown.morningLeft, recall(`morning left ${session.id}`)];
-  return left.includes(view.lights_on) ? null : "morning";
+function isMorning() {
+  const on = bedtime.view?.lights_on;
+  if (bedtime.stoppedMs !== null) return Boolean(bedtime.view?.night);
+  if (!on || Date.now() - bedtime.localMs(on) > MORNING_MS) return false;
+  return ![shown.morningLeft, recall(`morning left ${session.id}`)].includes(on);
+}
+
+/** The screen that is no step, if one is called for. No address can hide the alarm. */
+function otherScreen() {
+  const { ringsInS, viewer, dark, begunByItself } = bedtime;
+  if (ringsInS !== null && ringsInS <= 0) return "ringing";
+  if (viewer || location.hash === "#bedside") return "dark";
+  if (location.hash === "#schedule" && bedtime.schedule) return "schedule";
+  if (begunByItself && namesStep() && Date.now() - touchedMs < IN_USE_MS) return null;
+  if (dark) return "dark";
+  return isMorning() ? "morning" : null;
 }
 
 function chooseScreen() {
   if (!bedtime.view || !session.settings) return "connecting";
-  const screen = nightScreen();
+  const screen = otherScreen();
   if (screen) steps.leave();
   else steps.follow();
   return screen ?? steps.reached ?? "connecting";
@@ -94,13 +114,20 @@ function chooseScreen() {
 function show() {
   const screen = chooseScreen();
   if (screen !== shown.screen) enter(screen);
-  sound.chime?.ringIn(sound.running ? bedtime.ringsInS : null);
+  const { ringsInS } = bedtime;
+  sound.chime?.ringIn(sound.running ? ringsInS : null);
+  if (sound.ringing) bedtime.confirmRinging();
+  tabLock.want(ringsInS !== null);
+  dark.keepScreenOn(bedtime.dark || shown.dim);
   // Beside the server's speaker, the page would sound like an echo.
-  sound.playMusic(["sound", "alarm", "dark"].includes(screen) && !speakerName());
+  const heard = ["sound", "alarm"].includes(screen) || (shown.dim && screen !== "ringing");
+  sound.playMusic(heard && !speakerName());
   setText($("#speaker"), speakerName() && `It plays on the server's speaker, “${speakerName()}”.`);
   showSimulated((screen === "morning" && bedtime.view?.night) || session);
   showWarnings(screen);
-  dark.show();
+  $("#coming").hidden = !(bedtime.schedule && ["headset", "morning", "schedule"].includes(screen));
+  if (!$("#coming").hidden) schedule.show();
+  if (screen === "dark" || screen === "ringing") showDark();
   if (screen === "headset") headsets.show();
   if (screen === "electrodes") electrodes.show();
   if (screen === "sound" || screen === "dark") listening.show();
@@ -119,8 +146,13 @@ function enter(screen) {
   }
   document.documentElement.dataset.screen = screen;
   setText($("#problem"), "");
-  if (bedtime.dark !== shown.dim) connection.setTopics(bedtime.dark ? NIGHT_TOPICS : TOPICS);
-  shown.dim = bedtime.dark;
+  // The schedule is dim if it was opened in the dark.
+  const dim =
+    screen === "schedule" ? shown.dim || bedtime.dark : ["dark", "ringing"].includes(screen);
+  if (dim !== shown.dim) connection.setTopics(dim ? NIGHT_TOPICS : TOPICS);
+  shown.dim = dim;
+  document.documentElement.classList.toggle("dim", dim && screen !== "ringing");
+  if (screen === "schedule") schedule.reset();
   if (!first && screen !== "ringing") ignoreSecondTap();
   if (screen === "headset" && !headsets.search) attempt(() => headsets.look());
   $("dialog[open]")?.close(); // It would keep the focus, and every tap, from the new screen.
@@ -132,7 +164,7 @@ function enter(screen) {
 
 /** @param {string} screen */
 function showWarnings(screen) {
-  const offline = session.status.state === "offline" && !bedtime.dark;
+  const offline = session.status.state === "offline" && !["dark", "ringing"].includes(screen);
   setText($("#offline"), offline ? session.status.message : "");
   $("#connecting p").hidden = offline;
   const needed = ["sound", "alarm", "dark", "ringing"].includes(screen);
@@ -140,17 +172,29 @@ function showWarnings(screen) {
   $("#blocked").hidden = !needed || sound.running || Boolean(speakerName() && !alarm);
   const lost = alarm ? ", so the alarm cannot ring here." : ".";
   setText($("#blocked-words"), `The sound is off on this device${lost}`);
+  const told = !["connecting", "ringing", "electrodes", "sound"].includes(screen);
+  setText($("#unsure"), told ? bedtime.warning : "");
   const muted = needed && screen !== "ringing" && session.settings?.volume === 0;
   const rest = alarm ? " The alarm rings all the same." : "";
   setText($("#muted"), muted ? `The music is muted, since its volume is at 0.${rest}` : "");
 }
 
+function showDark() {
+  dark.show();
+  const { dark: isNight, begunByItself } = bedtime;
+  const up = isMorning() ? "Last night" : "Go to bed";
+  setText($("#to-bed"), isNight ? "Check the headset" : up);
+  $("#to-bed").hidden = isNight && !begunByItself;
+}
+
 function showLastStep() {
   plan.show();
   const { port, recorder, streaming, simulated } = session;
-  const synth = port?.state === "open" ? `, or the synth on “${port.name}”,` : "";
-  const other = speakerName() ? `, or the speaker “${speakerName()}”,` : synth;
-  setText($("#needs"), `The alarm needs this page${other} and the server to stay on all night.`);
+  const synth = port?.state === "open" ? ` The synth on “${port.name}” plays it too.` : "";
+  const needs = speakerName()
+    ? `It rings on the speaker “${speakerName()}”, and here while this page is open.`
+    : "Leave this page open and this device plugged in. If it does not ring, the server rings its own speaker, if it has one.";
+  setText($("#needs"), needs + synth);
   const skewMin = Math.round(Math.abs(bedtime.skewMs) / MINUTE_MS);
   const cautions = [
     simulated && "The EEG is simulated. To score your own sleep, choose a headset in step 1.",
@@ -186,7 +230,7 @@ STEPS.slice(0, -1).forEach((step, place) => {
 $("#steps").onclick = () => sound.allow();
 $("#plan").onsubmit = once(async () => {
   sound.allow();
-  await bedtime.lightsOff(plan.chosen, plan.alarmMs);
+  await bedtime.lightsOff({ ...plan.chosen, alarm_by: bedtime.serverTime(plan.alarmMs) });
 });
 $("#look").onclick = once(() => headsets.look());
 $("#unblock").onclick = () => {
@@ -202,12 +246,25 @@ $("#again").onclick = () => {
   remember(`morning left ${session.id}`, shown.morningLeft);
 };
 $("#alarm-on").onchange = show;
-addEventListener("hashchange", show);
-addEventListener("beforeunload", (leaving) => {
-  if (sound.running && bedtime.ringsInS !== null) leaving.preventDefault();
+addEventListener("hashchange", ({ oldURL }) => {
+  if (location.hash === "#schedule") $("#schedule-back").href = new URL(oldURL).hash || "#";
+  show();
 });
-document.addEventListener("visibilitychange", show);
+for (const type of ["pointerdown", "keydown", "input"]) {
+  addEventListener(type, () => (touchedMs = Date.now()), { capture: true });
+}
+addEventListener("beforeunload", (leaving) => {
+  const rings = sound.running && bedtime.ringsInS !== null && (bedtime.dark || shown.dim);
+  if (rings || (shown.screen === "schedule" && schedule.unsaved)) leaving.preventDefault();
+});
+// A tab that was frozen or hidden may have missed its alarm's start, or its end.
+for (const type of ["resume", "visibilitychange"]) {
+  document.addEventListener(type, () => {
+    show();
+    bedtime.refresh();
+  });
+}
 setInterval(() => {
-  if (bedtime.dark) sound.revive();
+  sound.check(bedtime.ringsInS !== null || shown.dim);
   show();
 }, 1000);

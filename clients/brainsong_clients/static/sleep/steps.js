@@ -30,7 +30,7 @@ export class Steps {
   /** For the night and the morning, after which going to bed begins at the first step. */
   leave() {
     this.reached = null;
-    if (location.hash) history.replaceState(null, "", location.pathname + location.search);
+    if (namesStep()) history.replaceState(null, "", location.pathname + location.search);
   }
 
   /** @param {number} goal */
@@ -53,4 +53,5 @@ export class Steps {
   }
 }
 
+export const namesStep = () => STEPS.includes(location.hash.slice(1));
 const wanted = () => Math.max(0, STEPS.indexOf(location.hash.slice(1)));

@@ -13,6 +13,8 @@ import { drawHypnogram, EPOCH_S, STAGES } from "../plots/hypnogram.js";
  * @property {string} lights_on
  * @property {boolean} lights_off_marked
  * @property {boolean} lights_on_marked
+ * @property {boolean} lights_off_inferred
+ * @property {boolean} lights_on_inferred
  * @property {string | null} fell_asleep
  * @property {string | null} woke
  * @property {number} in_bed_min
@@ -42,6 +44,18 @@ export function stageKey(stage) {
     STAGE_NAMES[/** @type {keyof typeof STAGE_NAMES} */ (stage)] +
     (["W", "REM"].includes(stage) ? "" : ` (${stage})`);
   return element("span", [element("i", "", `is-${stage.replace("?", "none")}`), name], "stage-key");
+}
+
+/**
+ * From lights off to lights on. A time that nobody set is only roughly known.
+ * @param {NightView} night
+ * @param {string} to
+ */
+export function spanOf(night, to) {
+  const [off, on] = [night.lights_off_inferred, night.lights_on_inferred].map((is) =>
+    is ? "≈" : "",
+  );
+  return `${off}${clockTime(night.lights_off)} ${to} ${on}${clockTime(night.lights_on)}`;
 }
 
 /** @param {NightView} night */
@@ -87,9 +101,8 @@ function figuresOf(night) {
   const { fell_asleep, woke, awakenings } = night;
   const times = { 0: "no waking", 1: "one waking" }[awakenings] ?? `${awakenings} wakings`;
   const from = night.lights_off_marked ? "lights off" : "the start";
-  const span = `${clockTime(night.lights_off)} to ${clockTime(night.lights_on)}`;
   const tiles = [
-    ["In bed", lengthText(night.in_bed_min), span],
+    ["In bed", lengthText(night.in_bed_min), spanOf(night, "to")],
     ["Asleep", lengthText(night.asleep_min), woke ? `until ${clockTime(woke)}` : ""],
     [
       "Fell asleep",
@@ -120,8 +133,13 @@ function notesOn(night) {
   const unscored = night.by_stage_min["?"];
   return [
     night.simulated && "This EEG is simulated.",
-    !night.lights_off_marked && "Lights off was not marked, so the night begins with its signal.",
-    !night.lights_on_marked && "Lights on was not marked, so the night ends with its signal.",
+    night.lights_off_inferred
+      ? "The night began by itself, so the time of lights off is inferred."
+      : !night.lights_off_marked &&
+        "Lights off was not marked, so the night begins with its signal.",
+    night.lights_on_inferred
+      ? "The night ended by itself, so the time of lights on is inferred."
+      : !night.lights_on_marked && "Lights on was not marked, so the night ends with its signal.",
     unscored > 0 &&
       `${lengthText(unscored)} went unscored, and counts as neither sleep nor waking. ` +
         "A stage needs 30 s of clean, unbroken signal.",

@@ -49,6 +49,10 @@ export class Chime {
     this.#buffer = phrase(context);
   }
 
+  get begun() {
+    return Boolean(this.#set && this.#context.currentTime > this.#set.start);
+  }
+
   /**
    * Call it often, since the audio clock drifts, and stands still while the sound is suspended.
    * @param {number | null} inS The seconds until it rings. Below 0 it is due, and null stops it.

@@ -1,6 +1,6 @@
-// The Listen button, and the level beside it.
+// The Listen button, and the level beside it. It plays the alarm too, so it offers a way to stop that.
 
-import { $, setText } from "../page.js";
+import { $, element, setText } from "../page.js";
 import { Player } from "./player.js";
 import { Synth } from "./synth.js";
 
@@ -12,13 +12,19 @@ export class Speaker {
   #synth;
   #analyser;
   #samples = new Float32Array(2048);
+  #ringing;
 
   constructor() {
+    const stop = Object.assign(element("a", "Stop or snooze it", "acts"), { href: `sleep${location.search}` });
+    this.#ringing = Object.assign(element("p", ["The alarm is ringing. ", stop]), { id: "alarm-rings", role: "alert", hidden: true });
+    $("header").after(this.#ringing);
     $("#listen").onclick = () => this.#toggle();
   }
 
   hear(event) {
     this.#player.hear(event);
+    const night = event.type === "hello" ? event.state.bedtime : event;
+    if (["hello", "bedtime", "offline"].includes(event.type)) this.#ringing.hidden = night?.phase !== "alarm";
   }
 
   showLevel() {
