@@ -1,5 +1,6 @@
 """The dim screen, what keeps its alarm running, and the schedule."""
 
+import contextlib
 import os
 import re
 import time
@@ -12,14 +13,18 @@ from brainsong_clients import Client
 from tests.clients.test_browser_sound import TAP
 from tests.clients.test_sleep import (
     BROKEN_WORDS,
+    LATER,
     LEFT,
     NARROW,
     OFFLINE,
+    Headset,
     press,
     ring_soon,
     until_it_sounds,
 )
 from tests.harness.browser import examine, freezable_page
+from tests.harness.lsl import make_outlet
+from tests.harness.nights import stages_of, store
 from tests.harness.server import Server, wait_for
 
 HELD = "navigator.locks.query().then(({ held }) => held.length)"
@@ -207,8 +212,13 @@ def schedule_of(server, **changes):
 
 def test_the_schedule_is_set_skipped_and_shared(visit):
     with Server(env=os.environ | {"TZ": "UTC"}) as server:
-        script = "addEventListener('beforeunload', (e) => e.stopImmediatePropagation(), true)"
-        page = visit(f"{server.url}/sleep", script, OFFLINE, locale="en-GB", timezone_id="UTC")
+        page = visit(
+            f"{server.url}/sleep",
+            "",
+            (*OFFLINE, "status of 422"),
+            locale="en-GB",
+            timezone_id="UTC",
+        )
         expect(page.locator("#looking")).not_to_contain_text("Looking")
         examine(page, "schedule-0-first-step")
         page.get_by_role("link", name="Set a schedule").click()
@@ -224,7 +234,7 @@ def test_the_schedule_is_set_skipped_and_shared(visit):
         page.get_by_label("Volume of each night").fill("35")
         expect(page.locator("#saved")).to_have_text("Not saved yet.")
         schedule_of(server, fade_after_min=7.5)  # From another device, meanwhile.
-        page.get_by_label("From").fill("22:00")
+        page.get_by_label("From", exact=True).fill("22:00")
         page.get_by_label("Until").fill("22:00")
         page.get_by_role("button", name="Save").click()
         expect(page.locator("#problem")).not_to_be_empty()
@@ -233,6 +243,8 @@ def test_the_schedule_is_set_skipped_and_shared(visit):
         expect(page.get_by_role("button", name="Save")).to_be_enabled()
         page.get_by_role("button", name="Save").dblclick(delay=60)
         expect(page.locator("#saved")).to_have_text("Saved.")
+        expect(page.locator("#unsure")).to_contain_text("The source is not a headset")
+        examine(page, "schedule-2-saved")
         expected = {"on": True, "hours": "22:00-03:00", "volume": 35, "fade_after_min": 7.5}
         expected["alarms"] = {"mon": "23:25-00:10", "tue": "23:25-00:10", "sat": "09:00"}
         assert expected.items() <= schedule_of(server).items()
@@ -240,12 +252,11 @@ def test_the_schedule_is_set_skipped_and_shared(visit):
         expect(page.get_by_label("Tuesday: window")).to_have_value("45")
         expect(page.locator("#each-fade")).to_have_value("7.5")
         expect(page.locator("#coming")).to_contain_text("The next alarm rings")
-        examine(page, "schedule-2-set")
         page.set_viewport_size(NARROW)
         assert page.evaluate(BROKEN_WORDS) == []
         assert page.evaluate("document.documentElement.scrollWidth") <= NARROW["width"]
 
-        page.get_by_role("button", name="Skip the next night").dblclick(delay=60)
+        page.get_by_role("button", name="Skip the night before").dblclick(delay=60)
         expect(page.locator("#coming")).to_contain_text("is skipped")
         assert (now := schedule_of(server))["skip"] == [now["next_morning"]]
         other = visit(f"{server.url}/#bedside", "", LEFT, locale="en-GB", timezone_id="Asia/Tokyo")
@@ -259,7 +270,108 @@ def test_the_schedule_is_set_skipped_and_shared(visit):
         assert other.evaluate(HELD) == 1
         other.close()
         assert schedule_of(server)["skip"] == []
+        page.get_by_role("link", name="Back").click()
+        expect(page.get_by_role("link", name="Bedside view")).to_be_visible()
+        examine(page, "schedule-4-first-step")
+        page.get_by_role("link", name="Schedule").click()
     page.get_by_label("Sunday", exact=True).check()
     press(page, "Save")
     expect(page.locator("#problem")).to_contain_text("cannot be reached")
     expect(page.locator("#saved")).to_have_text("Not saved yet.")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("by_steps", [True, False])
+def test_a_night_that_begins_by_itself_leaves_the_steps_to_their_user(
+    visit, cycle, stream_name, by_steps
+):
+    outlet = make_outlet(stream_name, ["Fpz"])
+    with (
+        Server(f"lsl:{stream_name}", env=os.environ | {"TZ": "UTC"}) as server,
+        contextlib.closing(Headset(outlet)) as headset,
+    ):
+        client, by = Client(server.url), in_hours(8).replace(second=0, microsecond=0)
+        hours = f"{in_hours(-1):%H:%M}-{in_hours(1):%H:%M}"
+        alarms = {"daily": f"{by - timedelta(minutes=20):%H:%M}-{by:%H:%M}"}
+        schedule_of(server, on=True, hours=hours, alarms=alarms, fade_after_min=20)
+        options = {"locale": "en-GB", "timezone_id": "UTC"}
+        # This device's clock is 20 s fast.
+        page = visit(f"{server.url}/sleep#alarm", f"{LATER} aheadMs = 20e3;", **options)
+        idle = visit(f"{server.url}/sleep", LATER, **options)
+        expect(page.locator("#wake-by")).to_have_value(f"{by:%H:%M}")
+        expect(page.locator("#window")).to_have_value("20")
+        expect(page.locator("#fade")).to_have_value("20")
+        page.locator("#fade").select_option("10")
+        page.reload()
+        expect(page.locator("#alarm-words")).to_contain_text("It rings between")
+        expect(page.locator("#fade")).to_have_value("10")
+        examine(page, "scheduled-last-step")
+
+        headset.wears(cycle[None, :30_000])
+        wait_for(lambda: client.bedtime().lights_off_inferred, "the night to begin", 240)
+        idle.wait_for_timeout(1500)
+        expect(idle.locator("#headset")).to_be_visible()
+        idle.evaluate("Date.now = ((now) => () => now() + 11 * 60e3)(Date.now)")
+        expect(idle.locator("#doing")).to_contain_text("The night began by itself at")
+        expect(idle.get_by_role("button", name="Lights off now")).to_be_visible()
+        examine(idle, "scheduled-dim")
+        expect(page.locator("#alarm")).to_be_visible()
+        press(*((page, "Lights off") if by_steps else (idle, "Lights off now")))
+        expect(page.locator("#dark")).to_be_visible()
+        expect(idle.get_by_role("button", name="Lights off now")).to_be_hidden()
+        night = client.bedtime()
+        assert not night.lights_off_inferred
+        assert (night.plan.alarm_by, night.plan.fade_after_min) == (by, 10 if by_steps else 20)
+
+        page.get_by_role("link", name="Schedule").click()
+        page.get_by_role("button", name="Skip the night before").click()
+        page.get_by_role("link", name="Back").click()
+        expect(page.locator("#alarm-set")).to_have_text("No alarm")
+        for each in (page, idle):
+            each.close()
+
+
+@pytest.mark.slow
+def test_a_scheduled_alarm_rings_with_no_night_and_leaves_no_morning(visit):
+    with Server("--volume", 0, env=os.environ | {"TZ": "UTC"}) as server:
+        client = Client(server.url)
+        schedule_of(server, on=True, alarms={"daily": f"{in_hours(70 / 3600):%H:%M}"})
+        page = visit(f"{server.url}/sleep#bedside", TAP, OFFLINE, locale="en-GB")
+        press(page, "Turn on sound")
+        wait_for(lambda: client.bedtime().phase == "alarm", "the alarm")
+        until_it_sounds(page)
+        press(page, "Snooze for 9 min")
+        wait_for(lambda: page.wait_for_timeout(50) or client.bedtime().phase != "alarm", "a snooze")
+        expect(page.locator("#alarm-set")).to_contain_text("in 9\xa0min")
+        until_silent(page)
+        page.wait_for_timeout(500)
+        ring_soon(client)
+        press(page, "Stop")
+        expect(page.locator("#alarm-set")).to_contain_text(re.compile("in 2[34]"))
+        expect(page.get_by_role("link", name="Go to bed")).to_be_visible()
+        until_silent(page)
+        assert client.bedtime().phase == "up"
+    # The page knows the next one, and needs no server for it.
+    expect(page.locator("#night-trouble")).to_contain_text("This page rings by itself")
+    page.evaluate("Date.now = ((now) => () => now() + 24 * 3600e3)(Date.now)")
+    expect(page.locator("#ringing")).to_be_visible()
+    until_it_sounds(page)
+    press(page, "Stop")
+    until_silent(page)
+
+
+def test_times_that_were_inferred_are_called_so(visit):
+    with Server() as server:
+        store(server.data_dir, "2026-10-23T21:00Z", stages_of(W=10, N2=400))
+        page = visit(f"{server.url}/nights", locale="en-GB", timezone_id="UTC")
+        inferred = {"lights_off_inferred": True, "lights_on_inferred": True}
+        nights = [each | inferred for each in server.ask("GET", "nights").json()]
+        page.route("**/api/v1/nights", lambda route: route.fulfill(json=nights))
+        page.goto(f"{server.url}/nights")
+        page.get_by_text("≈21:00 – ≈03:50").click()
+        for words in ("began by itself", "ended by itself"):
+            expect(page.locator(".summary")).to_contain_text(words)
+        examine(page, "nights-inferred")
+        page.set_viewport_size(NARROW)
+        assert page.evaluate("document.documentElement.scrollWidth") <= NARROW["width"]
+        page.close()

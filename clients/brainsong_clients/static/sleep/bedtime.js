@@ -40,6 +40,8 @@ import { recall, remember } from "./storage.js";
 
 const SNOOZE_MS = 9 * MINUTE_MS;
 const LONGEST_RINGING_MS = 30 * MINUTE_MS;
+const LONGEST_NIGHT_MS = 16 * 60 * MINUTE_MS;
+const DOZE_MIN = 30; // After more sleep than this, the server takes no Lights off.
 const CONFIRM_MS = 2900; // So that a timer of one second gives every third.
 const [RETRY_MS, REFRESH_MS] = [3000, 30_000];
 // The two clocks are compared only by a prompt answer, and small differences are let be.
@@ -83,17 +85,20 @@ export class Bedtime {
     return Boolean(this.view && this.view.phase !== "up" && this.stoppedMs === null);
   }
 
-  /** Whether the night began by itself, so that Lights off can still set its time. */
+  /** Whether the night has only just begun by itself, so that Lights off can still set its time. */
   get begunByItself() {
-    return this.dark && Boolean(this.view?.lights_off_inferred && !this.view.lights_on);
+    const { lights_off_inferred, lights_on, night } = this.view ?? {};
+    const dozed = Boolean(night && night.asleep_min < DOZE_MIN);
+    return this.dark && Boolean(lights_off_inferred) && !lights_on && dozed;
   }
 
   /** The start and the end of the window of the night's alarm, or else of the schedule's. */
   get window() {
     if (this.stoppedMs !== null) return null;
-    const window = this.dark
-      ? this.#localWindow(this.view?.alarm_from, this.view?.plan?.alarm_by)
-      : this.nextWindow;
+    const [own, next] = [this.view?.plan?.alarm_by, this.nextWindow];
+    let window = next;
+    if (this.dark && own) window = this.#localWindow(this.view?.alarm_from, own);
+    else if (this.dark && next && next[1] - Date.now() > LONGEST_NIGHT_MS) window = null;
     return window?.map((each) => this.#snoozedMs ?? each) ?? null;
   }
 
@@ -102,11 +107,11 @@ export class Bedtime {
     return this.#localWindow(this.schedule?.alarm_from, this.schedule?.alarm_by);
   }
 
-  /** Why the alarm may not ring. */
+  /** Why the night's alarm may not ring. */
   get warning() {
     const [by, warning] = this.#warned ?? [];
     const holds = this.dark && Date.parse(by ?? "") === Date.parse(this.view?.plan?.alarm_by ?? "");
-    return (holds && warning) || this.schedule?.warning || "";
+    return (holds && warning) || "";
   }
 
   /** The seconds until this page must ring, below 0 once it does, or null if it must not. */
@@ -128,7 +133,11 @@ export class Bedtime {
 
   /** @param {number | null} ms By this device's clock. */
   serverTime(ms) {
-    return ms === null ? null : new Date(ms + this.skewMs).toISOString();
+    if (ms === null) return null;
+    // The schedule's own alarm must stay the schedule's, to the second, or a skip would pass it by.
+    const by = this.schedule?.alarm_by;
+    if (by && Math.abs(this.localMs(by) - ms) <= MINUTE_MS / 2) return by;
+    return new Date(ms + this.skewMs).toISOString();
   }
 
   /** @param {object} [plan] */
@@ -136,13 +145,17 @@ export class Bedtime {
     return this.#ask("POST", "lights-off", plan);
   }
 
-  /** @param {object} changes */
+  /**
+   * @param {object} changes
+   * @returns {Promise<ScheduleView>} Only this answer has a warning.
+   */
   async changeSchedule(changes) {
     const schedule = await this.#api("PATCH", "schedule", changes);
     // Any answer that is still on its way may be from before the change.
     [this.schedule, this.#answered] = [schedule, ++this.#asked];
     this.#onChange();
     this.refresh();
+    return schedule;
   }
 
   /** Call it while the page rings. If that is not confirmed, the server rings its own speaker. */
@@ -244,7 +257,7 @@ export class Bedtime {
     const view = await this.#api(method, route, body);
     const tookMs = Date.now() - askedMs;
     // They are taken together, or an alarm that was just stopped would still be the schedule's next.
-    const both = method === "GET" || view.phase === "up";
+    const both = method === "GET" || view.phase === "up" || !view.plan?.alarm_by;
     const schedule = both ? await this.#api("GET", "schedule") : this.schedule;
     if (method !== "GET") {
       this.#warned =
@@ -255,8 +268,10 @@ export class Bedtime {
     [this.schedule, this.#answered] = [schedule, number];
     const skewMs = Date.parse(view.now) - (askedMs + tookMs / 2);
     if (tookMs < PROMPT_MS && Math.abs(skewMs - this.skewMs) > LEAST_SKEW_MS) this.skewMs = skewMs;
-    const lost = view.lights_off === null && this.dark && Boolean(this.view?.night);
-    this.orphaned = lost && view.phase === "up" && this.ringsInS !== null;
+    // A server that drops a false start says first that the lights are on.
+    const lost = view.lights_off === null && this.#session.bedtime?.phase !== "up";
+    this.orphaned =
+      lost && this.dark && Boolean(this.view?.plan?.alarm_by) && this.ringsInS !== null;
     if (!this.orphaned) {
       const another =
         view.night && Date.parse(view.lights_off ?? "") !== Date.parse(this.view?.lights_off ?? "");

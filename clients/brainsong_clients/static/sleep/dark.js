@@ -89,7 +89,7 @@ export class Dark {
     setText($("#why"), view?.phase === "alarm" ? view.message : "It is time to get up.");
     setText($("#stop"), viewer ? "Silence this device" : "Stop");
     setText($("#night-trouble"), this.#trouble());
-    $("#no-alarm").hidden = !window;
+    $("#no-alarm").hidden = !view?.plan?.alarm_by;
     $("#new-alarm").hidden = $("#lights").hidden = !dark;
     $("#full-view").hidden = dark && !viewer && location.hash !== "#bedside";
     $("#lights-off-now").hidden = !(this.#bedtime.begunByItself && view?.phase === "settling");

@@ -20,6 +20,7 @@ import { recall, remember } from "./storage.js";
 import { headline, summaryOf } from "./summary.js";
 
 const SCREENS = [...STEPS, "connecting", "schedule", "dark", "ringing", "morning"];
+const WITH_SCHEDULE = ["headset", "morning", "schedule"];
 const NIGHT_TOPICS = [
   "stage",
   "status",
@@ -52,7 +53,7 @@ const headsets = new Headsets(session);
 const electrodes = new Electrodes(session);
 const listening = new Listening(session);
 const plan = new Plan(bedtime);
-const schedule = new Schedule(bedtime);
+const schedule = new Schedule(bedtime, show);
 const markers = new Markers(session);
 const tabLock = new TabLock();
 const dark = new Dark(session, bedtime, sound);
@@ -125,7 +126,7 @@ function show() {
   setText($("#speaker"), speakerName() && `It plays on the server's speaker, “${speakerName()}”.`);
   showSimulated((screen === "morning" && bedtime.view?.night) || session);
   showWarnings(screen);
-  $("#coming").hidden = !(bedtime.schedule && ["headset", "morning", "schedule"].includes(screen));
+  $("#coming").hidden = !(bedtime.schedule && WITH_SCHEDULE.includes(screen));
   if (!$("#coming").hidden) schedule.show();
   if (screen === "dark" || screen === "ringing") showDark();
   if (screen === "headset") headsets.show();
@@ -172,8 +173,8 @@ function showWarnings(screen) {
   $("#blocked").hidden = !needed || sound.running || Boolean(speakerName() && !alarm);
   const lost = alarm ? ", so the alarm cannot ring here." : ".";
   setText($("#blocked-words"), `The sound is off on this device${lost}`);
-  const told = !["connecting", "ringing", "electrodes", "sound"].includes(screen);
-  setText($("#unsure"), told ? bedtime.warning : "");
+  const scheduled = WITH_SCHEDULE.includes(screen) ? schedule.warning : "";
+  setText($("#unsure"), screen === "dark" ? bedtime.warning : scheduled);
   const muted = needed && screen !== "ringing" && session.settings?.volume === 0;
   const rest = alarm ? " The alarm rings all the same." : "";
   setText($("#muted"), muted ? `The music is muted, since its volume is at 0.${rest}` : "");
@@ -227,7 +228,7 @@ STEPS.slice(0, -1).forEach((step, place) => {
     location.hash = STEPS[place + 1];
   });
 });
-$("#steps").onclick = () => sound.allow();
+$("#steps").onclick = $("#to-bedside").onclick = () => sound.allow();
 $("#plan").onsubmit = once(async () => {
   sound.allow();
   await bedtime.lightsOff({ ...plan.chosen, alarm_by: bedtime.serverTime(plan.alarmMs) });

@@ -9,6 +9,7 @@ import { recall, remember } from "./storage.js";
 
 const CHOICES = ["fade", "wake-by", "window"];
 const SWITCHES = ["return", "alarm-on"];
+const [FADE, WINDOW] = ["after $ min of sleep", "up to $ min earlier"];
 const RETURN_AFTER_MIN = 10;
 const WEEKDAY = new Intl.DateTimeFormat(undefined, { weekday: "long" });
 const DATE = new Intl.DateTimeFormat(undefined, { day: "numeric", month: "long" });
@@ -87,7 +88,7 @@ export class MusicFields {
   constructor(fade, returns) {
     this.#fade = fade;
     this.#return = returns;
-    for (const minutes of [2, 5, 10, 20]) chooseMinutes(fade, minutes, "after $ min of sleep");
+    for (const minutes of [2, 5, 10, 20]) chooseMinutes(fade, minutes, FADE);
     chooseMinutes(fade, 0, "never");
     fade.value = "5";
   }
@@ -100,7 +101,7 @@ export class MusicFields {
   }
 
   set chosen({ fade_after_min, return_after_min }) {
-    chooseMinutes(this.#fade, fade_after_min ?? 0, "after $ min of sleep");
+    chooseMinutes(this.#fade, fade_after_min ?? 0, FADE);
     this.#return.checked = return_after_min !== null;
     this.#returnMin = return_after_min ?? RETURN_AFTER_MIN;
   }
@@ -126,10 +127,9 @@ export class Plan {
     this.#bedtime = bedtime;
     const before = recall("plan") ?? {};
     this.#ownMorning = before.morning;
-    for (const id of CHOICES.filter((each) => before[each])) {
-      if (id === "wake-by") $(`#${id}`).value = before[id];
-      else chooseMinutes($(`#${id}`), Number(before[id]), "$ min");
-    }
+    if (before["wake-by"]) $("#wake-by").value = before["wake-by"];
+    if (before.fade) chooseMinutes($("#fade"), Number(before.fade), FADE);
+    if (before.window) chooseMinutes($("#window"), Number(before.window), WINDOW);
     for (const id of SWITCHES) $(`#${id}`).checked = before[id] ?? $(`#${id}`).checked;
     $("#plan").oninput = () => {
       const { schedule } = bedtime;
@@ -169,7 +169,7 @@ export class Plan {
     if (!soon) return;
     $("#wake-by").value = fieldTime(window[1]);
     const windowMin = Math.round((window[1] - window[0]) / MINUTE_MS);
-    chooseMinutes($("#window"), windowMin, "up to $ min earlier");
+    chooseMinutes($("#window"), windowMin, WINDOW);
   }
 
   show() {

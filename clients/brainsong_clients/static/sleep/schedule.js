@@ -10,12 +10,7 @@ import { alarmText, chooseMinutes, MusicFields } from "./plan.js";
 const DAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
 const WINDOWS_MIN = [0, 15, 30, 45, 60];
 const USUAL_ALARM = "06:30-07:00";
-const MORNING = new Intl.DateTimeFormat(undefined, {
-  weekday: "long",
-  day: "numeric",
-  month: "long",
-  timeZone: "UTC",
-});
+const MORNING = new Intl.DateTimeFormat(undefined, { weekday: "long", timeZone: "UTC" });
 
 /** @param {string} time Such as "06:30". */
 const minuteOf = (time) => 60 * Number(time.slice(0, 2)) + Number(time.slice(3));
@@ -54,15 +49,22 @@ class Day {
 }
 
 export class Schedule {
+  /** What the server said may keep it from working, when it was last changed here. */
+  warning = "";
   #bedtime;
+  #onChange;
   #days = DAYS.map((name) => new Day(name));
   #music = new MusicFields($("#each-fade"), $("#each-return"));
   /** @type {Record<string, unknown>} What the form said when it was filled from the server. */
   #filled = {};
   #source = "";
 
-  /** @param {Bedtime} bedtime */
-  constructor(bedtime) {
+  /**
+   * @param {Bedtime} bedtime
+   * @param {() => void} onChange
+   */
+  constructor(bedtime, onChange) {
+    this.#onChange = onChange;
     this.#bedtime = bedtime;
     $("#days").append(...this.#days.map((day) => day.row));
     this.#days.forEach((day, place) => {
@@ -70,25 +72,25 @@ export class Schedule {
       day.on.oninput = () => {
         const before = this.#days.slice(0, place).findLast((each) => each.alarm);
         day.alarm = day.on.checked ? (before?.alarm ?? USUAL_ALARM) : undefined;
+        // Whoever sets an alarm expects it to ring.
+        if (day.on.checked) $("#schedule-on").checked = true;
       };
     });
     $("#schedule-form").oninput = () => {
-      // Whoever sets an alarm expects it to ring.
-      const ticked = this.#days.some((day) => day.on === document.activeElement && day.alarm);
-      if (ticked) $("#schedule-on").checked = true;
       setText($("#saved"), "");
       this.show();
     };
     $("#schedule-form").onsubmit = once(async () => {
-      await bedtime.changeSchedule(this.#changes);
+      const { on } = await this.#change(this.#changes);
       this.reset();
-      setText($("#saved"), "Saved.");
+      if (this.warning) scrollTo(0, 0); // Where it is shown.
+      setText($("#saved"), on ? "Saved." : "Saved, and off.");
     });
     $("#skip").onclick = once(() => {
       const { skip, next_morning } = /** @type {ScheduleView} */ (bedtime.schedule);
       const others = skip.filter((each) => each !== next_morning);
       const undo = others.length < skip.length;
-      return bedtime.changeSchedule({ skip: undo ? others : [...skip, next_morning] });
+      return this.#change({ skip: undo ? others : [...skip, next_morning] });
     });
   }
 
@@ -116,7 +118,16 @@ export class Schedule {
     this.#music.show();
     $("#each-volume").disabled = !$("#set-volume").checked;
     if (this.unsaved) setText($("#saved"), "Not saved yet.");
+    setText($("#schedule-back"), this.unsaved ? "Cancel" : "Back");
     setText($("#zone"), zoneNote(schedule.now, this.#bedtime.skewMs));
+  }
+
+  /** @param {object} changes */
+  async #change(changes) {
+    const schedule = await this.#bedtime.changeSchedule(changes);
+    this.warning = schedule.warning ?? "";
+    this.#onChange();
+    return schedule;
   }
 
   get #values() {
@@ -152,16 +163,16 @@ export class Schedule {
   #showComing({ on, skip, next_morning }) {
     const window = this.#bedtime.nextWindow;
     const skipped = skip.includes(next_morning);
+    const night = `night before ${MORNING.format(Date.parse(next_morning))}`;
     const said = [
-      skipped && `The night to ${MORNING.format(Date.parse(next_morning))} is skipped.`,
+      skipped && `The ${night} is skipped.`,
       window ? `The next alarm rings ${alarmText(window[0], window[1])}.` : "No alarm is to come.",
     ];
     const off = "With a schedule, each night begins and ends by itself.";
     setText($("#coming-words"), on ? said.filter(Boolean).join(" ") : off);
-    setText($("#coming a"), on ? "Schedule" : "Set a schedule");
-    const which = this.#bedtime.dark ? "this" : "the next";
-    setText($("#skip"), skipped ? "Do not skip it" : `Skip ${which} night`);
-    $("#skip").hidden = !on;
+    setText($("#to-schedule"), on ? "Schedule" : "Set a schedule");
+    setText($("#skip"), skipped ? "Do not skip it" : `Skip the ${night}`);
+    $("#skip").hidden = $("#to-bedside").hidden = !on;
   }
 }
 
