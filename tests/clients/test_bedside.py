@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import shutil
 import time
 from datetime import UTC, datetime, timedelta
 
@@ -204,6 +205,23 @@ def test_the_page_confirms_only_an_alarm_that_can_be_heard(visit):
         page.close()
 
 
+def test_the_warning_about_an_alarm_stays_until_that_alarm_goes(visit, tmp_path):
+    with Server("--data-dir", tmp_path) as server:
+        shutil.rmtree(tmp_path / "nights", ignore_errors=True)
+        (tmp_path / "nights").touch()
+        page = visit(f"{server.url}/sleep#alarm", "", LEFT)
+        page.on("dialog", lambda question: question.accept())
+        page.get_by_label("Wake me with an alarm").check()
+        press(page, "Lights off")
+        for move in (lambda: None, page.reload):
+            move()
+            expect(page.locator("#unsure")).to_contain_text("would not outlast a restart")
+        page.get_by_text("Volume, alarm and more").click()
+        press(page, "No alarm")
+        expect(page.locator("#unsure")).to_be_empty()
+        page.close()
+
+
 def schedule_of(server, **changes):
     answer = server.ask("PATCH" if changes else "GET", "sessions/default/schedule", **changes)
     assert answer.is_success, answer.text
@@ -272,6 +290,7 @@ def test_the_schedule_is_set_skipped_and_shared(visit):
         assert schedule_of(server)["skip"] == []
         page.get_by_role("link", name="Back").click()
         expect(page.get_by_role("link", name="Bedside view")).to_be_visible()
+        expect(page.locator("#coming")).not_to_contain_text("is skipped")
         examine(page, "schedule-4-first-step")
         page.get_by_role("link", name="Schedule").click()
     page.get_by_label("Sunday", exact=True).check()

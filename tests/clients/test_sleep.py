@@ -122,7 +122,7 @@ def test_from_going_to_bed_to_the_morning(visit, data, cycle, stream_name):
         # Three hours from now in Kolkata, whatever the time zone here.
         due = (datetime.now(UTC) + timedelta(hours=3)).replace(second=0, microsecond=0)
         shown = f"{due + timedelta(hours=5.5):%H:%M}"
-        page.get_by_label("Fade out").select_option("2")
+        page.get_by_role("combobox", name="Fade out").select_option("2")
         page.get_by_label("Wake me with an alarm").press("Space")
         page.locator("#wake-by").fill(shown)
         examine(page, "sleep-4-alarm")

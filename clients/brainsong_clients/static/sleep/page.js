@@ -250,6 +250,7 @@ $("#alarm-on").onchange = show;
 addEventListener("hashchange", ({ oldURL }) => {
   if (location.hash === "#schedule") $("#schedule-back").href = new URL(oldURL).hash || "#";
   show();
+  bedtime.refresh(); // No event tells that another device has changed the schedule.
 });
 for (const type of ["pointerdown", "keydown", "input"]) {
   addEventListener(type, () => (touchedMs = Date.now()), { capture: true });
