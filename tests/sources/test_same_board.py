@@ -90,13 +90,13 @@ def test_a_named_headset_is_waited_for_through_a_day(air, caplog, option):
 @pytest.mark.parametrize(
     ("name", "options", "asked"),
     [
-        ("muse_s_athena", {}, "serial_number=NAME or mac_address=ADDRESS"),
+        ("galea", {}, "serial_number=NAME or ip_address=ADDRESS"),
         ("muse_2_bled", {"mac_address": "mine"}, "serial_number=NAME"),  # Its driver ignores that.
         ("ganglion", {"serial_port": "COM3"}, "mac_address=ADDRESS"),
         ("crown", {"serial_number": ""}, "serial_number=NAME"),
     ],
 )
-def test_one_without_a_name_is_not_searched_for(air, caplog, name, options, asked):
+def test_one_that_no_scan_can_name_is_not_searched_for(air, caplog, name, options, asked):
     source = streaming(name, **options)
     assert f"--board-option {asked}." in caplog.text
     assert f"--board-option {asked}." in str(drop(air, source))
@@ -108,7 +108,7 @@ def test_one_without_a_name_is_not_searched_for(air, caplog, name, options, aske
 
 
 def test_its_link_stays_open_in_case_it_resumes(air):
-    source = streaming()
+    source = streaming("crown")
     assert isinstance(drop(air, source), SourcePending)
     air.near = ["yours", "mine"]
     source.open()
@@ -118,7 +118,7 @@ def test_its_link_stays_open_in_case_it_resumes(air):
 
 @pytest.mark.parametrize("reads", [0, 2])
 def test_a_suspend_is_a_drop_too(air, reads):
-    source, air.slept = streaming(), 7200
+    source, air.slept = streaming("crown"), 7200
     for _ in range(reads):
         assert source.read()
     source.close()
@@ -127,7 +127,7 @@ def test_a_suspend_is_a_drop_too(air, reads):
 
 
 def test_so_is_a_fault_of_the_driver(air):
-    source, air.fault = streaming(), True
+    source, air.fault = streaming("crown"), True
     with pytest.raises(SourceUnavailable, match="not ready"):
         source.read()
     source.close()
@@ -136,7 +136,7 @@ def test_so_is_a_fault_of_the_driver(air):
 
 
 def test_the_user_may_stop_and_start_it(air):
-    source = streaming()
+    source = streaming("crown")
     source.close()
     air.now += 3600
     source.open()

@@ -97,7 +97,7 @@ def _run_routes(
     @router.post("/take-headset", status_code=204)
     async def take_headset(session: Found) -> None:
         """Go on with a headset that cannot be told from another person's, after one was lost."""
-        if session.state != "lost":
+        if session.state not in ("lost", "waiting"):
             raise Conflict("not_lost", "The session is not waiting for a lost headset.")
         session.take_headset()
 

@@ -32,6 +32,7 @@ class RunOpener:
     ) -> None:
         self._destination, self._playback = destination, playback
         self._outlet, self._log = outlet, log
+        self._sessions_folder = destination.waiting_markers.parent
         # Gets the folders of a night that a run has closed, on another thread.
         self.on_night_closed: Callable[[list[Path]], None] = lambda folders: None
         self._recorders, self._latest_recorder = itertools.count(), 0
@@ -47,7 +48,9 @@ class RunOpener:
         load_stager(settings.stager)
         try:
             with for_field("source"):
-                return self._connect(make_source(settings.source, settings), settings, on_recording)
+                source = make_source(settings.source, settings)
+                source.remember_in(self._sessions_folder / self._destination.session)
+                return self._connect(source, settings, on_recording)
         except BrainsongError as error:
             if not may_be_missing:
                 raise

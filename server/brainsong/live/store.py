@@ -69,7 +69,9 @@ class SessionStore:
         write_stored(self.folder / f"{session_id}.json", saved, FORMAT)
 
     def remove(self, session_id: str) -> None:
-        retry_while_held(lambda: (self.folder / f"{session_id}.json").unlink(missing_ok=True))
+        headsets = self.folder.glob(f"{session_id}.*.json")
+        for path in (self.folder / f"{session_id}.json", *headsets):
+            retry_while_held(partial(path.unlink, missing_ok=True))
 
 
 class SessionFile:

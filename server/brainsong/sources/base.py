@@ -76,6 +76,9 @@ class Source:
         """
         raise NotImplementedError
 
+    def remember_in(self, stem: Path) -> None:
+        """Called before `open`. Files named `stem`.*.json may keep which device is its own."""
+
     def accept_another(self) -> None:
         """While its device is lost, take the next that answers, whoever's it may be."""
 

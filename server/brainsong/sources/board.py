@@ -26,6 +26,7 @@ from brainsong.sources.base import (
     SourcePending,
     SourceUnavailable,
 )
+from brainsong.sources.bluetooth import NO_ADDRESS, Headset, recall, remember, watch_scan
 from brainsong.sources.device import Timeline
 from brainsong.sources.headsets import advice_for
 from brainsong.sources.serial_ports import port_listing
@@ -90,8 +91,13 @@ class BoardSource(Source):
             raise BrainsongError(f"BrainFlow's board {layout} has no EEG. Choose one that has.")
         self._driver = driver = driver_of(layout)
         self._wireless = bool(driver.named_by) and layout == self._name
-        # No option names the device, so BrainFlow takes the first that answers.
-        self._any_device = self._wireless and not any(map(options.get, driver.named_by))
+        unnamed_device = self._wireless and not any(map(options.get, driver.named_by))
+        # Where a scan cannot tell which device it is, BrainFlow takes the first that answers.
+        self._scans = unnamed_device and bool(driver.name_starts)
+        self._any_device = unnamed_device and not self._scans
+        self._own: Headset | None = None
+        self._offered: Headset | None = None
+        self._memory: Path | None = None
         self._counter_row = description["package_num_channel"]
         self._stamp_row = description["timestamp_channel"]
         names = description.get("eeg_names", "").split(",")
@@ -106,18 +112,25 @@ class BoardSource(Source):
         unnamed = [row for row, label in enumerate(labels) if not label]
         self._others = OtherChannels(labels, units, [*rows, *unnamed], self._scale)
 
+    def remember_in(self, stem: Path) -> None:
+        if self._scans:
+            self._memory = stem.with_name(f"{stem.name}.{self._name}.json")
+            self._own = recall(self._memory)
+            # The server must run, or nobody could take a new headset in the old one's place.
+            self.may_appear_later = self._own is not None
+
     def open(self) -> StreamInfo:
         if self._board is not None:
             return self._info
         if self._dropped and self._any_device:
             raise self._not_identified(SourceUnavailable)
-        try:
-            self._board = BoardShim(BOARDS[self._name], self._params)
-            self._board.prepare_session()
-            self._board.start_stream(max(1, round(_BUFFER_S * self._info.rate_hz)))
-        except BrainFlowError as error:
-            self.close()
-            raise self._explained(error, BrainsongError) from None
+        if self._scans:
+            self._connect_to(self._own or self._only_headset())
+        else:
+            try:
+                self._connect()
+            except BrainFlowError as error:
+                raise self._explained(error, BrainsongError) from None
         self._timeline.connect(self._info.rate_hz, self._driver.counter)
         self._alive, self._alive_wall = time.monotonic(), time.time()
         if self._any_device and not self._has_read:
@@ -152,6 +165,7 @@ class BoardSource(Source):
         return self._timeline.place(samples, table[self._stamp_row], counts, others=others)
 
     def accept_another(self) -> None:
+        self._own = self._offered or self._own
         if self._any_device:
             self._has_read = self._dropped = False
 
@@ -164,6 +178,57 @@ class BoardSource(Source):
                     self._dropped = True
             with contextlib.suppress(BrainFlowError):  # It may be unplugged, or never opened.
                 board.release_session()
+
+    def _connect(self) -> None:
+        try:
+            self._board = BoardShim(BOARDS[self._name], self._params)
+            self._board.prepare_session()
+            self._board.start_stream(max(1, round(_BUFFER_S * self._info.rate_hz)))
+        except BrainFlowError:
+            self.close()
+            raise
+
+    def _only_headset(self) -> Headset:
+        """The one of this kind that is in reach. Among several, any could be another person's."""
+        self._params.mac_address = NO_ADDRESS
+        try:
+            with watch_scan(self._driver.name_starts) as near:
+                self._connect()
+        except BrainFlowError as error:
+            if not near:
+                raise self._explained(error, BrainsongError) from None
+        if len(near) > 1:
+            raise BrainsongError(
+                f"Several headsets are in reach: {_listed(near)}. Switch off all but yours, once.",
+                advice=f"Or name it with {self._id_options()}.",
+            )
+        return near.pop()
+
+    def _connect_to(self, headset: Headset) -> None:
+        self._params.mac_address = headset.address
+        try:
+            with watch_scan(self._driver.name_starts) as near:
+                self._connect()
+        except BrainFlowError as error:
+            if self._own is None:
+                raise self._explained(error, BrainsongError) from None
+            raise self._away(self._own, near, error) from None
+        self._own, self._offered = headset, None
+        if self._memory and recall(self._memory) != headset:
+            log.info("%s is this session's headset from now on.", headset)
+            remember(self._memory, headset)
+
+    def _away(self, own: Headset, near: set[Headset], error: Any) -> ExplainedError:
+        """Says why its own headset is not connected, and offers another that is alone in reach."""
+        others = set() if own.address in {each.address for each in near} else near
+        self._offered = next(iter(others)) if len(others) == 1 else None
+        if not others:
+            return self._explained(error, SourceUnavailable)
+        cause = f"Waiting for {own}. What is in reach could be another person's: {_listed(others)}."
+        if self._offered:
+            advice = "If it is yours, press “Take this headset” on the dashboard."
+            return SourceUnavailable(cause, "other_headset", advice)
+        return SourceUnavailable(cause, advice=f"To use one, name it with {self._id_options()}.")
 
     def _note_any_stall(self) -> None:
         """Note a long silence. On some systems only the wall clock shows a suspend."""
@@ -211,7 +276,7 @@ class BoardSource(Source):
 
     def _explained(self, error: Any, kind: type[ExplainedError]) -> ExplainedError:
         reason = BrainFlowExitCodes(error.exit_code).name.removesuffix("_ERROR")
-        cause = f"Cannot use {self._info.name}: {reason.replace('_', ' ').lower()}."
+        cause = f"Cannot use {self._own or self._info.name}: {reason.replace('_', ' ').lower()}."
         if port := self._params.serial_port:
             return kind(
                 f"{cause} Check that {port} is the board's port, that no other program such as the "
@@ -228,6 +293,10 @@ class BoardSource(Source):
             advice="Say where it is: --board-option serial_port=PORT (or mac_address, or "
             f"ip_address and ip_port). {port_listing()}",
         )
+
+
+def _listed(headsets: set[Headset]) -> str:
+    return ", ".join(sorted(map(str, headsets)))
 
 
 def _channels(board: str, description: Mapping[str, Any]) -> tuple[list[str], list[str]]:
