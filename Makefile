@@ -5,6 +5,7 @@
 # make test-windows  the tests that the Windows build of Python can run under Wine
 # make lint   ruff, mypy and the layers of imports; Biome and tsc for the dashboard, which need Node
 # make lint-scripts  the GitHub workflow, the shell scripts and the compose files; needs micromamba
+# make arm-wheels  whether every dependency has a wheel for a Raspberry Pi
 # make data   fetch the public recordings (ARGS="--list" shows them)
 # make bench  the benchmarks, which write their figures into the docs; run them on a quiet machine
 # make bench-quick  those behind the README's figures, in about ten minutes
@@ -23,7 +24,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # The workers fill the cores already, and pools of threads would only spin.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: run test quick coverage test-windows lint lint-scripts data bench bench-quick tools bytecode system-packages
+.PHONY: run test quick coverage test-windows lint lint-scripts arm-wheels data bench bench-quick tools bytecode system-packages
 
 run: $(VENV)/.run
 	$(BIN)/brainsong serve $(if $(filter --mode% --config%,$(ARGS)),,--mode nocturne) $(ARGS)
@@ -59,8 +60,17 @@ lint: $(VENV)/.dev clients/node_modules
 
 lint-scripts: $(VENV)/.checkers
 	PATH="$(CHECKERS):$$PATH" actionlint
-	$(CHECKERS)/shellcheck .ci/run .ci/wine docker/build-liblsl
+	$(CHECKERS)/shellcheck .ci/run .ci/wine docker/install-service
 	for file in docker/compose*.yaml; do $(CHECKERS)/docker-compose -f $$file config --quiet || exit; done
+
+# Raspberry Pi OS Bookworm has Python 3.11 and glibc 2.36, and Trixie has 3.13 and a later one.
+# It takes uv, since pip would choose the dependencies for this computer's processor and Python.
+arm-wheels: | $(BIN)/pip
+	$(BIN)/pip install --quiet uv
+	for python in 3.11 3.13; do \
+		$(BIN)/uv pip compile pyproject.toml --no-header --no-annotate --only-binary :all: \
+			--python-version $$python --python-platform aarch64-manylinux_2_36 || exit; \
+	done
 
 data: $(VENV)/.dev
 	$(BIN)/python -m brainsong_models.data $(ARGS)

@@ -11,11 +11,6 @@ COPY server /src/server
 COPY models /src/models
 COPY clients /src/clients
 RUN python3 -m venv /opt/brainsong && /opt/brainsong/bin/pip install --no-cache-dir /src
-# pylsl bundles liblsl for x86-64 only. On ARM it is built here.
-COPY docker/build-liblsl /src/
-RUN /opt/brainsong/bin/python -c "import pylsl" 2>/dev/null \
-    || { apt-get install -y --no-install-recommends cmake make g++ curl \
-    && sh /src/build-liblsl /opt/brainsong; }
 
 FROM base
 COPY --from=build /opt/brainsong /opt/brainsong

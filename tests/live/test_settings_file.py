@@ -1,4 +1,5 @@
 import stat
+import tomllib
 
 import pytest
 from hypothesis import given
@@ -63,6 +64,32 @@ def test_only_the_value_that_changed_is_written(path, encoding, newline):
     assert saved(path, text, ALPHA, DEPTH, encoding=encoding) == text
     after = saved(path, text, ALPHA, DEPTH | {"cc": 75}, encoding=encoding)
     assert after == text.replace("cc = 74", "cc = 75")
+
+
+SCHEDULE = '[schedule]\nhours = "21:00-04:00"  # Late.\nvolume = 40\n\n'
+ALARMS = '[schedule.alarms]\nmon-fri = "06:30-07:00"\nsat = "09:00"\n\n'
+ENTRY = '[[mapping]]\nfeature = "alpha"\ncc = 1\n\n'
+
+
+@pytest.mark.parametrize("mapping", [[], [DEPTH], [BLINK, ALPHA, DEPTH]])
+@pytest.mark.parametrize(
+    "parts",
+    [
+        [SCHEDULE, ALARMS],
+        [ALARMS],
+        [ENTRY, SCHEDULE, ALARMS],
+        [SCHEDULE, ENTRY, ALARMS],
+        [ALARMS, SCHEDULE, ENTRY],
+        ['schedule.volume = 40\nschedule.alarms = {sat = "09:00"}\nschedule.hours = "21:00-04:00"'],
+    ],
+)
+def test_a_schedule_is_left_whole(path, parts, mapping):
+    path.write_text(text := 'source = "lsl"\n' + "".join(parts))
+    file, settings = SettingsFile(path), Settings(mapping=mapping)
+    file.save(settings)
+    assert file.holds(settings)
+    assert all(part.strip() in path.read_text() for part in parts if part != ENTRY)
+    assert tomllib.loads(path.read_text())["schedule"] == tomllib.loads(text)["schedule"]
 
 
 def test_a_removed_entry_takes_only_its_own_lines_and_a_new_one_is_brief(path):

@@ -1,9 +1,11 @@
 """The store, against a server on loopback. No test here asks the real address."""
 
+import errno
 import logging
 import os
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 
 import pytest
 
@@ -122,6 +124,21 @@ def test_a_folder_in_the_models_place_is_explained(checkpoint):
         store.install(NAME, checkpoint)
     with pytest.raises(BrainsongError, match="Cannot remove"):
         store.remove(NAME)
+
+
+@pytest.mark.parametrize("number", [errno.EACCES, errno.EIO])
+def test_a_model_that_cannot_be_read_is_not_called_damaged(checkpoint, monkeypatch, number):
+    path, read = store.install(NAME, checkpoint), Path.read_bytes
+
+    def refuse(file):
+        if file == path:
+            raise OSError(number, os.strerror(number))
+        return read(file)
+
+    monkeypatch.setattr(Path, "read_bytes", refuse)
+    with pytest.raises(BrainsongError, match=r"is unreadable.*XDG_DATA_HOME") as refused:
+        store.installed_path(NAME)
+    assert str(path) in refused.value.advice
 
 
 def test_the_page_gives_the_tables_addresses():

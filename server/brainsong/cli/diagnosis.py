@@ -87,8 +87,8 @@ def _models() -> Iterator[Finding]:
     yield Finding("ok", f"These load: {', '.join(loaded) or 'none'}")
     uses = {"robustsleepnet": "--stager joint", store.FLUID_R3: "better instruments"}
     for name in store.MODELS:
-        if (state := store.state_of(name)) in ("damaged", "outdated"):
-            yield Finding("warn", f"{name} is {state}. Run: brainsong model get {name}")
+        if (state := store.state_of(name)) not in ("installed", "not installed"):
+            yield Finding("warn", f"{name} is {state}. {store.remedy(name, state)}")
         else:
             yield Finding("ok", f"{name}, for {uses[name]}, is {state}.")
 
@@ -174,7 +174,8 @@ def _sound(settings: ServeSettings, test_sound: bool) -> Iterator[Finding]:
 
 def _folder(settings: ServeSettings) -> Iterator[Finding]:
     folder = settings.data_dir.expanduser().absolute()
-    existing = next(path for path in (folder, *folder.parents) if path.exists())
+    # Unlike Path.exists, this does not raise for a folder that is hidden from the account.
+    existing = next(filter(os.path.exists, (folder, *folder.parents)))
     if existing.is_dir() and os.access(existing, os.W_OK):
         yield Finding("ok", str(folder))
     else:

@@ -51,7 +51,7 @@ def list_models() -> None:
         if state != "not installed":
             lines.append(f"File: {store.model_path(name)}")
         if state != "installed":
-            lines.append(f"Run: {model.command}")
+            lines.append(store.remedy(name, state))
         for line in lines:
             typer.echo(f"  {printable(line)}")
 

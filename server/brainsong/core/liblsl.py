@@ -4,6 +4,8 @@ import os
 import platform
 import shlex
 import sys
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 from brainsong.core.errors import BrainsongError
@@ -12,11 +14,25 @@ OWN_STREAM_PREFIX = "brainsong-"
 
 
 def load_pylsl() -> Any:
+    if "pylsl" not in sys.modules and (library := _library_of_mne_lsl()):
+        os.environ.setdefault("PYLSL_LIB", str(library))
     try:
         import pylsl
     except (RuntimeError, OSError, AttributeError):  # The last is for a library that is too old.
         raise BrainsongError(_remedy()) from None
     return pylsl
+
+
+def _library_of_mne_lsl() -> Path | None:
+    """For a Linux on which pylsl bundles none, such as ARM. MNE-LSL itself is not imported."""
+    ours, theirs = (_libraries_in(package) for package in ("pylsl", "mne_lsl"))
+    return theirs[0] if theirs and not ours else None
+
+
+def _libraries_in(package: str) -> list[Path]:
+    spec = find_spec(package)
+    folders = (spec and spec.submodule_search_locations) or ()
+    return [path for folder in folders for path in Path(folder).rglob("liblsl.so*")]
 
 
 def _remedy() -> str:
@@ -28,8 +44,8 @@ def _remedy() -> str:
     if platform.system() == "Linux":
         return (
             "The LSL library is not installed, and pylsl bundles none for this Linux on "
-            f"{platform.machine()}. To build it, run this in brainsong's clone: "
-            f"sh docker/build-liblsl {shlex.quote(sys.prefix)}"
+            f"{platform.machine()}. MNE-LSL does, so run: "
+            f"{shlex.quote(sys.executable)} -m pip install mne-lsl"
         )
     if platform.system() == "Windows":
         return "The LSL library does not load. Install Microsoft's Visual C++ Redistributable."

@@ -16,7 +16,7 @@ from brainsong.staging import seal
 from brainsong.staging.fetching import Original, download, read_copy
 from brainsong.staging.robustsleepnet import origin
 
-State = Literal["installed", "not installed", "damaged", "outdated"]
+State = Literal["installed", "not installed", "unreadable", "damaged", "outdated"]
 M = TypeVar("M")
 
 FLUID_R3 = "fluidr3"
@@ -158,19 +158,29 @@ def state_of(name: str) -> State:
         content = model_path(name).read_bytes()
     except (FileNotFoundError, NotADirectoryError):
         return "not installed"
-    except OSError:
+    except IsADirectoryError:
         return "damaged"
+    except OSError:
+        return "unreadable"
     if not seal.is_whole(content):
         return "damaged"
     return "installed" if seal.has_mark(content, find_model(name).mark) else "outdated"
 
 
+def remedy(name: str, state: State) -> str:
+    """The next step for a model that cannot be used."""
+    if state == "unreadable":
+        return (
+            f"Let this account or service read {model_path(name)}, or name another place for "
+            "the models in XDG_DATA_HOME."
+        )
+    return f"Run: {find_model(name).command}"
+
+
 def installed_path(name: str) -> Path:
     """The model's file, which has just been checked."""
     if (state := state_of(name)) != "installed":
-        raise BrainsongError(
-            f"The model {name} is {state}.", "not_installed", f"Run: {find_model(name).command}"
-        )
+        raise BrainsongError(f"The model {name} is {state}.", "not_installed", remedy(name, state))
     return model_path(name)
 
 
