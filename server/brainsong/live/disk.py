@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 
 from brainsong.core.errors import BrainsongError, describe
 from brainsong.live.job_thread import JobThread
@@ -40,6 +40,10 @@ class DiskQueue:
         """Wait for the writes so far, but not for a disk that hangs."""
         done, _ = await asyncio.wait([asyncio.wrap_future(self._last)], timeout=_WAIT_S)
         self._hangs = not done
+
+    def wait(self) -> None:
+        """As `flush`, for another thread."""
+        wait([self._last], _WAIT_S)
 
     def refuses(self, failure: str) -> bool:
         """After `flush`, whether such a write has failed or is still waiting."""

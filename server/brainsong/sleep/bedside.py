@@ -127,7 +127,9 @@ class Bedside:
             now_s = self.record.runs.now_s(night)
             night.end(now - timedelta(seconds=ago_s), now_s - ago_s * night.speed)
             stored = self.record.mark_lights_on(night, now_s)
-        night.give_up()
+            night.close()
+        else:
+            night.stop_alarm()
         self._apply(night)
         return stored
 

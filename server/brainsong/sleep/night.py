@@ -27,7 +27,7 @@ _UP_MIN, _UP_AFTER_ALARM_MIN = 60, 15
 _MORNING_S, _LATE_MORNING_S = 6 * 3600, 10 * 3600  # From lights off, in a night with no alarm.
 _WOKEN_EPOCHS = 3  # The clenches themselves look like waking, for an epoch or two.
 _TRAILING_EPOCHS = 12  # The stager may take so long to give up on noise that follows EEG.
-_FALSE_START_S, _DOZE_EPOCHS = 3600, 60
+_FALSE_START_S, _DOZE_EPOCHS, _STRAY_EPOCHS = 3600, 60, 5
 LIGHTS_ARE_ON = "The lights are on."
 _SOFTLY = 0.6  # Of the velocity.
 _USUAL_SLEEP_MIN, _USUAL_WAKING_MIN = 5, 10
@@ -91,7 +91,7 @@ class Night(BaseModel):
     def is_false_start(self) -> bool:
         """Whether the headset was only worn for a while, with no sleep."""
         short = (self.on_s or 0) - self.off_s < _FALSE_START_S
-        return self.has_only_just_begun and short and self.stages.count("N2") < _USUAL_SLEEP_MIN
+        return self.has_only_just_begun and short and self.stages.count("N2") < _STRAY_EPOCHS
 
     @property
     def alarm_from(self) -> datetime | None:
@@ -253,6 +253,9 @@ class Night(BaseModel):
             self.on_marked, self.on_inferred = self.plan.alarm_by is not None, True
             on_s = self.seconds_at(self.deadline) if self.on_marked else len(self.stages) * EPOCH_S
             self.end(self.deadline, on_s)
+        self.close()
+
+    def close(self) -> None:
         self.phase, self.ringing_since, self.unless_woken = "up", None, False
 
     def staged(self, now: datetime) -> StagedNight:

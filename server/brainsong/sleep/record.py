@@ -123,9 +123,7 @@ class NightRecord:
         """It blocks. The recordings of a night that goes on wait for its end."""
         own = self.night.recordings if self.night and self.night.in_bed else []
         if folders := [each for each in folders if all(each.name != name for name, _ in own)]:
-            self._session.disk.put(
-                lambda: None, ""
-            ).result()  # The report reads the night's record.
+            self._session.disk.wait()  # The report reads the night's record.
             settings = self._session.settings
             report_closed_night(folders, log=self._session.log, soundfont=settings.soundfont)
 

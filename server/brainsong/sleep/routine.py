@@ -155,7 +155,9 @@ class Routine:
 
     def _check_alarm(self, night: Night, now: datetime) -> None:
         wearer, away = self._wearer, self._wearer.away
-        if night.unless_woken and away >= AWAY_AFTER_ALARM:
+        # In bed, the night's own stages tell of waking.
+        up = away >= AWAY_AFTER_ALARM or (not night.in_bed and wearer.awake_for >= _UP)
+        if night.unless_woken and up:
             night.stop_alarm()
         if now > night.deadline:
             if night.plan.alarm_by and wearer.is_there:  # The night goes on until they are up.
