@@ -45,7 +45,7 @@ def month(folder):
                 room.wait_for_reports()
                 gc.collect()
                 used.append((process.memory_info().rss / 2**20, threading.active_count()))
-                print(day, what, *used[-1], faults_of(room, mornings[-1:]), flush=True)
+                print(day, what, *used[-1], flush=True)
             faults, nights = faults_of(room, mornings), nights_in(room.data_dir)
     yield Figure("Nights that began by themselves", sum(n.lights_off_inferred for n in nights))
     yield Figure("Alarms that rang", len(room.rings))
