@@ -17,7 +17,9 @@ def soon(seconds):
     return datetime.now() + timedelta(seconds=seconds)
 
 
-def test_the_servers_speaker_rings_once_no_page_confirms(tmp_path):
+def test_the_servers_speaker_rings_once_no_page_confirms(tmp_path, jack):
+    jack.terminate()  # It would wait long for each client that leaves.
+    jack.wait()
     with jack_server(1024, synchronous=False), Server() as server, server.client("midi"):
         client = Client(server.url)
         assert client.change_schedule(alarms={"daily": "3:00"}, on=False).warning is None
