@@ -99,7 +99,7 @@ def test_whoever_ends_the_night_is_not_given_another_until_they_put_it_on_again(
 def test_trying_the_headset_on_is_no_night_and_the_alarm_is_still_owed(room):
     room.wear(SLEEPER, False, 12)
     room.leave_on_the_table(38)
-    assert max(empty_s for _, empty_s in room.music) <= 240
+    assert max(empty_s for _, empty_s in room.music) <= 100
     assert (room.phase, nights_in(room.data_dir)) == ("up", [])
     room.leave_on_the_table(30)
     assert (room.rings, room.phase) == ([at(DAY, "23:00")], "up")
@@ -132,6 +132,16 @@ def test_whoever_sleeps_on_is_woken_again(room, accident):
     assert room.phase != "alarm"
     room.wear(SLEEPER, True, 10, or_alarm=True)
     assert len(room.rings) == 2
+
+
+def test_a_headset_that_is_put_down_switched_on_stops_the_alarm(room):
+    until_it_rings(room)
+    room.wear(SLEEPER, False, 4)
+    assert room.phase == "alarm"
+    room.leave_on_the_table(1.75)
+    assert room.phase != "alarm"
+    room.leave_on_the_table(12)
+    assert (room.phase, len(room.rings)) == ("up", 1)
 
 
 def test_a_headset_that_comes_off_early_ends_the_night_but_not_its_alarm(room, reports):

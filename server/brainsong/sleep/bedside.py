@@ -152,7 +152,7 @@ class Bedside:
 
     def _observe(self, event: Event) -> None:
         silenced = self._routine.take(event, wall_clock())
-        if self.record.take(event) or silenced:
+        if silenced or (event.type != "detection" and self.record.take(event)):
             self._check()
 
     async def _watch(self) -> None:

@@ -17,6 +17,7 @@ from brainsong.measures.bed import LONGEST_S, SHORTEST_S, InBed
 from brainsong.measures.night import Piece, StagedNight
 from brainsong.measures.statistics import SLEEP
 from brainsong.sleep.views import NightPlan, WhyUnlisted
+from brainsong.sleep.wearer import TRAILING_EPOCHS
 
 SNOOZE = timedelta(minutes=9)
 LONGEST_RINGING = timedelta(minutes=30)
@@ -26,7 +27,6 @@ _LONGEST_BREAK = timedelta(hours=6)
 _UP_MIN, _UP_AFTER_ALARM_MIN = 60, 15
 _MORNING_S, _LATE_MORNING_S = 6 * 3600, 10 * 3600  # From lights off, in a night with no alarm.
 _WOKEN_EPOCHS = 3  # The clenches themselves look like waking, for an epoch or two.
-_TRAILING_EPOCHS = 12  # The stager may take so long to give up on noise that follows EEG.
 _FALSE_START_S, _DOZE_EPOCHS, _STRAY_EPOCHS = 3600, 60, 5
 LIGHTS_ARE_ON = "The lights are on."
 _SOFTLY = 0.6  # Of the velocity.
@@ -233,7 +233,7 @@ class Night(BaseModel):
         scored = (n for n in reversed(range(len(self.stages))) if self.stages[n] != UNSCORED)
         if (last := next(scored, None)) is None:
             return
-        last = self.last_sure if 0 < last - self.last_sure <= _TRAILING_EPOCHS else last
+        last = self.last_sure if 0 < last - self.last_sure <= TRAILING_EPOCHS else last
         left_s, now_s, pending = (last + 1) * EPOCH_S, self.seconds_at(now), self.plan.alarm_by
         morning = left_s - self.off_s >= _MORNING_S or now_s - self.off_s >= _LATE_MORNING_S
         if self.rang_s is None:

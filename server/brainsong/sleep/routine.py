@@ -95,13 +95,16 @@ class Routine:
             self._record.save(last)
         if last and last.in_progress:
             return
-        # Whoever has just ended a night, and has kept the headset on, does not want another.
-        ended = last and last.lights_on
-        stayed = ended and max(now - wearer.worn_for, schedule.hours_at(now)[0]) <= ended
+        # Whoever has had their night in these hours, and is still up with the headset on, or has
+        # been woken by its alarm, does not want another.
+        ended = last.lights_on if last else None
+        same_hours = bool(ended and schedule.hours_at(now)[0] <= ended)
+        stayed = bool(same_hours and ended and now - wearer.worn_for <= ended)
         if (stayed or self._is_in_task) and not wearer.is_asleep:
             return
-        rung = self._scheduler.served if last and last.rang_s is not None else None
-        if not (plan := self._scheduler.take_plan(now)) or (rung and plan.alarm_by == rung):
+        woken, served = same_hours and last and last.rang_s is not None, self._scheduler.served
+        plan = self._scheduler.take_plan(now)
+        if not plan or (woken and plan.alarm_by in (None, served)):
             return
         self._record.own_recording(unless_newer_than_s=SHORTEST_S)
         night = self._record.begin(plan, now, self._session.run.present().now_s or 0.0)

@@ -13,6 +13,7 @@ from brainsong.events import Detection, Stage
 _STAGE_DUE = timedelta(seconds=5)
 _BREAK_S = 40  # After a gap, the stager itself needs 30 s.
 _SURE_S, _SURE_EPOCHS = 90, 3  # Noise passes for EEG now and then, but not so plainly.
+TRAILING_EPOCHS = 12  # The stager may take so long to give up on noise that follows EEG.
 _CLENCHES, _LONGEST_S, _APART_S = 3, 2.0, 2.5
 
 
@@ -23,9 +24,14 @@ class Wearer:
         self._seen_s = self._awake_s = self._asleep_s = elapsed_s()
         self._since_s: float | None = None  # The first stage of the last unbroken stretch.
         self._sure_epochs = 0  # In that stretch.
+        self._unsure_epochs: int | None = None  # Since the last sure one, if that was waking.
 
     def take(self, stage: Stage) -> None:
-        if stage.stage == UNSCORED:
+        if stage.surely_eeg:
+            self._unsure_epochs = 0 if stage.stage == "W" else None
+        elif stage.final and self._unsure_epochs is not None:
+            self._unsure_epochs += 1
+        if stage.stage == UNSCORED or self._hears_noise:
             return
         if not self.is_there:
             self._since_s = self._awake_s = self._asleep_s = elapsed_s()
@@ -54,8 +60,14 @@ class Wearer:
         return timedelta(seconds=self._seen_s - self._asleep_s)
 
     @property
+    def _hears_noise(self) -> bool:
+        """Waking EEG is seldom unsure twice in a row. That of REM often is."""
+        return 2 <= (self._unsure_epochs or 0) <= TRAILING_EPOCHS
+
+    @property
     def is_there(self) -> bool:
-        return self._since_s is not None and elapsed_s() - self._seen_s < _BREAK_S
+        fresh = self._since_s is not None and elapsed_s() - self._seen_s < _BREAK_S
+        return fresh and not self._hears_noise
 
     @property
     def is_surely_there(self) -> bool:
