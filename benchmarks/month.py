@@ -45,8 +45,11 @@ def month(folder):
                 room.wait_for_reports()
                 gc.collect()
                 used.append((process.memory_info().rss / 2**20, threading.active_count()))
-                print(day, what, *used[-1], flush=True)
+                print(
+                    day, what, *used[-1], *(each.name for each in threading.enumerate()), flush=True
+                )
             faults, nights = faults_of(room, mornings), nights_in(room.data_dir)
+    print(*((kind, *each[:2]) for kind in faults for each in faults[kind]), sep="\n")
     yield Figure("Nights that began by themselves", sum(n.lights_off_inferred for n in nights))
     yield Figure("Alarms that rang", len(room.rings))
     for kind, name in {

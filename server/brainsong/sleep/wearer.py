@@ -62,7 +62,8 @@ class Wearer:
     @property
     def _hears_noise(self) -> bool:
         """Waking EEG is seldom unsure twice in a row. That of REM often is."""
-        return 2 <= (self._unsure_epochs or 0) <= TRAILING_EPOCHS
+        known = self._sure_epochs >= _SURE_EPOCHS
+        return known and 2 <= (self._unsure_epochs or 0) <= TRAILING_EPOCHS
 
     @property
     def is_there(self) -> bool:
