@@ -39,7 +39,8 @@ def month(folder):
     with zone_setter() as set_zone, pytest.MonkeyPatch.context() as patch:
         set_zone(EUROPE)
         start = at(first - timedelta(days=1), "18:00")
-        with contextlib.closing(Bedroom(folder / "month", patch, start, schedule=schedule)) as room:
+        room = Bedroom(folder / "month", patch, start, schedule=schedule, speaker="off")
+        with contextlib.closing(room):
             for day, what in days.items():
                 mornings.append(live_through(room, day, what, NIGHT_H))
                 room.wait_for_reports()
