@@ -9,6 +9,8 @@ __all__ = [
     "Bedtime",
     "ChannelBands",
     "ChannelQuality",
+    "Cue",
+    "Cueing",
     "Detection",
     "Dropped",
     "Event",
@@ -41,6 +43,11 @@ RecorderState = Literal["off", "recording", "failed"]
 BedtimePhase = Literal["up", "settling", "asleep", "awake", "alarm"]
 Phase = Literal["baseline", "block", "rest", "done"]
 DetectionKind = Literal["spindle", "slow_wave", "k_complex", "alpha_burst", "blink", "jaw"]
+CueKind = Literal["slow_wave", "spindle", "memory", "rem"]
+CueReason = Literal["off_block", "polarity", "sham_night", "late", "no_speaker"]
+CueState = Literal["off", "waiting", "cueing", "paused"]
+CueStop = Literal["arousal", "movement", "signal", "stage"]
+Polarity = Literal["normal", "inverted"]
 DETECTION_KINDS: tuple[DetectionKind, ...] = get_args(DetectionKind)
 
 
@@ -121,6 +128,50 @@ class Detection(Event):
     frequency_hz: float | None
     duration_s: float | None
     size: float = 0.5
+
+
+@dataclass(frozen=True)
+class Cue(Event):
+    """A sound that should reach the ear `at` a time on the same clock as `t`.
+
+    A `sham` one is marked but silent, and a `dropped` one could not be played in time; `reason`
+    says why. A viewer gets null for all three. `level_db` counts from the speaker's ceiling.
+    `notes` are the pitches that go out on MIDI channel 16, and they last `notes_s`. A cue at a
+    slow wave aims at `phase_deg` from the up-state, in a `channel` that has this `polarity`.
+    """
+
+    type = "cue"
+    at: float
+    kind: CueKind
+    sham: bool | None
+    stage: str
+    channel: str
+    level_db: float
+    sound: str
+    notes: tuple[int, ...] = ()
+    notes_s: float = 0.05
+    dropped: bool | None = False
+    reason: CueReason | None = None
+    phase_deg: float | None = None
+    polarity: Polarity | None = None
+
+    @property
+    def played(self) -> bool:
+        return not (self.sham or self.dropped)
+
+
+@dataclass(frozen=True)
+class Cueing(Event):
+    """A change in whether cues are being given. `stopped_by` comes with the state `paused`.
+
+    `polarity` is that of the channel for cues at slow waves, and null while it is in doubt.
+    """
+
+    type = "cueing"
+    state: CueState
+    message: str
+    stopped_by: CueStop | None = None
+    polarity: Polarity | None = None
 
 
 @dataclass(frozen=True)
@@ -367,6 +418,7 @@ class State:
     bedtime: Bedtime | None = None
     speaker: Speaker | None = None
     theme: str = ""
+    cueing: Cueing | None = None
 
 
 @dataclass(frozen=True)

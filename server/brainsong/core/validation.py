@@ -1,8 +1,11 @@
 """Pydantic's mistakes in plain words, for requests, flags and files alike."""
 
+import difflib
 import re
+from collections.abc import Sequence
 from typing import get_args
 
+from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 from pydantic_core.core_schema import ErrorType
 
@@ -48,6 +51,26 @@ def in_plain_words(mistake: ErrorDetails, subject: str = "") -> str:
     rule = _RULES.get(kind) or _RULES.get(kind.split("_")[0], "cannot have that value")
     context = {name: _written(value) for name, value in mistake.get("ctx", {}).items()}
     return f"{subject or _field_name(mistake)} {rule.format_map(context)}."
+
+
+def first_mistake(error: ValidationError) -> ErrorDetails:
+    # A misspelt key also shows as a missing one. The misspelling is the one to report.
+    return min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+
+
+def about_key(
+    mistake: ErrorDetails, place: Sequence[str | int], where: str, known: list[str], manual: str
+) -> str:
+    """A mistake in a table of a user's file. `place` begins with its key, if it has one."""
+    advice = in_plain_words(mistake, "It")
+    if not place:
+        return f"{where} cannot be used. {advice}"
+    if mistake["type"] == "missing":
+        return f"{where} has no '{place[0]}'. Add it, as {manual} shows."
+    if mistake["type"] == "extra_forbidden":
+        choices = difflib.get_close_matches(str(place[0]), known, n=1) or known
+        return f"{where} has an unknown key '{place[0]}'. Use {', '.join(choices)}."
+    return f"'{place[0]}' of {where} cannot be {str(mistake['input'])[:60]!r}. {advice}"
 
 
 def _field_name(mistake: ErrorDetails) -> str:

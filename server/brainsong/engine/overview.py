@@ -14,6 +14,7 @@ from brainsong.engine.settings import Settings
 from brainsong.events import (
     PROTOCOL_VERSION,
     Bedtime,
+    Cueing,
     Event,
     Feedback,
     Hello,
@@ -85,6 +86,7 @@ class Overview:
         self.feedback: Feedback | None = None
         self.tone: Tone | None = None
         self.bedtime: Bedtime | None = None
+        self.cueing: Cueing | None = None
         self.markers: deque[Marker] = deque(maxlen=MAX_MARKERS)
         self.synth = SynthState()
         self._settings = settings.shown()
@@ -129,6 +131,8 @@ class Overview:
                 self.speaker = event
             case Bedtime():
                 self.bedtime = event
+            case Cueing():
+                self.cueing = event
             case Status():
                 self.status, self.began = event, event.began or self.began
                 if event.channels:
@@ -161,6 +165,7 @@ class Overview:
             scale=self._scale,
             bedtime=self.bedtime,
             theme=self._theme,
+            cueing=self.cueing,
         )
         return Hello(
             t=self.t,

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 from brainsong.core.parts import with_settings_of
 from brainsong.core.settings import ANY_CASE, Option, options_of
 from brainsong.core.wiring import Wiring
+from brainsong.cues.settings import CueSettings
 from brainsong.formats.catalogue import FORMATS
 from brainsong.modes.base import InstrumentSettings
 from brainsong.modes.catalogue import MODES
@@ -79,6 +80,7 @@ class _EngineSettings(InstrumentSettings):
 # The decorator adds those of any other mode in the table.
 @with_settings_of(MODES)
 class Settings(
+    CueSettings,
     NocturneSettings,
     TonesSettings,
     FeedbackSettings,

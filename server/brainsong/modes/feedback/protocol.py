@@ -1,6 +1,5 @@
 """What a feedback run rewards, and for how long. docs/practice.md describes the file."""
 
-import difflib
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -17,7 +16,7 @@ from pydantic import (
 from pydantic_core import InitErrorDetails
 
 from brainsong.core.errors import BrainsongError
-from brainsong.core.validation import in_plain_words
+from brainsong.core.validation import about_key, first_mistake
 from brainsong.formats.toml import read_toml
 
 SHIPPED_PROTOCOLS = ("alpha-up", "smr", "theta-beta", "alpha-theta", "wind-down")
@@ -190,24 +189,15 @@ def _shipped(name: str) -> Protocol:
 
 
 def _explain(error: ValidationError, path: Path) -> str:
-    # A misspelt key also shows as a missing one. The misspelling is the one to report.
-    first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    first = first_mistake(error)
     place, where = list(first["loc"]), str(path)
     table: type[_Table] = Protocol
     if len(place) > 1 and place[0] in ("reward", "inhibit"):
         where = f"[[{place[0]}]] number {int(place[1]) + 1} in {path}"
         table, place = Reward if place[0] == "reward" else Inhibit, place[2:]
-    advice = in_plain_words(first, "It").removesuffix(".")
-    if first["type"] in ("model_type", "tuple_type") and table is not Protocol:
-        advice = f'Begin it with a line [[{first["loc"][0]}]], and then a line band = "alpha"'
-    if not place:
-        return f"{where} cannot be used. {advice}."
-    if first["type"] == "missing":
-        return f"{where} has no '{place[0]}'. Add it, as docs/practice.md shows."
-    if first["type"] == "extra_forbidden":
-        known = list(table.model_fields)
-        if table is not Protocol and place[0] in Protocol.model_fields:
+        if first["type"] in ("model_type", "tuple_type") and not place:
+            begin = f'Begin it with a line [[{first["loc"][0]}]], and then a line band = "alpha"'
+            return f"{where} cannot be used. {begin}."
+        if first["type"] == "extra_forbidden" and place[0] in Protocol.model_fields:
             return f"{where} has the key '{place[0]}'. Move it above the first [[reward]]."
-        choices = difflib.get_close_matches(str(place[0]), known, n=1) or known
-        return f"{where} has an unknown key '{place[0]}'. Use {', '.join(choices)}."
-    return f"'{place[0]}' of {where} cannot be {str(first['input'])[:60]!r}. {advice}."
+    return about_key(first, place, where, list(table.model_fields), "docs/practice.md")

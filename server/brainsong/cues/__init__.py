@@ -1,0 +1,1 @@
+"""Sounds that are aimed at the sleeping brain."""
