@@ -29,6 +29,7 @@ class CueProtocol(BaseModel):
     # Those that are built in by name, and files by their whole paths.
     sounds: Annotated[tuple[str, ...], _ONE_OR_MANY, Field(min_length=1, max_length=MOST_SOUNDS)]
     stable_s: Number = Field(180, ge=60, le=7200)
+    least_n3: Number = Field(0, ge=0, le=1)
     gap_s: Number = Field(5, ge=0.4, le=3600)
     on_s: Number = Field(6, ge=1, le=7200)
     off_s: Number = Field(0, ge=0, le=7200)

@@ -45,7 +45,7 @@ class SignalChain:
         self.stager = Stager(setup.stager, combine=not setup.channel_is_named)
         self.selection = ChannelSelection(setup, self.stager)
         self.conductor = Conductor(setup.settings, speed, setup.composer)
-        self.fast_path = FastPath(setup)
+        self.fast_path = FastPath(setup, self.conductor)
         self._detections = DetectionQueue(self.conductor)
         self.timeline = Timeline(
             topics, self.conductor, self.fast_path, self._detections, self.selection
@@ -109,6 +109,8 @@ class SignalChain:
 
     def plan(self) -> Plan:
         """Which parts must run, for the topics and the settings as they are now."""
+        if (cuer := self.fast_path.cuer) and cuer.takes_notes:
+            self._topics.midi = True
         return make_plan(self._topics, self._cleaner, self.conductor, self.fast_path)
 
     def end_detections(self, plan: Plan) -> list[Event]:

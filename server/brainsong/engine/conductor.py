@@ -64,6 +64,12 @@ class Conductor:
     def hush(self, hushed: bool) -> None:
         self._mixer.hushed = hushed and self._composer.follows_channel
 
+    def yield_to_cues(self, cued: bool) -> None:
+        self._composer.cued = cued
+
+    def cue_notes(self) -> tuple[int, ...]:
+        return self._composer.cue_notes()
+
     def on_stage(self, stage: Stage) -> None:
         self._stage = stage
         self._composer.on_stage(stage)

@@ -162,6 +162,15 @@ class Pipeline(Topics):
         return self.detection or sounded or self.fast.in_use(self.midi)
 
     @property
+    def cue_lead_s(self) -> float:
+        """The time that it takes to sound a cue. Each is decided so much sooner."""
+        return self.fast.cue_lead_s
+
+    @cue_lead_s.setter
+    def cue_lead_s(self, seconds: float) -> None:
+        self.fast.cue_lead_s = seconds
+
+    @property
     def info(self) -> StreamInfo:
         return self._chain.setup.info
 

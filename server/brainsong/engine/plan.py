@@ -26,6 +26,7 @@ class Plan:
 
 def make_plan(topics: Topics, cleaner: Cleaner, conductor: Conductor, fast_path: FastPath) -> Plan:
     has_task = fast_path.task is not None
+    cued = fast_path.cuer is not None
     frames = (
         not topics.fixed  # Idle parts keep up, since their topics may be turned on later.
         or topics.signal
@@ -36,6 +37,7 @@ def make_plan(topics: Topics, cleaner: Cleaner, conductor: Conductor, fast_path:
     )
     ticks = (
         frames
+        or cued
         or topics.midi
         or topics.bands
         or topics.scalogram
@@ -47,6 +49,7 @@ def make_plan(topics: Topics, cleaner: Cleaner, conductor: Conductor, fast_path:
         topics.stage
         or topics.midi
         or has_task
+        or cued
         # These three tell a blink from a slow wave by the stage.
         or topics.quality
         or topics.detection
@@ -69,6 +72,7 @@ def make_plan(topics: Topics, cleaner: Cleaner, conductor: Conductor, fast_path:
 
 
 def midi_follows_detections(settings: Settings, conductor: Conductor) -> bool:
-    """Whether the mode or a controller turns detections into MIDI."""
+    """Whether the mode, a controller or the cues turn detections into sound."""
     mapped = settings.controllers and any(each.detects for each in settings.mapping)
-    return conductor.takes_detections or mapped
+    cued = settings.cues is not None and settings.cues.kind == "spindle"
+    return conductor.takes_detections or mapped or cued

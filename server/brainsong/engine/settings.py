@@ -8,6 +8,7 @@ from brainsong.core.parts import with_settings_of
 from brainsong.core.settings import ANY_CASE, Option, options_of
 from brainsong.core.wiring import Wiring
 from brainsong.cues.settings import CueSettings
+from brainsong.cues.sounds import NOCTURNE
 from brainsong.formats.catalogue import FORMATS
 from brainsong.modes.base import InstrumentSettings
 from brainsong.modes.catalogue import MODES
@@ -28,7 +29,9 @@ else:
 
 
 def with_implied(given: dict[str, Any]) -> dict[str, Any]:
-    """Giving a mapping turns the controllers on, unless the same settings turn them off."""
+    """A mapping brings the controllers, and the nocturne's cues its mode, unless they are given."""
+    if given.get("cues") == NOCTURNE:
+        given = {"mode": NOCTURNE} | given
     return {"controllers": True} | given if given.get("mapping") else given
 
 

@@ -93,6 +93,8 @@ class Timeline:
     def _take_verdict(self, verdict: Verdict, span: Span, plan: Plan) -> None:
         self._unread_verdict = verdict, self.asleep
         self._conductor.hush(verdict.lasting or bool(span.doubt))
+        if (cuer := self._fast_path.cuer) and (verdict.trouble or span.doubt):
+            cuer.stop(self.t, "movement" if verdict.trouble == "movement" else "signal")
         if plan.frames:
             self._fast_path.on_quality(self._electrode_quality())
 

@@ -62,6 +62,7 @@ class Composer:
     follows_channel = True
     # Those that `--instrument` acts on. A voice whose instrument has a meaning plays on another.
     lead_channels: tuple[int, ...] = (0, 1)
+    cued = False  # Whether cues are playing its notes, so that it should hold them back.
     failure: str | None = None  # The first fault of a plug-in's composer, in words for the user.
 
     @classmethod
@@ -84,6 +85,10 @@ class Composer:
     def on_detection(self, detection: Detection, now: float) -> list[TimedMessage]:
         """Called within 50 ms of a detection. Gives what to add to the music given so far."""
         return []
+
+    def cue_notes(self) -> tuple[int, ...]:
+        """The pitches of a cue that is part of the music."""
+        return (60 + KEYS.index(self.key or "C"),)
 
     def on_pace(self, speed: float, left_s: float) -> None:
         """Called before `play`, with the seconds of EEG to one of music, and those of music left.

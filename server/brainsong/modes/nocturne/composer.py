@@ -1,6 +1,7 @@
 """Keeps the nocturne's place, and joins the detections' sounds to its phrases."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -15,12 +16,13 @@ from brainsong.modes.nocturne.arc import LINE_BARS, LINE_S, Place, intensity, pl
 from brainsong.modes.nocturne.arrangement import Arranger
 from brainsong.modes.nocturne.detections import DetectionSounds
 from brainsong.modes.nocturne.motifs import Theme, theme_of, varied
-from brainsong.modes.nocturne.parts import PARTS, SOFTEST
+from brainsong.modes.nocturne.parts import PAD, PARTS, SOFTEST, TUNE
 from brainsong.modes.nocturne.phrases import Line, Writer, introduction
 from brainsong.modes.nocturne.wearer import Wearer
 from brainsong.music import midi
 from brainsong.music.chance import Chance
 from brainsong.music.form import BAR_S, BAR_TICKS
+from brainsong.music.keys import nearest
 from brainsong.music.midi import TimedMessage
 from brainsong.music.mood import Mood
 from brainsong.music.score import Score
@@ -60,6 +62,8 @@ class Nocturne(Composer):
         self._over = False  # Whether the last chord has been struck.
         self._bar: int | None = None  # None while silent.
         self._degree, self._given_s, self._set_up = 0, 0.0, False
+        self._held_back: deque[int] = deque(maxlen=4)  # Pitches of the tune, for cues to play.
+        self._cue_pitch, self._cue_degree = 67, -1
         self.adjust(settings)
 
     def adjust(self, settings: NocturneSettings) -> None:
@@ -81,10 +85,19 @@ class Nocturne(Composer):
         self.follows_channel = not (0 < left_s < 3 * LINE_S and self._opening)
 
     def on_detection(self, detection: Detection, now: float) -> list[TimedMessage]:
-        if self._bar is None or (self._over and not detection.final):
+        if self._bar is None or ((self._over or self.cued) and not detection.final):
             return []
         self._sounds.hear(detection, now)
         return self._score.take(now, self._given_s)
+
+    def cue_notes(self) -> tuple[int, ...]:
+        """The tune goes on by a note of the chord, and a new chord brings its root."""
+        wanted = self._held_back.popleft() if self._held_back else self._cue_pitch
+        others = [pitch for pitch in self._triad(60, 79, 3) if pitch != self._cue_pitch]
+        self._cue_pitch = nearest(others, wanted)
+        root = self._triad(43, 54, 1) if self._degree != self._cue_degree else []
+        self._cue_degree = self._degree
+        return self._cue_pitch, *root
 
     def play(self, now: float) -> list[TimedMessage]:
         timed = [] if self._set_up else [TimedMessage(now, each) for each in self._setup()]
@@ -129,6 +142,9 @@ class Nocturne(Composer):
         line = self._line[1]
         self._degree = line.degrees[bar % LINE_BARS]
         notes = list(self._arranger.bar(bar, line, mood, level, end_s if self._over else None))
+        if self.cued:
+            self._held_back += (note.pitch for note in notes if note.channel == TUNE.channel)
+            notes = [note for note in notes if note.channel == PAD.channel]
         for note in notes:
             note.velocity = max(note.velocity, SOFTEST)
         # The music's first tick is the second of its bar.

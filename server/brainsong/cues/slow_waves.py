@@ -1,0 +1,68 @@
+"""Aims at a phase of the largest slow waves of one channel."""
+
+import cmath
+import math
+from collections import deque
+
+import numpy as np
+
+from brainsong.core.frames import STEP_S
+from brainsong.cues.phase import SLOW_HZ, PhasePredictor, Window
+from brainsong.cues.polarity import PolarityFinder
+from brainsong.cues.recent import Recent
+
+_WAVES_KEPT, _LEAST_WAVES = 600, 20  # For what counts as large: about ten minutes.
+_SHORTEST_WAVE_S = 0.3
+# Each prediction differs a little from the last, so a crossing may have slipped just past.
+_MOST_PAST = math.radians(20)
+_KNOWN_AFTER_S = 3
+_PRIOR_CUES, _MEMORY_CUES = 8, 40
+_MOST_CORRECTION = math.radians(45)
+
+
+class SlowWaveAim:
+    def __init__(self, recent: Recent) -> None:
+        self.polarity = PolarityFinder()
+        self._recent, self._predictor = recent, PhasePredictor(recent)
+        self._sizes: deque[float] = deque(maxlen=_WAVES_KEPT)
+        self._crossed_s = -math.inf
+        self._aim = complex(1)
+        self._unchecked: deque[float] = deque(maxlen=64)  # The cues whose true phase is to come.
+        self._correction, self._checked = 0.0, 0
+
+    def learn(self) -> None:
+        """Call it every 5 s of undisturbed N2 or N3."""
+        if not (window := Window(self._recent)).is_whole:
+            return
+        slow = window.band(SLOW_HZ)
+        self._predictor.learn(window)
+        self.polarity.learn(window, slow)
+        # Slow waves are not symmetrical, which leaves a linear filter with a bias.
+        while self._unchecked and self._unchecked[0] < window.end_s - _KNOWN_AFTER_S:
+            if (place := window.place_of(self._unchecked.popleft())) > 0:
+                self._checked += 1
+                error = math.sin(cmath.phase(slow[place] / self._aim))
+                moved = self._correction - error / min(_PRIOR_CUES + self._checked, _MEMORY_CUES)
+                self._correction = min(max(moved, -_MOST_CORRECTION), _MOST_CORRECTION)
+
+    def crossing(self, t: float, ahead_s: float, aim: complex, largest: float) -> float | None:
+        """When one of the `largest` waves reaches the aim, if that is in the step `ahead_s` on."""
+        if aim != self._aim:
+            self._aim, self._correction, self._checked = aim, 0.0, 0
+            self._unchecked.clear()
+        # The newest sample's age varies by a few milliseconds, which the taps need not follow.
+        predicted = self._predictor.predict(ahead_s + 1 / self._recent.rate_hz)
+        if not predicted or t - self._crossed_s < _SHORTEST_WAVE_S:
+            return None
+        soon, later = (cmath.phase(each / aim) - self._correction for each in predicted)
+        if not (soon < _MOST_PAST and later >= 0 and 0 < later - soon < math.pi / 2):
+            return None
+        self._crossed_s = t
+        self._sizes.append(size := abs(predicted[1]))
+        if len(self._sizes) < _LEAST_WAVES or size < np.quantile(self._sizes, 1 - largest):
+            return None
+        start_s = self._recent.end_s + 1 / self._recent.rate_hz + ahead_s
+        return max(t + ahead_s, start_s + STEP_S * soon / (soon - later))
+
+    def note_cue(self, at: float) -> None:
+        self._unchecked.append(at)
