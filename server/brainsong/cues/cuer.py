@@ -65,7 +65,7 @@ class Cuer:
         self._gate.on_stage(stage)
         undisturbed = self._signal and stage.t > self._disturbed_s + KEPT_S
         if self._protocol.kind == "slow_wave" and self._gate.in_stage and undisturbed:
-            self._aim.learn()
+            self._aim.learn(stage.probabilities["N3"])
 
     def stop(self, t: float, why: CueStop) -> None:
         self._disturbed_s = t

@@ -11,7 +11,7 @@ from brainsong.cues.phase import SLOW_HZ, PhasePredictor, Window
 from brainsong.cues.polarity import PolarityFinder
 from brainsong.cues.recent import Recent
 
-_WAVES_KEPT, _LEAST_WAVES = 600, 20  # For what counts as large: about ten minutes.
+_WAVES_KEPT, _LEAST_WAVES = 1000, 20  # For what counts as large: about 15 minutes.
 _SHORTEST_WAVE_S = 0.3
 # Each prediction differs a little from the last, so a crossing may have slipped just past.
 _MOST_PAST = math.radians(20)
@@ -24,14 +24,16 @@ class SlowWaveAim:
     def __init__(self, recent: Recent) -> None:
         self.polarity = PolarityFinder()
         self._recent, self._predictor = recent, PhasePredictor(recent)
-        self._sizes: deque[float] = deque(maxlen=_WAVES_KEPT)
+        self._waves: deque[tuple[float, float]] = deque(maxlen=_WAVES_KEPT)  # Sizes and weights.
+        self._weight = 0.01
         self._crossed_s = -math.inf
         self._aim = complex(1)
         self._unchecked: deque[float] = deque(maxlen=64)  # The cues whose true phase is to come.
         self._correction, self._checked = 0.0, 0
 
-    def learn(self) -> None:
-        """Call it every 5 s of undisturbed N2 or N3."""
+    def learn(self, n3: float) -> None:
+        """Call it every 5 s of undisturbed N2 or N3, with the probability of N3."""
+        self._weight = 0.01 + n3**2  # Or a stretch of N2 would make small waves seem large.
         if not (window := Window(self._recent)).is_whole:
             return
         slow = window.band(SLOW_HZ)
@@ -58,8 +60,9 @@ class SlowWaveAim:
         if not (soon < _MOST_PAST and later >= 0 and 0 < later - soon < math.pi / 2):
             return None
         self._crossed_s = t
-        self._sizes.append(size := abs(predicted[1]))
-        if len(self._sizes) < _LEAST_WAVES or size < np.quantile(self._sizes, 1 - largest):
+        self._waves.append((size := abs(predicted[1]), self._weight))
+        sizes, weights = np.array(self._waves).T
+        if len(sizes) < _LEAST_WAVES or weights[sizes > size].sum() > largest * weights.sum():
             return None
         start_s = self._recent.end_s + 1 / self._recent.rate_hz + ahead_s
         return max(t + ahead_s, start_s + STEP_S * soon / (soon - later))
