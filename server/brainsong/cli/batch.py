@@ -122,7 +122,8 @@ def _key(job: Order, build: str) -> str:
     read = [Path(job.file), *named_files(dict(job.settings)).values()]
     read += [v for key, v in job.settings if isinstance(v, Path) and key != "detections"]
     read += sidecars(Path(job.file), "channels.tsv")
-    read += sidecars_of(job.settings.scorer) if job.settings.scorer else []
+    for scored in filter(None, (job.settings.scorer, job.settings.stages)):
+        read += sidecars_of(scored)
     return digest_of(build, job.settings.model_dump(), job.outputs, job.speed, *map(_stamps, read))
 
 

@@ -37,7 +37,7 @@ from brainsong.sources.demo import DEMO
 NAME = "{name}"
 _MOST_WARNINGS = 5
 # With one of these, the user wants the recording's own stages, and not the night's live ones.
-_STAGES_ANEW = {"channel", "clean", "labels", "mains", "rate", "scorer", "stager", "unit"}
+_STAGES_ANEW = {"channel", "clean", "labels", "mains", "rate", "scorer", "stager", "stages", "unit"}
 
 
 class Order(NamedTuple):
@@ -93,7 +93,8 @@ def plan(files: Sequence[str], wanted: Order, force: bool = False) -> list[Order
         settings = wanted.settings.model_copy(update=paths)
         jobs.append(wanted._replace(file=file, settings=settings, outputs=outputs))
         inputs[_real(path)] = "the recording itself"
-        inputs |= {_real(v): f"the {key}'s file" for key, v in paths.items() if key != "detections"}
+        whose = {key: "scorer" if key == "stages" else key for key in paths if key != "detections"}
+        inputs |= {_real(paths[key]): f"the {owner}'s file" for key, owner in whose.items()}
     written = [each for job in jobs for each in job.written]
     for flag, path in written + ([("--table", wanted.table)] if wanted.table else []):
         what = "part of a recording" if _is_stored(path) else None
@@ -182,7 +183,9 @@ def _tell(rendering: Rendering) -> None:
     end = rendering.overview.hello()
     read = f"Read {end.source} at {end.rate_hz:g} Hz, using channel {end.channel}."
     log.info("%s", read + doubt_about(end.channel or "", rendering.overview.stream.channels))
-    if set(staged := rendering.overview.stream.staged) - {end.channel}:
+    if rendering.scored:
+        log.info("The stages are the scorer's.")
+    elif set(staged := rendering.overview.stream.staged) - {end.channel}:
         log.info("The stages come from %s.", ", ".join(staged))
     epochs = Counter(end.state.hypnogram)
     minutes = (f"{s} {epochs[s] * EPOCH_S / 60:g}" for s in (*STAGES, UNSCORED) if epochs[s])

@@ -86,7 +86,7 @@ class SignalChain:
     def _stage(self, span: Span, signal: Ticks, verdicts: Verdicts, plan: Plan) -> dict[int, Stage]:
         if not (span.has_ticks and plan.stages):
             return {}
-        stager = self._topics.hindsight or self.stager
+        stager = self._topics.stand_in or self.stager
         stages = stager.score(span, signal, verdicts, plan.provisional_stages)
         return {tick: self.monitor.losses.explained(stage) for tick, stage in stages.items()}
 
@@ -105,7 +105,9 @@ class SignalChain:
         if not self._topics.stage:
             return []
         stop = min(epochs.stop, self._gap_start_epoch + _MAX_GAP_EPOCHS)
-        return [self.monitor.losses.explained(_missing_stage(e)) for e in range(epochs.start, stop)]
+        stage = self._topics.stand_in.stage if self._topics.stand_in else _missing_stage
+        stages = (stage((e + 1.0) * EPOCH_S, e, True) for e in range(epochs.start, stop))
+        return [self.monitor.losses.explained(each) for each in stages]
 
     def plan(self) -> Plan:
         """Which parts must run, for the topics and the settings as they are now."""
@@ -157,5 +159,5 @@ def _split_at_channel_changes(span: Span, verdicts: Verdicts) -> Iterator[Span]:
     yield span
 
 
-def _missing_stage(epoch: int) -> Stage:
-    return Stage((epoch + 1.0) * EPOCH_S, UNSCORED, {}, epoch, True, ALL_MISSING)
+def _missing_stage(t: float, epoch: int, final: bool) -> Stage:
+    return Stage(t, UNSCORED, {}, epoch, final, ALL_MISSING)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Container, Sequence
 from brainsong.core.frames import Frame
 from brainsong.dsp.conditioning import Tick
 from brainsong.events import ChannelQuality, Stage
-from brainsong.staging.hindsight import Hindsight
+from brainsong.staging.stand_in import StandIn
 
 _SWITCHES = (
     "stage",
@@ -30,7 +30,7 @@ class Topics:
         self.frame_listeners: list[Callable[[Frame, Sequence[ChannelQuality]], None]] = []
         self.tick_listeners: list[Callable[[Tick], None]] = []
         self.absence_listeners: list[Callable[[range], None]] = []
-        self.hindsight: Hindsight | None = None  # If set, it gives the stages instead.
+        self.stand_in: StandIn | None = None  # If set, it gives the stages instead.
 
     def want(self, topics: Container[str], fixed: bool = False) -> None:
         """Sets every switch at once. If they are `fixed`, idle parts need not keep up."""

@@ -15,11 +15,10 @@ from brainsong.engine.digests import model_hashes
 from brainsong.engine.settings import Settings
 from brainsong.formats.hypnogram.reader import Hypnogram
 from brainsong.formats.text import read_text
-from brainsong.measures.bed import main_time_in_bed
 from brainsong.measures.statistics import Statistics
 from brainsong.offline.placing import check_writable, replacing
 from brainsong.offline.rendering import Rendering
-from brainsong.outputs.report.comparison import Comparison
+from brainsong.outputs.report.comparison import Comparison, time_in_bed
 from brainsong.outputs.spreadsheet import to_csv
 
 Row = dict[str, object]
@@ -37,7 +36,8 @@ def figures_of(rendering: Rendering, scorer: tuple[Path, Hypnogram] | None) -> R
     overview, pipeline = rendering.overview, rendering.pipeline
     stages = overview.hello().state.hypnogram
     compared = scorer and Comparison(*scorer, stages, rendering.lights)
-    bed = compared.bed if compared else main_time_in_bed(rendering.lights, stages)
+    scored = rendering.scored or (scorer[1] if scorer else None)
+    bed = time_in_bed(scored, stages, rendering.lights)
     night, row = Statistics.of(bed.cut(stages)), Row()
     row |= {
         "channels": " ".join(overview.stream.staged),

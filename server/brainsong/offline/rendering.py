@@ -20,6 +20,7 @@ from brainsong.engine.settings import FileSettings, Settings
 from brainsong.events import DetectionKind, Event, Marker, Stage, Status
 from brainsong.formats.base import Recording
 from brainsong.formats.catalogue import start_of, stored_in
+from brainsong.formats.hypnogram import read_scorer
 from brainsong.formats.native.reader import StoredRecording
 from brainsong.modes.feedback.trainer import Trainer
 from brainsong.offline.placing import Displaced, replacing
@@ -36,6 +37,7 @@ from brainsong.recording.report_kinds import report_kinds
 from brainsong.recording.thinning import reading
 from brainsong.staging.hindsight import Hindsight
 from brainsong.staging.stager import Scored
+from brainsong.staging.stand_in import ScorerStages
 
 log = logging.getLogger(__name__)
 E = TypeVar("E", bound=Event)
@@ -47,6 +49,10 @@ class _RenderingSettings(FileSettings):
     hindsight: Annotated[
         bool, Option("Stage with the whole night in view, and not only what was known live.")
     ] = False
+    stages: Annotated[
+        Path | None,
+        Option("Follow these stages, and not the stager's: any file that --scorer reads.", "FILE"),
+    ] = None
     detections: Annotated[
         Path | None,
         Option("List the spindles, slow waves, blinks and other detections there.", "FILE.csv"),
@@ -62,6 +68,8 @@ def kinds_of(
     paths: Sequence[Path], settings: RenderSettings, tabled: bool = False
 ) -> dict[Path, FileOutput]:
     """The kind of each file that -o or --detections names."""
+    if settings.stages and settings.hindsight:
+        raise BrainsongError("--stages and --hindsight each give the stages. Leave one out.")
     kinds = {}
     for path in paths:
         fitting = filter(path.name.lower().endswith, FILE_OUTPUTS)
@@ -104,7 +112,10 @@ class Rendering:
         settings = settings_for(self._stored, settings) if self._stored else settings
         # Under hindsight, the first pass fills this in.
         self.live_stages: list[str] | None = [] if settings.hindsight else None
-        self._job = Job(recording, settings, speed, self.feedback, self.live_stages)
+        self.scored = read_scorer(settings.stages, recording, settings) if settings.stages else None
+        self._job = Job(
+            recording, settings, speed, self.feedback, self.live_stages, scored=self.scored
+        )
         if night:
             self._job = self._job._replace(remark=night.remark, night=night.night)
         elif self._stored:
@@ -113,6 +124,8 @@ class Rendering:
                 _warn_unless_of_sleep(self._stored)
         info = recording.info
         self.pipeline = Pipeline(info, settings, speed=1.0 if speed is None else speed)
+        if self.scored:
+            self.pipeline.stand_in = ScorerStages(self.scored.stages)
         if self._job.speed > 1:  # At its own speed, a file must give the notes that it gives live.
             self.pipeline.conductor.ends_at = self._job.seconds
         # The stages always, since the command tells of them.
@@ -219,8 +232,9 @@ class Rendering:
         events = [each for each in self._events(first, progress) if isinstance(each, kept)]
         live = [each for each in events if isinstance(each, Stage)]
         self.live_stages += [each.stage for each in self._as_given_live(live)]
-        self.pipeline.hindsight = hindsight = Hindsight(live, scored)
+        hindsight = Hindsight(live, scored)
         if self._looks_ahead:
+            self.pipeline.stand_in = hindsight if live else None
             return self._events(self.pipeline, progress)
         return [hindsight.stage(e.t, e.epoch, True) if isinstance(e, Stage) else e for e in events]
 
@@ -269,4 +283,5 @@ def _listeners(writers: Sequence[Writer], name: str) -> list[Any]:
 
 
 def _status(pipeline: Pipeline, gap_s: float = 0.0) -> Status:
-    return streaming_status(pipeline.t, pipeline.info, pipeline.channel, pipeline.staged, gap_s)
+    staged = () if isinstance(pipeline.stand_in, ScorerStages) else pipeline.staged
+    return streaming_status(pipeline.t, pipeline.info, pipeline.channel, staged, gap_s)

@@ -10,6 +10,7 @@ from brainsong.core.summary import Summary
 from brainsong.dsp.conditioning import Tick
 from brainsong.events import ChannelQuality, Event, Port, Speaker
 from brainsong.formats.base import Recording
+from brainsong.formats.hypnogram.reader import Hypnogram
 from brainsong.measures.night import StagedNight
 from brainsong.music.midi import Message, Timed
 
@@ -73,6 +74,7 @@ class Job(NamedTuple):
     live_stages: Sequence[str] | None = None  # Under hindsight, what was said at the time.
     remark: str | None = None  # What to know about one of our own recordings.
     night: StagedNight | None = None  # If the recording is that of a stored night.
+    scored: Hypnogram | None = None  # If the stages are a scorer's.
 
     @property
     def speed(self) -> float:

@@ -6,16 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from brainsong.core.arrays import Floats
-from brainsong.core.frames import EPOCH_TICKS, UPDATE_TICKS, Span
 from brainsong.core.inference import load_classifier
 from brainsong.core.stages import STAGES
-from brainsong.dsp.conditioning import Ticks
-from brainsong.dsp.monitor import Verdicts
 from brainsong.events import Stage
 from brainsong.staging.inputs import describe, hindsight_inputs
 from brainsong.staging.joint import joined
 from brainsong.staging.memory import Memory
-from brainsong.staging.stager import Scored, stage_time, staged
+from brainsong.staging.stager import Scored, staged
+from brainsong.staging.stand_in import StandIn
 from brainsong.staging.wake_signs import given_signs
 from brainsong_models import WEIGHTS_DIR
 
@@ -25,19 +23,11 @@ _WEIGHT = 3.0
 _DEEPER = np.isin(STAGES, ("N2", "N3"))
 
 
-class Hindsight:
-    """Stands in for the stager, and gives each epoch's stage from its start."""
-
+class Hindsight(StandIn):
     def __init__(self, live: Sequence[Stage], scored: Sequence[Scored]) -> None:
         """`live` are the final stages of a first pass, and `scored` is what its stager told."""
         self._live = {stage.epoch: stage for stage in live}
         self._probabilities = restage(scored)
-
-    def score(
-        self, span: Span, ticks: Ticks, verdicts: Verdicts, provisional: bool = True
-    ) -> dict[int, Stage]:
-        due = span.ends(UPDATE_TICKS if provisional else EPOCH_TICKS) if self._live else ()
-        return {tick: self.stage(*stage_time(tick)) for tick in due}
 
     def stage(self, t: float, epoch: int, final: bool) -> Stage:
         # The recording's last seconds make no whole epoch, and keep the stage before them.

@@ -7,7 +7,7 @@ from pathlib import Path
 from brainsong.core.lights import LIGHTS_OFF, LIGHTS_ON, Mark, lights_in
 from brainsong.core.stages import EPOCH_S, UNSCORED
 from brainsong.formats.hypnogram.reader import Hypnogram
-from brainsong.measures.bed import main_time_in_bed
+from brainsong.measures.bed import InBed, main_time_in_bed
 from brainsong.measures.statistics import Statistics
 from brainsong.outputs.report import words
 from brainsong.outputs.report.timeline import elapsed
@@ -17,20 +17,34 @@ from brainsong.staging.shifts import better_shift
 log = logging.getLogger(__name__)
 
 
+def time_in_bed(scorer: Hypnogram | None, ours: Sequence[str], lights: Sequence[Mark]) -> InBed:
+    """A scorer's marks replace the recording's of the same kind.
+
+    They are checked against the scorer's stages, so that our stager's errors cannot overrule them.
+    """
+    if not (scorer and scorer.lights):
+        return main_time_in_bed(lights, ours)
+    scored = {which for _, which in scorer.lights}
+    kept = [(at, label) for at, label in lights if lights_in(label) not in scored]
+    return main_time_in_bed(scorer.lights + kept, _fitted(scorer, len(ours)))
+
+
+def _fitted(scorer: Hypnogram, epochs: int) -> list[str]:
+    return (scorer.stages + [UNSCORED] * epochs)[:epochs]
+
+
 class Comparison:
     """`lights` are the recording's own markers of lights off and on."""
 
     def __init__(
         self, path: Path, scorer: Hypnogram, ours: Sequence[str], lights: Sequence[Mark] = ()
     ) -> None:
-        self.stages = (scorer.stages + [UNSCORED] * len(ours))[: len(ours)]
+        self.file = path.name
+        self.stages = _fitted(scorer, len(ours))
         self.agreement = Agreement.between(stage_codes(self.stages), stage_codes(ours))
         self.alignment, self.notes = _alignment(scorer, len(ours)), scorer.notes
-        # The scorer's marks replace the recording's of the same kind, and are checked against
-        # the scorer's stages, so that an error of our stager cannot overrule them.
         self._scored = {which for _, which in scorer.lights}
-        kept = [(at, label) for at, label in lights if lights_in(label) not in self._scored]
-        self.bed = main_time_in_bed(scorer.lights + kept, self.stages if scorer.lights else ours)
+        self.bed = time_in_bed(scorer, ours, lights)
         self.figures = Statistics.of(self.bed.cut(self.stages))
         self.warnings = [f"{path.name}: {doubt}" for doubt in scorer.doubts]
         if shift := better_shift(stage_codes(scorer.stages), stage_codes(ours)):
@@ -66,7 +80,7 @@ def _alignment(scorer: Hypnogram, epochs: int) -> str:
     else:
         said = f"The scorer's file is read as one that {said}."
     if offset_s % EPOCH_S:
-        said += " Each of our epochs is compared with the scorer's stage at its middle."
+        said += " Each of our epochs has the scorer's stage at its middle."
     if beyond := sum(stage != UNSCORED for stage in scorer.stages[epochs:]):
         said += f" It scores {beyond:,} epoch(s) beyond the recording's end."
     return said

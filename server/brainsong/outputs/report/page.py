@@ -50,7 +50,8 @@ class Report(Writer):
     def __init__(self, file: BinaryIO, job: Job) -> None:
         path = job.settings.scorer
         self._scorer = read_scorer(path, job.recording, job.settings) if path else None
-        if not path and any(getattr(job.settings, name) is not None for name in SCORER_SETTINGS):
+        optioned = any(getattr(job.settings, name) is not None for name in SCORER_SETTINGS)
+        if optioned and not (path or job.scored):
             log.warning("The options for a scorer's file do nothing without --scorer FILE.")
         self._clock = job.night.wall_clock if job.night else wall_clock_of(job.recording)
         self._job = job
@@ -70,19 +71,22 @@ class Report(Writer):
         stages = [stage.stage for stage in self._night.stages]
         path, lights = self._job.settings.scorer, self._night.lights
         scorer = self._scorer and Comparison(path, self._scorer, stages, lights)
+        given = self._job.scored and Comparison(
+            self._job.settings.stages, self._job.scored, stages, lights
+        )
         values: dict[str, object] = {"night": self._night, "tune": self._tune}
         values |= {"times": Timeline(self._clock, len(stages) * EPOCH_S), "stages": stages}
         if stored_night := self._job.night:
             bed = stored_night.bed
             self._night.markers = _with_lights_of(bed, self._night.markers)
-        elif scorer and scorer.lights:
-            bed = scorer.bed
+        elif (lit := given or scorer) and lit.lights:
+            bed = lit.bed
             self._night.markers = _with_lights_of(bed, self._night.markers)
         else:
             bed = main_time_in_bed(lights, stages)
         values |= {"bed": bed, "figures": Statistics.of(bed.cut(stages)), "scorer": scorer}
-        values |= {"live": self._job.live_stages, "remark": self._job.remark}
-        to_check = stretches_to_check(self._night.confidence) if stages else []
+        values |= {"live": self._job.live_stages, "remark": self._job.remark, "given": given}
+        to_check = stretches_to_check(self._night.confidence) if stages and not given else []
         values |= {"to_check": to_check, "longest": nlargest(10, to_check, key=len)}
         values |= {"densities": {kind: Density(self._night, kind) for kind in DETECTION_KINDS}}
         values |= {"tally": tally(self._night.findings.counts())}
