@@ -48,7 +48,7 @@ def test_each_stage_is_certain_from_its_epochs_start(night, tmp_path):
 
 
 def test_a_long_gap_has_the_scorers_stages_too(simulated):
-    pipeline = Pipeline(StreamInfo("night", ("Fz",), 100))
+    pipeline = Pipeline(StreamInfo(("Fz",), 100))
     pipeline.stand_in = ScorerStages(["N2"] * 12)
     events = pipeline.push(Block(simulated[None, :3000]))
     events += pipeline.push(Block(simulated[None, :3000], 300))
