@@ -79,12 +79,12 @@ class Cuer:
             self._begin(frame)
         self._recent.add(frame)
         if self._gate.in_stage:
-            if not round(t / STEP_S) % TICK_STEPS:
-                self._is_calm(t, learn=True)
+            if not round(t / STEP_S) % TICK_STEPS and (why := self._watch.follow()):
+                self.stop(t, why)
             allowed = self._gate.allows(t)
             at = self._moment(t, self._settings.cue_delay / 1000 + lead_s, detections)
             rested = at and at - self._cued_s >= self._protocol.gap_s
-            if at and allowed and rested and self._is_calm(t, learn=False):
+            if at and allowed and rested and self._watch.is_calm():
                 cue = self._cue(frame, at)
         return [*self.news(t), cue] if cue else self.news(t)
 
@@ -105,13 +105,6 @@ class Cuer:
         self._watch, self._aim = ArousalWatch(self._recent), SlowWaveAim(self._recent)
         # What the user said of one channel may not hold for another that has taken its place.
         self._is_stand_in = frame.channel != frame.montage.channel
-
-    def _is_calm(self, t: float, learn: bool) -> bool:
-        trouble = self._watch.check(learn)
-        # A radio loses a packet now and then. That costs a cue, and the monitor judges the rest.
-        if trouble and trouble != "signal":
-            self.stop(t, trouble)
-        return not trouble
 
     def _moment(self, t: float, ahead_s: float, detections: Sequence[Detection]) -> float | None:
         """When the protocol wants a cue, if that is within the step that begins `ahead_s` on."""

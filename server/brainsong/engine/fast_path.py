@@ -62,8 +62,6 @@ class FastPath:
     def on_event(self, event: Stage | Marker) -> None:
         if isinstance(event, Stage):
             self._probabilities = event.probabilities
-            if self.cuer:
-                self.cuer.on_stage(event)
         if self.task:
             self.task.on_event(event)
 

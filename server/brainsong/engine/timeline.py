@@ -130,6 +130,10 @@ class Timeline:
         self.asleep = stage.probabilities.get("N2", 0) + stage.probabilities.get("N3", 0) > 0.5
         self._conductor.on_stage(stage)
         self._fast_path.on_event(stage)
+        if cuer := self._fast_path.cuer:
+            # Where the stages are known beforehand, no cue falls into the next epoch by mistake.
+            known = self._topics.stand_in if stage.final else None
+            cuer.on_stage(known.stage(stage.t, stage.epoch + 1, False) if known else stage)
         return [stage] if self._topics.includes(stage) else []
 
     def _electrode_quality(self) -> Sequence[ChannelQuality]:
