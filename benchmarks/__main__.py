@@ -49,7 +49,7 @@ PUBLISHED = {
     "cues": cues.nights,
     "cue-patients": cues.patients,
     "cue-kinds": cues.kinds,
-    "cue-safety": cues.safety,
+    "cue-waking": cues.waking,
     "eyes": music.eyes,
     "themes": themes.people,
     "night-themes": themes.nights,

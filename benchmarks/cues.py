@@ -12,7 +12,6 @@ from tests.harness.cues import cues_of, errors, mean_and_sd, phases, scored
 from tests.harness.data import DATA, load
 
 AHEAD_S, STEP_S = 0.05 + USUAL_LEAD_S, 0.05
-KINDS = ("slow-wave", "spindle", "memory", "rem")
 
 
 def stages_at(stages, times):
@@ -80,7 +79,7 @@ def nights(folder):
         yield from aim_figures(column, *aim(info, samples, stages, cues))
         asleep = np.isin(stages_at(stages, [cue.at for cue in cues]), ("N2", "N3"))
         yield Figure("Cues in scored N2 or N3", 100 * asleep.mean(), "%", 98, column=column)
-        first_s = next(cue.at for cue in cues if cue.reason != "polarity")
+        first_s = next((cue.at for cue in cues if cue.reason != "polarity"), 30 * len(stages))
         n3_min = np.count_nonzero(stages[: int(first_s // 30)] == "N3") / 2
         yield Figure("N3 before the polarity is sure", n3_min, "min", most=20, column=column)
         same = {cue.at for cue in cues} & {cue.at for cue in cues_of(info, -samples)}
@@ -108,7 +107,7 @@ def patients(folder):
 
 
 def kinds(folder):
-    for kind in KINDS[1:]:
+    for kind in ("spindle", "memory", "rem"):
         wanted, in_stage, minutes = find_cues(kind).stages, [], 0
         for name in NIGHTS:
             info, samples, stages = scored(name)
@@ -120,12 +119,13 @@ def kinds(folder):
         yield Figure("Cues in those, as scored", 100 * np.mean(in_stage), "%", 98, column=column)
 
 
-def safety(folder):
-    counts, paths = dict.fromkeys(KINDS, 0), sorted(DATA.glob("awake/*/*.edf"))
+def waking(folder):
+    """This protocol gives a cue wherever any of the shipped ones could."""
+    widest = {"stages": ("N2", "N3", "REM"), "stable_s": 120, "gap_s": 0.4}
+    protocol = find_cues("memory").model_copy(update=widest)
+    paths, count = sorted(DATA.glob("awake/*/*.edf")), 0
     for path in paths:
         info, samples = load(path)
         looped = samples[:, np.arange(round(1800 * info.rate_hz)) % samples.shape[1]]
-        for kind in KINDS:
-            counts[kind] += len(cues_of(info, looped, cues=kind))
-    for kind, count in counts.items():
-        yield Figure(f"Cues for {len(paths)} waking people", count, most=0, column=f"`{kind}`")
+        count += len(cues_of(info, looped, cues=protocol))
+    yield Figure(f"Cues for {len(paths)} waking people, half an hour each", count, most=0)

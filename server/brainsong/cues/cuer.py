@@ -113,7 +113,7 @@ class Cuer:
             if not self._gate.is_sure:
                 return None
             aim = cmath.rect(self._sign(), math.radians(protocol.phase_deg))
-            return self._aim.crossing(t, ahead_s, aim, protocol.largest)
+            return self._aim.crossing(t, ahead_s, aim, protocol.per_min)
         if protocol.kind != "spindle":
             return soonest
         due = self._spindle_cues

@@ -67,7 +67,7 @@ class Gate:
             self._played_s = None
 
     def allows(self, t: float) -> bool:
-        ready = self._stable_s >= self._protocol.stable_s and t >= self._wait_until
+        ready = self._stable_s > self._protocol.stable_s and t >= self._wait_until
         if self.opened_s is None and ready and self.is_sure:
             self.opened_s, self.stopped_by = t, None
         return self.opened_s is not None and self.is_sure

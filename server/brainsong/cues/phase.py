@@ -18,7 +18,7 @@ from brainsong.cues.recent import Recent
 Complexes = NDArray[np.complexfloating[Any, Any]]
 
 SLOW_HZ = (0.5, 2.0)
-_TAPS_S = 3.0
+_TAPS_S = 5.0
 _MOST_LOST = 0.05
 _LEAST_WINDOWS, _MEMORY_WINDOWS = 6, 120
 # White noise of this share of the slow waves' power is assumed, against what has not been met yet.

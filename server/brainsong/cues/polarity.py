@@ -16,7 +16,7 @@ from brainsong.cues.phase import Complexes, Window
 _RHYTHMS = (((12.5, 16.0), 0, 1.0), ((4.0, 8.0), 140, 0.5))
 _UNSURE_END_S = 3
 # In standard errors. The evidence is looked at again and again, so early on it must be strong.
-_SURE_EARLY, _SURE_LATER, _SURE_STILL = 4.0, 2.5, 1.0
+_SURE_EARLY, _SURE_LATER, _SURE_STILL = 4.0, 3.0, 1.0
 _LEAST_S, _EARLY_S = 120, 20 * 60
 
 

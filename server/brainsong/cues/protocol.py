@@ -34,7 +34,7 @@ class CueProtocol(BaseModel):
     on_s: Number = Field(6, ge=1, le=7200)
     off_s: Number = Field(0, ge=0, le=7200)
     phase_deg: Number = Field(0, ge=-180, le=360)
-    largest: Number = Field(0.25, ge=0.02, le=1)
+    per_min: Number = Field(9, ge=1, le=100)
     after_s: Number = Field(0, ge=0, le=30)
     start_below_db: Number = Field(12, ge=6, le=40)
     rise_db_min: Number = Field(3, gt=0, le=12)

@@ -11,12 +11,12 @@ from brainsong.cues.phase import SLOW_HZ, PhasePredictor, Window
 from brainsong.cues.polarity import PolarityFinder
 from brainsong.cues.recent import Recent
 
-_WAVES_KEPT, _LEAST_WAVES = 1000, 20  # For what counts as large: about 15 minutes.
-_SHORTEST_WAVE_S = 0.3
+_WAVES_KEPT, _LEAST_WAVES = 600, 20  # For what counts as large: about ten minutes.
+_SHORTEST_WAVE_S, _LONGEST_WAVE_S = 0.3, 4.0
 # Each prediction differs a little from the last, so a crossing may have slipped just past.
 _MOST_PAST = math.radians(20)
 _KNOWN_AFTER_S = 3
-_PRIOR_CUES, _MEMORY_CUES = 8, 40
+_PRIOR_CUES, _MEMORY_CUES = 15, 80
 _MOST_CORRECTION = math.radians(45)
 
 
@@ -24,7 +24,7 @@ class SlowWaveAim:
     def __init__(self, recent: Recent) -> None:
         self.polarity = PolarityFinder()
         self._recent, self._predictor = recent, PhasePredictor(recent)
-        self._waves: deque[tuple[float, float]] = deque(maxlen=_WAVES_KEPT)  # Sizes and weights.
+        self._waves: deque[tuple[float, float, float]] = deque(maxlen=_WAVES_KEPT)
         self._weight = 0.01
         self._crossed_s = -math.inf
         self._aim = complex(1)
@@ -47,8 +47,11 @@ class SlowWaveAim:
                 moved = self._correction - error / min(_PRIOR_CUES + self._checked, _MEMORY_CUES)
                 self._correction = min(max(moved, -_MOST_CORRECTION), _MOST_CORRECTION)
 
-    def crossing(self, t: float, ahead_s: float, aim: complex, largest: float) -> float | None:
-        """When one of the `largest` waves reaches the aim, if that is in the step `ahead_s` on."""
+    def crossing(self, t: float, ahead_s: float, aim: complex, per_min: float) -> float | None:
+        """When a wave reaches the aim, if that is in the step that begins `ahead_s` on.
+
+        Only the largest waves count, about `per_min` of them in a minute of N3.
+        """
         if aim != self._aim:
             self._aim, self._correction, self._checked = aim, 0.0, 0
             self._unchecked.clear()
@@ -59,10 +62,11 @@ class SlowWaveAim:
         soon, later = (cmath.phase(each / aim) - self._correction for each in predicted)
         if not (soon < _MOST_PAST and later >= 0 and 0 < later - soon < math.pi / 2):
             return None
-        self._crossed_s = t
-        self._waves.append((size := abs(predicted[1]), self._weight))
-        sizes, weights = np.array(self._waves).T
-        if len(sizes) < _LEAST_WAVES or weights[sizes > size].sum() > largest * weights.sum():
+        length_s, self._crossed_s = min(t - self._crossed_s, _LONGEST_WAVE_S), t
+        self._waves.append((size := abs(predicted[1]), self._weight, length_s))
+        sizes, weights, lengths_s = np.array(self._waves).T
+        larger_per_min = 60 * weights[sizes > size].sum() / (weights * lengths_s).sum()
+        if len(sizes) < _LEAST_WAVES or larger_per_min > per_min:
             return None
         start_s = self._recent.end_s + 1 / self._recent.rate_hz + ahead_s
         return max(t + ahead_s, start_s + STEP_S * soon / (soon - later))
