@@ -97,13 +97,14 @@ def patients(folder):
             samples, stages = own.ravel() * 30 / own.std(), np.full(len(own), "N3")
             cues = cues_of(info, samples, stages)
             rows.append(aim(info, samples, stages, cues))
-            polarities.append(cues[-1].reason != "polarity" and cues[-1].polarity)
+            polarities.append("in doubt" if cues[-1].reason == "polarity" else cues[-1].polarity)
     table = np.array(rows)
     yield from aim_figures(f"Median of {len(rows)}", *np.median(table, axis=0))
     worst = abs(table).max(axis=0)
     worst[2] = table[:, 2].min()
     yield from aim_figures("Worst", *worst)
-    print("Polarities:", {each: polarities.count(each) for each in set(polarities)})
+    for polarity in ("inverted", "normal", "in doubt"):
+        yield Figure(f"Polarity {polarity}", polarities.count(polarity), column="People")
 
 
 def kinds(folder):

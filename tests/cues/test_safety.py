@@ -112,5 +112,5 @@ def test_rem_cues_need_other_sleep_first(cycle):
     assert not cues_of(INFO, rem, ["REM"] * 24, cues="rem")
     cues = cues_of(INFO, cycle[-48 * 3000 :], ["N2"] * 24 + ["REM"] * 24, cues="rem")
     assert cues[0].t >= 720 + 180
-    assert cues[0].level_db == -44 < max(cue.level_db for cue in cues)
+    assert cues[0].level_db == -39 < max(cue.level_db for cue in cues)
     assert {(cue.kind, cue.stage, cue.sound) for cue in cues} == {("rem", "REM", "chime")}

@@ -19,7 +19,7 @@ from brainsong.events import Cue, Cueing, CueReason, CueStop, Detection, Event, 
 USUAL_LEAD_S = 0.025
 _FIRST_PITCH, _PITCHES = 60, 64
 _NOTE_S, _NOCTURNE_NOTE_S = 0.05, 1.5
-_LEADS_MUSIC_S = 30  # After each cue.
+_LEADS_MUSIC_S = 40  # After each cue. It outlasts a pause, or an arousal would bring more music.
 _IN_DOUBT = "The polarity is still in doubt, so cues are marked but not played."
 
 
@@ -58,8 +58,7 @@ class Cuer:
 
     def leads_music(self, t: float) -> bool:
         """Whether the music should leave its notes to the cues."""
-        cueing = self._gate.opened_s is not None and t < self._heard_s + _LEADS_MUSIC_S
-        return cueing and self.takes_notes
+        return t < self._heard_s + _LEADS_MUSIC_S and self.takes_notes
 
     def on_stage(self, stage: Stage) -> None:
         self._gate.on_stage(stage)

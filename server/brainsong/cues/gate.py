@@ -2,7 +2,7 @@
 
 import math
 
-from brainsong.core.stages import UPDATE_S
+from brainsong.core.stages import EPOCH_S, UPDATE_S
 from brainsong.cues.protocol import CueProtocol
 from brainsong.events import CueState, CueStop, Stage
 
@@ -28,8 +28,8 @@ class Gate:
         self.is_sure = False  # Whether it is so surely enough for a cue.
         self.opened_s: float | None = None  # Since when cues are allowed, if they are.
         self.stopped_by: CueStop | None = None
-        self._stable_s = self._nrem_s = 0
-        self._wait_until = 0.0
+        self._stable_s = self._nrem_s = self._unsure_s = 0
+        self._wait_until = self._stopped_s = 0.0
         self.begin_quietly()
 
     def begin_quietly(self) -> None:
@@ -42,7 +42,8 @@ class Gate:
             return "cueing", "Cues are being given."
         if self.stopped_by:
             return "paused", f"{_STOPPED[self.stopped_by]} Cues wait, and come back more quietly."
-        return "waiting", f"Cues wait for stable {' or '.join(self._protocol.stages)}."
+        wanted = "deep sleep" if self._protocol.least_n3 else " or ".join(self._protocol.stages)
+        return "waiting", f"Cues wait for stable {wanted}."
 
     def on_stage(self, stage: Stage) -> None:
         protocol, shares = self._protocol, stage.probabilities
@@ -50,6 +51,11 @@ class Gate:
         self._nrem_s += UPDATE_S * (shares.get("N2", 0) + shares.get("N3", 0) > _STABLE)
         self.stage, self.in_stage = stage.stage, share > _LEFT and stage.stage in protocol.stages
         self.is_sure = share > _SURE and shares["N3"] >= protocol.least_n3
+        self._unsure_s = 0 if self.is_sure else self._unsure_s + UPDATE_S
+        if stage.t > self._stopped_s + protocol.wait_s + EPOCH_S:
+            self.stopped_by = None
+        if self._unsure_s > EPOCH_S and self.opened_s is not None:
+            self.stop(stage.t, "stage")
         if not self.in_stage:
             self._stable_s = 0
             self.stop(stage.t, "stage" if shares else "signal")
@@ -60,7 +66,7 @@ class Gate:
     def stop(self, t: float, why: CueStop) -> None:
         self._wait_until = t + self._protocol.wait_s
         if self.opened_s is not None:
-            self.opened_s, self.stopped_by = None, why
+            self.opened_s, self.stopped_by, self._stopped_s = None, why, t
         if self._played_s is not None:
             lowest_db = self._protocol.start_below_db + _MOST_BACK_OFF_DB
             self._below_db = min(self._below_db + self._protocol.back_off_db, lowest_db)
