@@ -29,6 +29,7 @@ from brainsong.outputs.catalogue import FILE_OUTPUTS
 from brainsong.outputs.detections import DETECTION_LIST, tally
 from brainsong.outputs.figures import percent
 from brainsong.outputs.report.page import REPORT
+from brainsong.outputs.report.words import cue_tally
 from brainsong.recording.joined import JoinedRecording
 from brainsong.sleep.history import night_of
 from brainsong.sources.catalogue import open_recording
@@ -80,9 +81,9 @@ def plan(files: Sequence[str], wanted: Order, force: bool = False) -> list[Order
         )
     for flag, path in wanted.written:
         if len(files) > 1 and NAME not in str(path):
+            ending = "_events.tsv" if path.suffix == ".tsv" else path.suffix
             raise BrainsongError(
-                f"With several files, put {NAME} in each {flag}, as in {flag} "
-                f"'{NAME}{path.suffix}'."
+                f"With several files, put {NAME} in each {flag}, as in {flag} '{NAME}{ending}'."
             )
     jobs, inputs = [], {}
     for file in files:
@@ -201,6 +202,9 @@ def _tell(rendering: Rendering) -> None:
             log.warning("Nothing could be scored. %s", reason)
     if counts := rendering.detections():
         log.info("Detections: %s.", tally(counts))
+    if rendering.cues is not None:
+        which = "as they were given live" if rendering.cues_as_logged else "that would be given"
+        log.info("Cues %s: %s.", which, cue_tally(rendering.cues))
     if summary := rendering.feedback():
         log.info("Protocol %s, at %s.", summary.protocol, " and ".join(summary.channels))
         if summary.site_note:

@@ -11,13 +11,14 @@ from typing import Annotated, Any, TypeVar
 from brainsong.core.errors import BrainsongError, explained
 from brainsong.core.lights import Mark, lights_in
 from brainsong.core.parts import with_settings_of
-from brainsong.core.settings import Option
+from brainsong.core.settings import Option, PartSettings
 from brainsong.core.stream import Block, joined
 from brainsong.core.summary import Summary
+from brainsong.cues.settings import CueSettings
 from brainsong.engine.overview import LONG_GAP_S, Overview, streaming_status
 from brainsong.engine.pipeline import Pipeline
 from brainsong.engine.settings import FileSettings, Settings
-from brainsong.events import DetectionKind, Event, Marker, Stage, Status
+from brainsong.events import Cue, Cueing, DetectionKind, Event, Marker, Stage, Status
 from brainsong.formats.base import Recording
 from brainsong.formats.catalogue import start_of, stored_in
 from brainsong.formats.hypnogram import read_scorer
@@ -30,6 +31,7 @@ from brainsong.outputs.detections import DETECTION_LIST, Findings
 from brainsong.outputs.midi_file import MidiFileSettings
 from brainsong.outputs.report.page import ReportSettings
 from brainsong.outputs.sound.file import WavSettings
+from brainsong.recording.cues import logged_cues, with_logged_cues
 from brainsong.recording.joined import JoinedRecording
 from brainsong.recording.provenance import other_models
 from brainsong.recording.replay import replay, settings_for
@@ -41,6 +43,7 @@ from brainsong.staging.stand_in import ScorerStages
 
 log = logging.getLogger(__name__)
 E = TypeVar("E", bound=Event)
+_CUE_SETTINGS = CueSettings.model_fields.keys() - PartSettings.model_fields.keys()
 
 
 class _RenderingSettings(FileSettings):
@@ -109,12 +112,18 @@ class Rendering:
             )
         self._stored = night.first if night else stored_in(recording)
         self._fixed = settings.model_fields_set | ({"speed"} if speed else set())
+        tried_anew = settings.stages or settings.hindsight or self._fixed & _CUE_SETTINGS
+        logged = _logged_in(night or self._stored)
+        self._logged = logged if self._stored and not tried_anew else None
         settings = settings_for(self._stored, settings) if self._stored else settings
         # Under hindsight, the first pass fills this in.
         self.live_stages: list[str] | None = [] if settings.hindsight else None
         self.scored = read_scorer(settings.stages, recording, settings) if settings.stages else None
-        self._job = Job(
-            recording, settings, speed, self.feedback, self.live_stages, scored=self.scored
+        self._job = Job(recording, settings, speed, self.feedback, self.live_stages)
+        self._job = self._job._replace(scored=self.scored, cues_as_logged=self.cues_as_logged)
+        # The cues so far, if any are wanted. A recording of ours may turn them on in mid-run.
+        self.cues: list[Cue] | None = (
+            [] if settings.cues or (logged and "cues" not in self._fixed) else None
         )
         if night:
             self._job = self._job._replace(remark=night.remark, night=night.night)
@@ -150,8 +159,12 @@ class Rendering:
     @property
     def _looks_ahead(self) -> bool:
         """Under hindsight, all but a hypnogram follows the new stages, in a second pass."""
-        follows = self.pipeline.provisional or self._topics != {"stage"}
+        follows = self.pipeline.provisional or self._topics != {"stage"} or self.cues is not None
         return self.live_stages is not None and follows
+
+    @property
+    def cues_as_logged(self) -> bool:
+        return self._logged is not None
 
     def feedback(self) -> Summary | None:
         """The summary of the last feedback run."""
@@ -185,6 +198,8 @@ class Rendering:
                 self._findings.write(event)
                 if isinstance(event, Marker) and lights_in(event.label):
                     self.lights.append((event.at, event.label))
+                if isinstance(event, Cue) and self.cues is not None:
+                    self.cues.append(event)
                 if isinstance(event, Status) and event.channels:
                     log.warning("At %s: %s", timedelta(seconds=int(event.t)), event.message)
                 for write in writes:
@@ -221,10 +236,13 @@ class Rendering:
 
     def _all_events(self, progress: Callable[[int], None]) -> Iterable[Event]:
         if self.live_stages is None:
-            return self._as_given_live(self._events(self.pipeline, progress))
+            replayed = self._as_given_live(self._events(self.pipeline, progress))
+            return replayed if self._logged is None else with_logged_cues(replayed, self._logged)
         first, scored = self.pipeline, list[Scored]()
         if self._looks_ahead:
-            first = Pipeline(self._job.recording.info, self._job.settings)
+            first = Pipeline(
+                self._job.recording.info, self._job.settings.model_copy(update={"cues": None})
+            )
             first.want({"stage"}, fixed=True)
             first.provisional = False
         first.stager.listeners.append(scored.append)
@@ -265,6 +283,13 @@ class Rendering:
             progress(each.samples.shape[1])
         yield from pipeline.release()
         yield Status(pipeline.t, "ended", f"{recording.info.name} has ended.")
+
+
+def _logged_in(recording: JoinedRecording | StoredRecording | None) -> list[Cue | Cueing]:
+    """On the clock of its replay."""
+    if isinstance(recording, StoredRecording):
+        return logged_cues(recording.folder, -recording.manifest.start_s)
+    return recording.logged_cues() if recording else []
 
 
 def _warn_unless_of_sleep(stored: StoredRecording) -> None:

@@ -75,6 +75,7 @@ class Job(NamedTuple):
     remark: str | None = None  # What to know about one of our own recordings.
     night: StagedNight | None = None  # If the recording is that of a stored night.
     scored: Hypnogram | None = None  # If the stages are a scorer's.
+    cues_as_logged: bool = False  # Whether the cues are those that were really given.
 
     @property
     def speed(self) -> float:

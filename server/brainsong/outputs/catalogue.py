@@ -21,6 +21,7 @@ FILE_OUTPUTS = Table(
     "brainsong.outputs.hypnogram:HYPNOGRAM",
     "brainsong.outputs.event_log:EVENT_LOG",
     "brainsong.outputs.edf_annotations:EDF_ANNOTATIONS",
+    "brainsong.outputs.events_table:EVENTS_TABLE",
     "brainsong.outputs.blocks:BLOCKS_CSV",
     "brainsong.outputs.blocks:BLOCKS_SVG",
 )

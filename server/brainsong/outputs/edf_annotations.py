@@ -1,4 +1,4 @@
-"""The hypnogram as an EDF+ file of annotations (Kemp and Olivan 2003)."""
+"""The hypnogram and any cues as an EDF+ file of annotations (Kemp and Olivan 2003)."""
 
 import re
 from datetime import datetime
@@ -7,8 +7,11 @@ from typing import BinaryIO
 import numpy as np
 
 from brainsong.core.stages import EPOCH_S
-from brainsong.events import Event, Stage
+from brainsong.events import Cue, Event, Stage
 from brainsong.formats.catalogue import start_of
+from brainsong.formats.edf.annotations import Annotation
+from brainsong.formats.edf.cues import annotation_of
+from brainsong.formats.markers import plain_label
 from brainsong.outputs.base import FileOutput, Writer
 
 _MAKER = "brainsong-stages"
@@ -24,15 +27,22 @@ class EdfAnnotations(Writer):
     def __init__(self, file: BinaryIO, began: datetime | None) -> None:
         self._file, self._began = file, began or _NO_START
         self._stages: dict[int, str] = {}  # By epoch.
+        self._cues: list[Annotation] = []
 
     def write(self, event: Event) -> None:
         if isinstance(event, Stage) and event.final:
             self._stages[event.epoch] = "R" if event.stage == "REM" else event.stage
+        elif isinstance(event, Cue):
+            self._cues.append(annotation_of(event))
 
     def finish(self) -> None:
         import edfio  # Here, so that the server starts without it.
 
         day, epochs = self._began.date(), max(self._stages, default=0) + 1
+        notes = [(n * EPOCH_S, EPOCH_S, f"Sleep stage {name}") for n, name in self._stages.items()]
+        # A cue may lie in the recording's last seconds, which make no whole epoch.
+        epochs = max([epochs, *(int(cue.onset_s // EPOCH_S) + 1 for cue in self._cues)])
+        cues = [(cue.onset_s, None, plain_label(cue.text)) for cue in self._cues]
         is_dated = _NO_START.date() < day and day.year <= _LAST_YEAR
         edf = edfio.Edf(
             # With no signal to go by, edfio would write one record that lasts 0 s.
@@ -40,10 +50,7 @@ class EdfAnnotations(Writer):
             data_record_duration=EPOCH_S,
             recording=edfio.Recording(startdate=day if is_dated else None, equipment_code=_MAKER),
             starttime=self._began.time().replace(microsecond=0),
-            annotations=[
-                edfio.EdfAnnotation(epoch * EPOCH_S, EPOCH_S, f"Sleep stage {name}")
-                for epoch, name in self._stages.items()
-            ],
+            annotations=[edfio.EdfAnnotation(*note) for note in (*notes, *cues)],
         )
         edf.drop_signals([0])
         self._file.write(edf.to_bytes())
@@ -60,7 +67,7 @@ def _wrote(start: bytes) -> bool:
 EDF_ANNOTATIONS = FileOutput(
     name=".edf",
     title="Hypnogram as EDF+",
-    description="An annotation for each 30 s epoch, for MNE, EDFbrowser and scoring programs.",
+    description="An annotation for each epoch and cue, for MNE, EDFbrowser and scoring programs.",
     topics=("stage",),
     provisional=False,
     open=lambda file, job: EdfAnnotations(file, start_of(job.recording)),

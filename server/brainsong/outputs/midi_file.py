@@ -4,6 +4,7 @@ import heapq
 import struct
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from itertools import chain, groupby
 from typing import Annotated, BinaryIO, Literal
@@ -14,7 +15,8 @@ from mido.midifiles.meta import encode_variable_int
 
 from brainsong.core.arrays import Ints
 from brainsong.core.settings import Option, PartSettings
-from brainsong.events import Event, Hello, Key, Midi, Stage
+from brainsong.cues.sounds import midi_of
+from brainsong.events import Cue, Event, Hello, Key, Midi, Stage
 from brainsong.music.keys import Tonality
 from brainsong.music.midi import BPM, NOTE_OFF, NOTE_ON, PROGRAM_CHANGE, SYSTEM
 from brainsong.music.spelling import signature
@@ -23,6 +25,7 @@ from brainsong.outputs.midi_tracks import TrackNames
 
 _FINEST_TICKS_PER_BEAT = 480
 _MAX_TICKS = 9_999_998  # pretty_midi takes a longer file for a corrupt one.
+_SHORTEST_CUE_S = 0.02  # In a file that is sped up, a shorter note could be left out as empty.
 _ONE_DATA_BYTE = (PROGRAM_CHANGE, 0xD0)  # The other is channel pressure.
 
 Timed = tuple[float, Sequence[int]]
@@ -52,8 +55,11 @@ class MidiFile(Writer):
         if self._tracks:
             self._tracks.write(event)
         if isinstance(event, Midi):
-            self._times.append(event.at / self._speed)
-            self._messages += _checked(event.bytes)
+            self._add(event.at, event.bytes)
+        elif isinstance(event, Cue):
+            notes_s = max(event.notes_s, _SHORTEST_CUE_S * self._speed)
+            for at, message in midi_of(replace(event, notes_s=notes_s)):
+                self._add(at, message)
         elif isinstance(event, Stage) and event.final and event.stage != self._stage:
             self._stage = event.stage
             self._meta.append((event.t / self._speed, _meta("marker", text=event.stage)))
@@ -81,6 +87,10 @@ class MidiFile(Writer):
             )
         ticked = (_without_empty_notes(_in_ticks(track, per_beat)) for track in tracks)
         _save(self._file, 1 if self._tracks else 0, per_beat, *ticked)
+
+    def _add(self, at: float, message: tuple[int, ...]) -> None:
+        self._times.append(at / self._speed)
+        self._messages += _checked(message)
 
     def _played(self, indices: Ints) -> Iterator[Timed]:
         for index in map(int, indices):

@@ -3,7 +3,8 @@
 from collections import defaultdict
 from collections.abc import Mapping
 
-from brainsong.events import Event, Hello, Midi, SettingsChange
+from brainsong.cues.sounds import CUE_CHANNEL
+from brainsong.events import Cue, Event, Hello, Midi, SettingsChange
 from brainsong.modes.catalogue import MODES
 from brainsong.music import midi
 
@@ -21,6 +22,8 @@ class TrackNames:
             mapped = settings["mapping"] if settings["controllers"] else ()
             self._voices = {each["channel"] - 1: "Controllers" for each in mapped}
             self._voices |= MODES[settings["mode"]].voices
+        elif isinstance(event, Cue) and event.played:
+            self._heard[CUE_CHANNEL]["Cues"] = None
         elif isinstance(event, Midi):
             kind, channel = event.bytes[0] & 0xF0, event.bytes[0] & 0x0F
             # Other messages, such as a note's end, may still belong to the previous mode.

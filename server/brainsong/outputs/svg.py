@@ -18,9 +18,9 @@ class Shape(NamedTuple):
     words: str = ""  # The content of a text, or the tooltip of any other shape.
 
 
-def picture(height: float, label: str, shapes: Iterable[Shape]) -> Markup:
-    shapes = [box(0, 0, WIDTH, height, "#fff"), *shapes]
-    return fill("picture.svg", width=WIDTH, height=height, label=label, shapes=shapes)
+def picture(height: float, label: str, shapes: Iterable[Shape], width: float = WIDTH) -> Markup:
+    shapes = [box(0, 0, width, height, "#fff"), *shapes]
+    return fill("picture.svg", width=width, height=height, label=label, shapes=shapes)
 
 
 def x_at(share: float) -> float:
@@ -38,7 +38,15 @@ def box(x: float, y: float, width: float, height: float, colour: str, tip: str =
 
 
 def line(points: Sequence[tuple[float, float]], colour: str, width: float = 1) -> Shape:
-    path = " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
-    return Shape(
-        "polyline", {"points": path, "fill": "none", "stroke": colour, "stroke-width": width}
-    )
+    style = {"fill": "none", "stroke": colour, "stroke-width": width}
+    return Shape("polyline", {"points": _path(points), **style})
+
+
+def area(
+    points: Sequence[tuple[float, float]], colour: str, opacity: float, tip: str = ""
+) -> Shape:
+    return Shape("polygon", {"points": _path(points), "fill": colour, "opacity": opacity}, tip)
+
+
+def _path(points: Sequence[tuple[float, float]]) -> str:
+    return " ".join(f"{x:.1f},{y:.1f}" for x, y in points)

@@ -12,9 +12,10 @@ from brainsong.core.errors import BrainsongError
 from brainsong.core.stages import EPOCH_S, UNSCORED
 from brainsong.core.stream import Block
 from brainsong.engine.pipeline import Pipeline
-from brainsong.events import Event, Stage
+from brainsong.events import Cue, Cueing, Event, Stage
 from brainsong.formats.native.reader import StoredRecording
 from brainsong.measures.night import Piece, StagedNight
+from brainsong.recording.cues import logged_cues
 from brainsong.recording.replay import replay, take_over
 from brainsong.recording.thinning import is_thinned
 
@@ -69,6 +70,17 @@ class JoinedRecording:
                     each = each.part(0, room)
                 yield each
         yield from _gap_until(self.night.bed.end_s, pipeline)
+
+    def logged_cues(self) -> list[Cue | Cueing]:
+        found: list[Cue | Cueing] = []
+        for start_s, piece in self._pieces:
+            # Where two recordings overlap, the earlier one's cues have lost their signal.
+            found = [
+                replace(each, channel="") if isinstance(each, Cue) and each.at >= start_s else each
+                for each in found
+            ]
+            found += logged_cues(piece.folder, start_s - piece.manifest.start_s)
+        return found
 
     def with_live_stage(self, event: E) -> E:
         """A replay can give another stage than the live one, as after a restart or an upgrade."""

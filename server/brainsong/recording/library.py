@@ -16,7 +16,14 @@ from filelock import Timeout
 from brainsong.core.errors import BrainsongError, Conflict, NotFound, Refusal, describe
 from brainsong.core.storage import retry_while_held
 from brainsong.core.views import RecordingView
-from brainsong.formats.native.manifest import HYPNOGRAM, MANIFEST, MUSIC, lock_of, read_manifest
+from brainsong.formats.native.manifest import (
+    EVENTS_TSV,
+    HYPNOGRAM,
+    MANIFEST,
+    MUSIC,
+    lock_of,
+    read_manifest,
+)
 from brainsong.formats.native.reader import StoredRecording, folders_in
 from brainsong.recording.report_kinds import report_kinds
 from brainsong.recording.thinning import reading
@@ -30,7 +37,7 @@ _CHUNK_BYTES = 1 << 18
 _DELETED = ".deleted"
 _RETRY_S = 1.0
 # These are replaced and never grow. A slow download must neither hold them nor mix two versions.
-_READ_AT_ONCE = (MANIFEST, MUSIC, HYPNOGRAM)
+_READ_AT_ONCE = (MANIFEST, MUSIC, HYPNOGRAM, EVENTS_TSV)
 
 
 def views(data_dir: Path) -> list[RecordingView]:

@@ -4,6 +4,7 @@ A marker is stored once it is a line of the inputs. Its event and its annotation
 """
 
 import contextlib
+import io
 import json
 import os
 from collections import Counter
@@ -11,14 +12,16 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from brainsong.core.errors import BrainsongError
-from brainsong.core.storage import append_line, make_folder
-from brainsong.events import Marker, to_json
+from brainsong.core.storage import append_line, make_folder, write_whole
+from brainsong.events import Cue, Marker, to_json
 from brainsong.formats.edf.annotations import Annotation, read_annotations
+from brainsong.formats.edf.cues import annotation_of
 from brainsong.formats.edf.header import read_header
 from brainsong.formats.markers import plain_label
 from brainsong.formats.native import bdf
 from brainsong.formats.native.manifest import (
     EVENTS,
+    EVENTS_TSV,
     INPUTS,
     MANIFEST,
     Manifest,
@@ -26,6 +29,8 @@ from brainsong.formats.native.manifest import (
     lock_of,
     read_manifest,
 )
+from brainsong.outputs.events_table import EventsTable
+from brainsong.recording.cues import logged_cues
 
 _LOCK_S = 60
 
@@ -59,13 +64,15 @@ def erase_marker(folder: Path, manifest: Manifest, at: float, label: str) -> Non
     (folder / MANIFEST).touch()
     if manifest.thinned:
         return
-    text = _annotated(label)
+    markers, text = logged_markers(folder)[0], _annotated(label)
+    if (folder / EVENTS_TSV).exists():
+        _write_table(folder, manifest, [*markers, *_cues_in(folder)])
     notes = [
         (part, note) for part, note in _annotations(folder, manifest.parts) if note.text == text
     ]
     notes.sort(key=lambda each: abs(each[0].start_s + each[1].onset_s - at))
     # Counted, since it may have found no room, and the nearest would then be another marker's.
-    others = sum(_annotated(each.label) == text for each in logged_markers(folder)[0])
+    others = sum(_annotated(each.label) == text for each in markers)
     for part, note in notes[: max(0, len(notes) - others)]:
         with (path := folder / part.file).open("r+b") as file:
             bdf.erase(file, read_header(file, path), note._replace(text=label))
@@ -119,14 +126,33 @@ def logged_markers(folder: Path) -> tuple[list[Marker], int]:
 
 
 def complete_markers(folder: Path, manifest: Manifest) -> None:
-    """Gives each marker the event and the annotation that it lacks. The caller holds the lock."""
-    markers, count = logged_markers(folder)
+    """Gives each marker and cue the event, the annotation and the row that it lacks.
+
+    The caller holds the lock.
+    """
+    (markers, count), cues = logged_markers(folder), _cues_in(folder)
     logged = [(each.at, each.label) for each in markers]
     missing = [*(Counter(_marks_in(folder / INPUTS)) - Counter(logged)).elements()]
-    if manifest.parts and (logged or missing):
-        _annotate(folder, manifest.parts, logged + missing)
+    labels = logged + missing + [(cue.at, annotation_of(cue).text) for cue in cues]
+    if manifest.parts and labels:
+        _annotate(folder, manifest.parts, labels)
     for seq, (at, label) in enumerate(missing, count):
-        append_line(folder / EVENTS, to_json(Marker(_last_t(folder), at, label), seq))
+        markers.append(Marker(_last_t(folder), at, label))
+        append_line(folder / EVENTS, to_json(markers[-1], seq))
+    if labels:
+        _write_table(folder, manifest, [*markers, *cues])
+
+
+def _cues_in(folder: Path) -> list[Cue]:
+    return [each for each in logged_cues(folder) if isinstance(each, Cue)]
+
+
+def _write_table(folder: Path, manifest: Manifest, events: list[Marker | Cue]) -> None:
+    table = EventsTable(file := io.BytesIO(), {part.file: part.start_s for part in manifest.parts})
+    for event in events:
+        table.write(event)
+    table.finish()
+    write_whole(folder / EVENTS_TSV, file.getvalue())
 
 
 def _annotate(folder: Path, parts: list[Part], markers: list[TimedLabel]) -> None:

@@ -20,8 +20,9 @@ from brainsong.core.version import __version__
 from brainsong.core.wall_clock import coming_changes
 from brainsong.engine.overview import Overview, streaming_status
 from brainsong.engine.settings import Settings
-from brainsong.events import Event, Marker, to_json
+from brainsong.events import Cue, Event, Marker, to_json
 from brainsong.formats.edf.annotations import Annotation
+from brainsong.formats.edf.cues import annotation_of
 from brainsong.formats.native.manifest import EVENTS, INPUTS, MANIFEST, Manifest, lock_of
 from brainsong.recording.eeg import EegWriter
 from brainsong.recording.markers import erase_marker, logged_markers, take_waiting
@@ -196,9 +197,11 @@ class RecordingWriter:
             if event.type not in _NOT_KEPT:
                 self._logs[1].write(f"{to_json(event, self._seq)}\n".encode())
                 self._seq += 1
+            mark = self._eeg.mark if self._eeg else self._early.append
             if isinstance(event, Marker):
-                mark = self._eeg.mark if self._eeg else self._early.append
                 mark(Annotation(event.at, 0.0, event.label))
+            elif isinstance(event, Cue):
+                mark(annotation_of(event))
 
     def erase_marker(self, at: float, label: str) -> None:
         self.flush()

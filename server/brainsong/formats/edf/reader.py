@@ -26,6 +26,7 @@ from brainsong.core.stream import Block, Mark, Others
 from brainsong.core.wiring import Scale, Wiring
 from brainsong.formats.base import MIN_RATE_HZ, Format, damaged, too_slow
 from brainsong.formats.edf.annotations import read_annotations
+from brainsong.formats.edf.cues import without_cues
 from brainsong.formats.edf.header import Header, Signal, is_edf, read_header, record_onset_s
 from brainsong.formats.markers import MarkerChannel, marker_row
 from brainsong.formats.other_channels import OtherChannels
@@ -89,7 +90,7 @@ class EdfRecording:
         row, flag = marker_row(labels), interpolated_row(labels)
         channel, position = MarkerChannel(), 0
         with self._path.open("rb") as file:
-            waiting = deque(read_annotations(file, header, self._records))
+            waiting = deque(without_cues(read_annotations(file, header, self._records)))
             file.seek(header.size)
             for first in range(0, self._records, step):
                 count = min(step, self._records - first)

@@ -15,6 +15,7 @@ from brainsong.core.wall_clock import WallClock
 FORMAT = 2
 MANIFEST, EVENTS, INPUTS = "manifest.json", "events.jsonl", "inputs.jsonl"
 MUSIC, HYPNOGRAM, REPORT = "music.mid", "hypnogram.csv", "report.html"
+EVENTS_TSV = "events.tsv"
 HINDSIGHT_REPORT = "report-hindsight.html"
 _REPORTS = REPORT, HINDSIGHT_REPORT, "report-feedback.html", "report-tones.html"
 
@@ -71,8 +72,8 @@ class Manifest(BaseModel):
     @property
     def files(self) -> list[str]:
         if self.thinned:  # Its reports can no longer be made again.
-            return [HYPNOGRAM, INPUTS, MANIFEST, *_REPORTS]
-        return [*self._eeg_files, HYPNOGRAM, MUSIC, EVENTS, INPUTS, MANIFEST]
+            return [HYPNOGRAM, EVENTS_TSV, INPUTS, MANIFEST, *_REPORTS]
+        return [*self._eeg_files, HYPNOGRAM, MUSIC, EVENTS_TSV, EVENTS, INPUTS, MANIFEST]
 
     @property
     def bulk_files(self) -> list[str]:

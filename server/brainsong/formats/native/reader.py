@@ -19,6 +19,7 @@ from brainsong.core.wall_clock import WallClock
 from brainsong.core.wiring import Scale, Wiring
 from brainsong.formats.base import Format, Recording, damaged
 from brainsong.formats.edf.annotations import read_annotations
+from brainsong.formats.edf.cues import without_cues
 from brainsong.formats.edf.header import Header, read_header
 from brainsong.formats.native import bdf, exact
 from brainsong.formats.native.manifest import INPUTS, MANIFEST, Part, read_manifest, recordings_root
@@ -81,7 +82,7 @@ class StoredRecording:
             with (self.folder / part.file).open("rb") as file:
                 # Those of padding too, which hold the annotations that found no room.
                 records = (file.seek(0, 2) - header.size) // header.record_bytes
-                notes = read_annotations(file, header, records)
+                notes = without_cues(read_annotations(file, header, records))
             marks = [(min(round(n.onset_s * rate_hz), count - 1), n.text) for n in notes]
             waiting = deque(mark for mark in marks if mark[1] not in (bdf.GAP, bdf.PADDING))
             gap_s, done = self._checked(max(0.0, part.start_s - end_s)), 0

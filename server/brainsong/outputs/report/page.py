@@ -12,7 +12,7 @@ from brainsong.core.settings import Option
 from brainsong.core.stages import EPOCH_S
 from brainsong.dsp.conditioning import Tick
 from brainsong.events import DETECTION_KINDS, ChannelQuality, Event, Marker
-from brainsong.formats.catalogue import wall_clock_of
+from brainsong.formats.catalogue import stored_in, wall_clock_of
 from brainsong.formats.hypnogram import read_scorer
 from brainsong.formats.hypnogram.settings import SCORER_SETTINGS, ScorerSettings
 from brainsong.measures.bed import InBed, main_time_in_bed
@@ -20,8 +20,9 @@ from brainsong.measures.statistics import Statistics
 from brainsong.outputs.base import FileOutput, Job, Writer
 from brainsong.outputs.detections import tally
 from brainsong.outputs.pages import fill
-from brainsong.outputs.report import plots, words
+from brainsong.outputs.report import cue_plots, plots, words
 from brainsong.outputs.report.comparison import Comparison
+from brainsong.outputs.report.cues import Cues
 from brainsong.outputs.report.density import Density
 from brainsong.outputs.report.night import Night
 from brainsong.outputs.report.timeline import Timeline
@@ -55,8 +56,11 @@ class Report(Writer):
             log.warning("The options for a scorer's file do nothing without --scorer FILE.")
         self._clock = job.night.wall_clock if job.night else wall_clock_of(job.recording)
         self._job = job
-        self._file, self._night = file, Night()
+        self._file, self._night, self._cues = file, Night(), Cues()
         self._tune: Tune | None = None
+
+    def on_frame(self, frame: Frame, quality: Sequence[ChannelQuality]) -> None:
+        self._cues.on_frame(frame)
 
     def on_tick(self, tick: Tick) -> None:
         self._night.on_tick(tick)
@@ -66,6 +70,7 @@ class Report(Writer):
 
     def write(self, event: Event) -> None:
         self._night.write(event)
+        self._cues.write(event)
 
     def finish(self) -> None:
         stages = [stage.stage for stage in self._night.stages]
@@ -90,7 +95,19 @@ class Report(Writer):
         values |= {"to_check": to_check, "longest": nlargest(10, to_check, key=len)}
         values |= {"densities": {kind: Density(self._night, kind) for kind in DETECTION_KINDS}}
         values |= {"tally": tally(self._night.findings.counts())}
+        values |= self._about_cues()
         self._file.write(fill("report.html", plots=plots, words=words, **values).encode())
+
+    def _about_cues(self) -> dict[str, object]:
+        job, cues = self._job, self._cues
+        cues.finish()
+        return {
+            "cues": cues if job.settings.cues or cues.states or cues.given else None,
+            "cue_plots": cue_plots,
+            "as_logged": job.cues_as_logged,
+            # The sleeper opens this report, and must not learn by chance that a night was sham.
+            "is_ours": bool(job.night or stored_in(job.recording)),
+        }
 
 
 def _with_lights_of(bed: InBed, markers: list[Marker]) -> list[Marker]:
@@ -109,6 +126,7 @@ class ReportWithSound(Report):
         self._tune = Tune(job.settings, job.seconds)
 
     def on_frame(self, frame: Frame, quality: Sequence[ChannelQuality]) -> None:
+        super().on_frame(frame, quality)
         self._tune.on_frame(frame, quality)
 
     def on_tick(self, tick: Tick) -> None:

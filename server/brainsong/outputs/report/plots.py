@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from brainsong.core.arrays import Floats
 from brainsong.core.stages import EPOCH_S, UNSCORED
 from brainsong.events import DetectionKind, Marker
+from brainsong.formats.edf.cues import Outcome
 from brainsong.outputs import svg
 from brainsong.outputs.report import words
 from brainsong.outputs.report.density import Density
@@ -22,6 +23,7 @@ from brainsong.outputs.report.stretching import SPAN, picture
 from brainsong.outputs.report.timeline import Timeline
 
 COLOURS = {"W": "#e69f00", "REM": "#cc79a7", "N1": "#56b4e9", "N2": "#0072b2", "N3": "#009e73"}
+CUE_COLOURS = {"played": svg.BLUE, "sham": "#7d8596", "dropped": svg.ORANGE}
 _NO_DATA = "#e4e7ec"
 _ROW, _AXIS = 22, 38
 _BAR, _MOST_BARS = 36, 160
@@ -38,8 +40,9 @@ def hypnogram(
     sure: Sequence[float] = (),
     markers: Sequence[Marker] = (),
     to_check: Sequence[range] = (),
+    cues: Mapping[Outcome, Mapping[int, int]] | None = None,
 ) -> str:
-    """`sure` is each epoch's confidence."""
+    """`sure` is each epoch's confidence, and `cues` are counted by their epochs."""
     top, bottom = 16, 16 + _ROW * len(COLOURS)
     heights = {stage: top + _ROW * (row + 0.5) for row, stage in enumerate(COLOURS)}
     parts = [svg.text(stage, svg.LEFT - 8, y, "end") for stage, y in heights.items()]
@@ -63,6 +66,14 @@ def hypnogram(
         parts.append(svg.line([(x, top), (x, bottom)], svg.INK)._replace(words=marker.label))
         if len(markers) <= 30:
             parts.append(svg.text(str(number), x, 7, size=10))
+    for outcome, counts in (cues or {}).items():
+        parts.append(svg.text(outcome.capitalize(), svg.LEFT - 8, bottom + _ROW / 2, "end"))
+        parts.append(svg.box(svg.LEFT, bottom, SPAN, 0.5, svg.GREY))
+        for epoch, count in counts.items():
+            x, width = svg.x_at(epoch / epochs), max(SPAN / epochs, 1)
+            tip = f"{count} from {timeline.text(epoch * EPOCH_S)}"
+            parts.append(svg.box(x, bottom + 4, width, _ROW - 8, CUE_COLOURS[outcome], tip))
+        bottom += _ROW
     if sure:
         bottom += 60
         steps = (

@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from brainsong.core.stages import EPOCH_S, UNSCORED
-from brainsong.events import DetectionKind, Stage
+from brainsong.events import Cue, DetectionKind, Stage
+from brainsong.formats.edf.cues import OUTCOMES, outcome_of
 from brainsong.measures.bed import InBed
 from brainsong.measures.statistics import Statistics
 from brainsong.outputs import detections
@@ -19,6 +20,19 @@ NAMES = {
     "N3": "Deep sleep (N3)",
     "REM": "REM sleep",
     UNSCORED: "Not scored",
+}
+CUE_REASONS = {
+    "off_block": "in an OFF block",
+    "polarity": "with the polarity in doubt",
+    "sham_night": "on a sham night",
+    "late": "too late",
+    "no_speaker": "with no speaker",
+}
+_CUE_KINDS = {
+    "slow_wave": "at slow waves",
+    "spindle": "at spindles",
+    "memory": "of the memory protocol",
+    "rem": "in REM",
 }
 
 
@@ -80,6 +94,24 @@ def doubt(stages: Sequence[Stage]) -> str:
     unscored = (len(stages) - len(scored)) * EPOCH_S / 60
     either = f"{first} or {second}"
     return f"{either}; {length(unscored)} not scored" if unscored else either
+
+
+def cue_tally(given: Sequence[Cue]) -> str:
+    counts = Counter(map(outcome_of, given))
+    return ", ".join(f"{counts[outcome]:,} {outcome}" for outcome in OUTCOMES)
+
+
+def cues(given: Sequence[Cue]) -> str:
+    kinds = " and ".join(dict.fromkeys(_CUE_KINDS[cue.kind] for cue in given))
+    said = f"Cues {kinds}: {cue_tally(given)}."
+    if levels := [cue.level_db for cue in given if cue.played]:
+        span = " to ".join(dict.fromkeys(f"{-each:g}" for each in (max(levels), min(levels))))
+        said += f" They were played {span} dB under the speaker's ceiling."
+    return said
+
+
+def phase(mean_deg: float, sd_deg: float) -> str:
+    return f"a mean of {mean_deg:z.0f}°, with a circular SD of {sd_deg:.0f}°"
 
 
 def in_bed(bed: InBed) -> str:
