@@ -21,7 +21,7 @@ def slow_phases(samples: Floats, rate_hz: float, times_s: Floats) -> Floats:
 
 
 def zero_phase(samples: Floats, rate_hz: float, band_hz: tuple[float, float]) -> Floats:
-    """A third-order Butterworth band, forwards and back."""
+    """A second-order Butterworth band, forwards and back."""
     return np.asarray(scipy.signal.sosfiltfilt(_band(band_hz, rate_hz), samples, padtype="even"))
 
 
@@ -34,4 +34,4 @@ def mean_and_sd(degrees: Floats) -> tuple[float, float]:
 
 @lru_cache(maxsize=8)
 def _band(band_hz: tuple[float, float], rate_hz: float) -> Floats:
-    return np.asarray(scipy.signal.butter(3, band_hz, "bandpass", fs=rate_hz, output="sos"))
+    return np.asarray(scipy.signal.butter(2, band_hz, "bandpass", fs=rate_hz, output="sos"))

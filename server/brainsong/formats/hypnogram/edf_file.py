@@ -8,6 +8,7 @@ from typing import BinaryIO
 from brainsong.core.errors import BrainsongError
 from brainsong.core.stages import EPOCH_S
 from brainsong.formats.edf.annotations import read_annotations
+from brainsong.formats.edf.cues import without_cues
 from brainsong.formats.edf.header import Header, Signal, read_header, record_onset_s
 from brainsong.formats.hypnogram.choice import among_signals, named_by_user
 from brainsong.formats.hypnogram.codes import is_code
@@ -27,7 +28,7 @@ def read_edf(path: Path, wanted: str | None) -> Scoring:
         scoring = Scoring(path, start=Start.at(header.began) if header.began else None)
         annotations = [
             Entry(f"at {onset_s:g} s", text, onset_s, duration_s)
-            for onset_s, duration_s, text in read_annotations(file, header, records)
+            for onset_s, duration_s, text in without_cues(read_annotations(file, header, records))
             if duration_s or not is_code(text)  # Such a number is a trigger.
         ]
         signals = [s for s in header.signals if s.samples and s not in header.annotations]

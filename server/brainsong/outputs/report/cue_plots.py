@@ -25,13 +25,13 @@ def rose(outcome: Outcome, phases: Sequence[float], aims: Sequence[float]) -> st
     parts = [svg.line([_point(each, 1) for each in range(0, 361, 5)], svg.GREY)]
     for degrees, name in _PHASES.items():
         parts.append(svg.line([_point(0, 0), _point(degrees, 1)], svg.GREY))
-        parts.append(svg.text(name, *_point(degrees, 1.25 if degrees % 180 else 1.17)))
+        parts.append(svg.text(name, *_point(degrees, 1.25 if degrees % 180 else 1.21)))
     for petal in np.flatnonzero(counts):
         middle, size = petal * _PETAL_DEG, math.sqrt(counts[petal] / counts.max())
         edge = [_point(middle + _PETAL_DEG * each, size) for each in (-0.47, 0, 0.47)]
         tip = f"{counts[petal]:,} near {(middle + 180) % 360 - 180}°"
         parts.append(svg.area([_point(0, 0), *edge], CUE_COLOURS[outcome], 0.8, tip))
-    parts += [svg.line([_point(aim, 1), _point(aim, 1.09)], svg.ORANGE, 4) for aim in aims]
+    parts += [svg.line([_point(aim, 1), _point(aim, 1.08)], svg.ORANGE, 4) for aim in aims]
     mean, _ = mean_and_sd(np.array(phases))
     parts.append(svg.line([_point(0, 0), _point(mean, 1)], svg.INK, 2))
     return svg.picture(_HEIGHT, f"The phases of the {outcome} cues", parts, _WIDTH)

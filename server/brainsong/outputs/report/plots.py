@@ -70,7 +70,7 @@ def hypnogram(
         parts.append(svg.text(outcome.capitalize(), svg.LEFT - 8, bottom + _ROW / 2, "end"))
         parts.append(svg.box(svg.LEFT, bottom, SPAN, 0.5, svg.GREY))
         for epoch, count in counts.items():
-            x, width = svg.x_at(epoch / epochs), max(SPAN / epochs, 1)
+            x, width = svg.x_at(epoch / epochs), SPAN / epochs + 0.6  # With no seam between two.
             tip = f"{count} from {timeline.text(epoch * EPOCH_S)}"
             parts.append(svg.box(x, bottom + 4, width, _ROW - 8, CUE_COLOURS[outcome], tip))
         bottom += _ROW
