@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, BinaryIO, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple, Protocol
 
 from brainsong.core.frames import Frame
 from brainsong.core.parts import Part
@@ -10,9 +10,13 @@ from brainsong.core.summary import Summary
 from brainsong.dsp.conditioning import Tick
 from brainsong.events import ChannelQuality, Event, Port, Speaker
 from brainsong.formats.base import Recording
-from brainsong.formats.hypnogram.reader import Hypnogram
 from brainsong.measures.night import StagedNight
 from brainsong.music.midi import Message, Timed
+
+if (
+    TYPE_CHECKING
+):  # Its module loads the table of formats, and with it the plug-ins that import this.
+    from brainsong.formats.hypnogram.reader import Hypnogram
 
 
 class Player(Protocol):
@@ -74,7 +78,7 @@ class Job(NamedTuple):
     live_stages: Sequence[str] | None = None  # Under hindsight, what was said at the time.
     remark: str | None = None  # What to know about one of our own recordings.
     night: StagedNight | None = None  # If the recording is that of a stored night.
-    scored: Hypnogram | None = None  # If the stages are a scorer's.
+    scored: "Hypnogram | None" = None  # If the stages are a scorer's.
     cues_as_logged: bool = False  # Whether the cues are those that were really given.
 
     @property
