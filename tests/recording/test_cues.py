@@ -198,9 +198,7 @@ def test_a_cue_setting_or_other_stages_try_the_protocol_anew(tmp_path, anew):
     recording = FileRecording(store(tmp_path / "recordings", CUES))
     assert rendered(recording, tmp_path / "events.tsv", **anew).count("\n") == 1
     page = rendered(recording, tmp_path / "a.html", **anew)
-    assert (
-        ("Cues wait for stable N2 or N3." in page) == ("<h2>Cues" in page) == ("cues" not in anew)
-    )
+    assert ("<td>Cues wait for stable" in page) == ("<h2>Cues" in page) == ("cues" not in anew)
 
 
 def test_a_data_sets_own_table_is_replaced_only_by_force(tmp_path, write_edf):
