@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from brainsong.core.arrays import Floats
 from brainsong.core.frames import STEP_S
 from brainsong.cues.recent import Recent
+from brainsong.measures.phase import SLOW_HZ
 
 Complexes = NDArray[np.complexfloating[Any, Any]]
 
-SLOW_HZ = (0.5, 2.0)
 _TAPS_S = 5.0
 _MOST_LOST = 0.05
 _LEAST_WINDOWS, _MEMORY_WINDOWS = 6, 120
@@ -86,7 +86,7 @@ class PhasePredictor:
 
 
 def _response(band_hz: tuple[float, float], size: int, rate_hz: float) -> Complexes:
-    """From steps to the analytic signal of a third-order Butterworth band, forwards and back."""
+    """From steps to the analytic signal of a second-order Butterworth band, forwards and back."""
     (low, high), hz = band_hz, np.arange(1, size // 2) * rate_hz / size
-    gain = 2 / (1 + ((hz * hz - low * high) / (hz * (high - low))) ** 6)
+    gain = 2 / (1 + ((hz * hz - low * high) / (hz * (high - low))) ** 4)
     return np.pad(gain / (1 - np.exp(-2j * np.pi * hz / rate_hz)), (1, size - size // 2))

@@ -7,9 +7,10 @@ from collections import deque
 import numpy as np
 
 from brainsong.core.frames import STEP_S
-from brainsong.cues.phase import SLOW_HZ, PhasePredictor, Window
+from brainsong.cues.phase import PhasePredictor, Window
 from brainsong.cues.polarity import PolarityFinder
 from brainsong.cues.recent import Recent
+from brainsong.measures.phase import SLOW_HZ
 
 _WAVES_KEPT, _LEAST_WAVES = 600, 20  # For what counts as large: about ten minutes.
 _SHORTEST_WAVE_S, _LONGEST_WAVE_S = 0.3, 4.0
