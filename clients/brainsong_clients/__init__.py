@@ -3,6 +3,7 @@
 from brainsong.core.summary import Spectrum, Summary
 from brainsong.core.views import (
     ChannelMenu,
+    CueMenu,
     Epoch,
     MidiPorts,
     ModeView,
@@ -33,6 +34,7 @@ __all__ = [
     "ChannelMenu",
     "Client",
     "ClientError",
+    "CueMenu",
     "Epoch",
     "ListedNight",
     "MidiPorts",

@@ -43,6 +43,8 @@ class AsyncClient:
         self.markers = _awaitable(client.markers)
         self.hypnogram = _awaitable(client.hypnogram)
         self.all_notes_off = _awaitable(client.all_notes_off)
+        self.cues = _awaitable(client.cues)
+        self.play_cue = _awaitable(client.play_cue)
         self.sessions = _awaitable(client.sessions)
         self.sources = _awaitable(client.sources)
         self.modes = _awaitable(client.modes)

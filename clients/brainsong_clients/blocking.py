@@ -5,7 +5,7 @@ from collections.abc import Generator, Iterable
 
 from websockets.sync.client import connect
 
-from brainsong.core.views import Epoch, MidiPorts, ModeView, SessionView, SourceView
+from brainsong.core.views import CueMenu, Epoch, MidiPorts, ModeView, SessionView, SourceView
 from brainsong.events import Event, Marker
 from brainsong_clients.cursor import FAILURES, OPTIONS, Cursor
 from brainsong_clients.playing import PlayingCalls
@@ -75,6 +75,13 @@ class Client(PlayingCalls, RecordingCalls, SleepCalls, PracticeCalls):
 
     def all_notes_off(self) -> None:
         self._request("POST", f"{self._path}/all-notes-off")
+
+    def cues(self) -> CueMenu:
+        return self._ask(CueMenu, "GET", f"{self._path}/cues")
+
+    def play_cue(self, sound: str | None = None) -> None:
+        """Play it now on the server's speaker, to set the level by ear or to practise."""
+        self._request("POST", f"{self._path}/cues/test", {"sound": sound} if sound else None)
 
     def sessions(self) -> list[SessionView]:
         return self._ask(list[SessionView], "GET", "/sessions")

@@ -12,6 +12,7 @@ import { worded } from "./wording.js";
 
 export class Controls {
   #session;
+  #change;
   #sources = new SourceMenu($("#source"), $("#find"));
   #wiring = new WiringFields($("#wiring"));
   #channels;
@@ -21,8 +22,10 @@ export class Controls {
   #stale = true; // Whether the lists may be those of an earlier server.
   #changes = new Changes();
 
-  constructor(session) {
+  /** `change` sends a field's change, unless the page refuses it. */
+  constructor(session, change) {
     this.#session = session;
+    this.#change = change;
     this.#channels = new ChannelMenu(session.path);
     $("#source").onchange = () => {
       this.#wiring.clear();
@@ -90,7 +93,7 @@ export class Controls {
     const { name, type } = input;
     const numeric = typeof this.#session.settings?.[name] === "number";
     const value = type === "checkbox" ? input.checked : numeric && input.value ? Number(input.value) : input.value || null;
-    this.#changes.send(name, () => this.#session.change({ [name]: value })).then(() => this.#show());
+    this.#changes.send(name, () => this.#change({ [name]: value })).then(() => this.#show());
   }
 
   async #findAll() {

@@ -3,6 +3,7 @@
 import { ScreenLock } from "./awake.js";
 import { Connection } from "./connection.js";
 import { Controls } from "./controls.js";
+import { CuePanel } from "./cues/panel.js";
 import { showFeedbackLine } from "./feedback-line.js";
 import { ownSession, showSimulated } from "./header.js";
 import { Legend } from "./legend.js";
@@ -25,7 +26,7 @@ import { Transport } from "./transport.js";
 import { Uploads } from "./uploads.js";
 
 const NIGHT_TOPICS = ["stage", "status", "quality", "marker", "marker_removed", "recorder", "bedtime"];
-const FULL_TOPICS = [...NIGHT_TOPICS, "midi", "settings", "key", "theme", "port", "speaker", "signal", "scalogram", "bands", "detection", "feedback", "tone"];
+const FULL_TOPICS = [...NIGHT_TOPICS, "midi", "settings", "key", "theme", "port", "speaker", "signal", "scalogram", "bands", "detection", "feedback", "tone", "cue", "cueing"];
 const PARTICIPANT_TOPICS = ["stage", "status", "feedback", "midi", "settings", "bedtime"];
 const FRAME_MS = 45;
 const CALM_FRAME_MS = 2000;
@@ -35,9 +36,10 @@ const MAX_LAG_S = 3;
 
 const session = ownSession();
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
-const speaker = new Speaker();
+const cues = new CuePanel(session, redraw);
+const speaker = new Speaker(() => cues.sound.refusesListening());
 const plots = [new Traces($("#traces")), new Scalogram($("#scalogram")), new Bands($("#bands")), new Roll($("#roll")), new Legend()];
-const views = [new Controls(session), new Markers(session), new OtherHeadset(session), new Participant(session), new Tones(session), new MappingEditor(session.id), new Transport(session)];
+const views = [cues, new Controls(session, (changes) => cues.sound.change(changes)), new Markers(session), new OtherHeadset(session), new Participant(session), new Tones(session), new MappingEditor(session.id), new Transport(session)];
 new Uploads(session);
 const listeners = [speaker, new WebMidi(), ...views];
 const playout = new Playout();
@@ -90,6 +92,7 @@ function showView() {
   if (location.hash === "#bedside") return location.replace(`sleep${location.search}#bedside`);
   document.documentElement.classList.toggle("participant", quiet());
   Object.assign($("#view"), quiet() ? { href: "#", text: "Full view" } : { href: `sleep${location.search}#bedside`, text: "Bedside view" });
+  if (quiet()) $("#blinding").open = false;
   screenLock.want(quiet());
   redraw();
 }

@@ -11,7 +11,9 @@ from brainsong.api.models import ModeListing, SessionChange, WiringRequest, requ
 from brainsong.api.uploads.folder import wiring_of
 from brainsong.core.errors import BrainsongError, FieldError, for_field
 from brainsong.core.parts import Part
-from brainsong.core.views import ControlView, PartView, SourceView
+from brainsong.core.views import ControlView, CueMenu, CueProtocolView, PartView, SourceView
+from brainsong.cues.settings import CueSettings
+from brainsong.cues.sounds import name_of
 from brainsong.engine.settings import with_implied
 from brainsong.live.restoring import usual_settings
 from brainsong.live.settings import OF_THE_SOURCE, OPTIONS, ServeSettings
@@ -69,6 +71,24 @@ class Choices:
             if not (kind.name == "file" and is_thinned(Path(found.source)))
         ]
 
+    def cues(self, now: ServeSettings) -> CueMenu:
+        protocols = []
+        for name, given in self._named("cues").items():
+            try:
+                protocol = _loaded("cues", given)
+                view = CueProtocolView(name=name, title=protocol.title, kind=protocol.kind)
+            except FieldError as error:
+                view = CueProtocolView(name=name, problem=error.cause)
+            protocols.append(view)
+        return CueMenu(
+            protocols=protocols,
+            folders=list(self._named("cue_sounds")),
+            kind=now.cues.kind if now.cues else None,
+            sounds=list(map(name_of, now.sounds)),
+            cue_sham=now.cue_sham,
+            osc=bool(now.osc),
+        )
+
     def new_settings(self, asked: SessionChange) -> ServeSettings:
         inherited = usual_settings(self._own, None).model_dump()
         return ServeSettings.model_validate(inherited | self.changes(asked, ServeSettings()))
@@ -80,7 +100,9 @@ class Choices:
             include=asked.model_fields_set & OPTIONS.keys()
         ).items():
             option = OPTIONS[name]
-            if isinstance(value, str) and (option.path or option.files):
+            if (name, value) == ("cues", "off"):
+                changes[name] = None
+            elif isinstance(value, str) and (option.path or option.files):
                 changes[name] = self._choose(name, value)
             elif value is not None or option.nullable:
                 changes[name] = value
@@ -92,6 +114,8 @@ class Choices:
                 "Start it without --no-record.",
             )
         changes = with_implied(changes)
+        for name in changes.keys() & {"cues", "cue_sounds"}:
+            changes[name] = _loaded(name, changes[name])
         if "protocol" in changes:
             with for_field("protocol"):
                 changes["protocol"] = Protocol.model_validate(load_protocol(changes["protocol"]))
@@ -181,3 +205,9 @@ class Choices:
         if options not in (listed := [each.board_options for each in found]):
             raise FieldError("board_options", f"Use one of: {', '.join(map(str, listed))}.")
         return {"source": found[0].source, "board_options": options}
+
+
+def _loaded(setting: str, given: object) -> Any:
+    """Reads a cue setting's files here, off the event loop, where a fault can name the field."""
+    with for_field(setting):
+        return getattr(CueSettings.model_validate({setting: given}), setting)

@@ -30,8 +30,12 @@ def _request_field(name: str) -> Any:
     if OPTIONS[name].nullable:
         told += " Null clears it."
     if OPTIONS[name].path or OPTIONS[name].files:
-        of_a_mode = any(name in mode.options for mode in MODES.values())
-        told += " Give one that `GET /modes` lists." if of_a_mode else " A path is refused."
+        if any(name in mode.options for mode in MODES.values()):
+            told += " Give one that `GET /modes` lists."
+        elif name in ("cues", "cue_sounds"):
+            told += " Give one that the session's route `cues` lists. A path is refused."
+        else:
+            told += " A path is refused."
     return request_type(name) | None, Field(None, description=told)
 
 

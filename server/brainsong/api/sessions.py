@@ -16,7 +16,7 @@ from brainsong.core.errors import Conflict, FieldError, NotFound
 from brainsong.core.kinds import kinds_of
 from brainsong.core.stages import EPOCH_S
 from brainsong.core.summary import Summary
-from brainsong.core.views import ChannelMenu, Epoch, SessionView
+from brainsong.core.views import ChannelMenu, CueMenu, Epoch, SessionView
 from brainsong.events import Marker, Stage
 from brainsong.live.session import Session
 from brainsong.live.sessions import Sessions
@@ -99,6 +99,11 @@ def session_routes(service: Service, choices: Choices) -> APIRouter:
         labels = session.bus.overview.stream.channels
         kinds = dict(zip(labels, kinds_of(labels), strict=True))
         return ChannelMenu(kinds=kinds, derivations=usual_derivations(labels))
+
+    @router.get("/{session_id}/cues")
+    async def list_cues(session: Found) -> CueMenu:
+        """The protocols and the sounds on offer. Unlike the settings, it shows a sham night."""
+        return await asyncio.to_thread(choices.cues, session.settings)
 
     @router.get("/{session_id}/hypnogram")
     async def read_hypnogram(session: Found) -> list[Epoch]:

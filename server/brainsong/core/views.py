@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from brainsong.events import Port, Recorder, SourceState, Speaker, Stage
+from brainsong.events import CueKind, Port, Recorder, SourceState, Speaker, Stage
 
 DEFAULT_SESSION = "default"
 
@@ -99,6 +99,22 @@ class ChannelMenu(BaseModel):
 class MayFail(BaseModel):
     code: str | None = Field(default=None, description="Of the `problem`, as in a refusal.")
     cause: str | None = Field(default=None, description="Of the `problem`, as in a refusal.")
+
+
+class CueProtocolView(BaseModel):
+    name: str
+    title: str | None = None
+    kind: CueKind | None = None
+    problem: str | None = Field(default=None, description="Why its file cannot be used.")
+
+
+class CueMenu(BaseModel):
+    protocols: list[CueProtocolView] = Field(description="What `cues` can be.")
+    folders: list[str] = Field(description="What `cue_sounds` can be.")
+    kind: CueKind | None = Field(description="Of the session's cues, if they are on.")
+    sounds: list[str] = Field(description="The names of those that they play.")
+    cue_sham: bool
+    osc: bool = Field(description="Whether the session sends OSC, and so the cues too.")
 
 
 class PlayerView(MayFail):

@@ -29,7 +29,7 @@ export const KINDS = {
 
 const KEPT_S = 15;
 // The trace's low-pass filter takes 12 ms, and a sample is drawn at the end of its own time.
-const TRACE_DELAY_S = 0.017;
+export const TRACE_DELAY_S = 0.017;
 const TAG_HEIGHT = 12;
 
 export class Marks {

@@ -1,6 +1,7 @@
 // The EEG, a row for each channel.
 
 import { $ } from "../page.js";
+import { CueMarks } from "./cues.js";
 import { Marks } from "./detections.js";
 import { Frame, colour } from "./frame.js";
 
@@ -21,6 +22,7 @@ export class Traces {
   #trained = [];
   #speed = 1;
   #marks = new Marks($("#kinds"));
+  #cues = new CueMarks();
 
   constructor(canvas) {
     this.#canvas = canvas;
@@ -30,7 +32,8 @@ export class Traces {
     if (event.type === "hello") this.#recent = [];
     this.#speed = event.settings?.speed ?? this.#speed;
     this.#marks.hear(event);
-    if (event.type !== "detection") this.#channel = event.channel ?? this.#channel;
+    this.#cues.hear(event);
+    if (!["detection", "cue"].includes(event.type)) this.#channel = event.channel ?? this.#channel;
     if (event.type === "hello") this.#trained = event.state.feedback?.channels ?? [];
     if (event.type === "settings" && event.settings.mode !== "feedback") this.#trained = [];
     if (event.type === "feedback") this.#trained = event.channels;
@@ -69,5 +72,6 @@ export class Traces {
         frame.line(points, stressed(label) ? colour("accent") : frame.muted);
       }),
     );
+    frame.inside(() => this.#cues.draw(frame, x));
   }
 }

@@ -4,6 +4,7 @@ import { attempt, once } from "../actions.js";
 import { TabLock } from "../awake.js";
 import { lengthText, MINUTE_MS } from "../clock.js";
 import { Connection } from "../connection.js";
+import { CueSound } from "../cues/sound.js";
 import { ownSession, showSimulated } from "../header.js";
 import { Markers } from "../markers.js";
 import { $, setText } from "../page.js";
@@ -52,6 +53,7 @@ const sound = new Sound(show);
 const headsets = new Headsets(session);
 const electrodes = new Electrodes(session);
 const listening = new Listening(session);
+const cueSound = new CueSound(session);
 const plan = new Plan(bedtime);
 const schedule = new Schedule(bedtime, show);
 const markers = new Markers(session);
@@ -66,7 +68,7 @@ let touchedMs = Date.now();
 function hear(event) {
   sound.hear(event);
   if (event.type === "midi") return;
-  for (const listener of [electrodes, listening, markers]) listener.hear(event);
+  for (const listener of [electrodes, listening, cueSound, markers]) listener.hear(event);
   // A late epoch may still belong to the night that has just ended.
   const late = shown.screen === "morning" && event.type === "stage" && event.final;
   if (["hello", "bedtime"].includes(event.type) || (late && endsUnscored())) bedtime.refresh();
@@ -132,6 +134,7 @@ function show() {
   if (screen === "headset") headsets.show();
   if (screen === "electrodes") electrodes.show();
   if (screen === "sound" || screen === "dark") listening.show();
+  $("#cues").hidden = !session.settings?.cues;
   if (screen === "alarm") showLastStep();
   if (screen === "morning") showMorning();
 }
@@ -153,6 +156,7 @@ function enter(screen) {
   if (dim !== shown.dim) connection.setTopics(dim ? NIGHT_TOPICS : TOPICS);
   shown.dim = dim;
   document.documentElement.classList.toggle("dim", dim && screen !== "ringing");
+  cueSound.stop();
   if (screen === "schedule") schedule.reset();
   if (!first && screen !== "ringing") ignoreSecondTap();
   if (screen === "headset" && !headsets.search) attempt(() => headsets.look());

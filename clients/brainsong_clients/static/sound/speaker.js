@@ -14,11 +14,12 @@ export class Speaker {
   #samples = new Float32Array(2048);
   #ringing;
 
-  constructor() {
+  /** `refused` is asked before the sound is turned on. */
+  constructor(refused) {
     const stop = Object.assign(element("a", "Stop or snooze it", "acts"), { href: `sleep${location.search}` });
     this.#ringing = Object.assign(element("p", ["The alarm is ringing. ", stop]), { id: "alarm-rings", role: "alert", hidden: true });
     $("header").after(this.#ringing);
-    $("#listen").onclick = () => this.#toggle();
+    $("#listen").onclick = () => (this.#context?.state === "running" || !this.#ringing.hidden || !refused()) && this.#toggle();
   }
 
   hear(event) {
