@@ -419,6 +419,7 @@ class State:
     speaker: Speaker | None = None
     theme: str = ""
     cueing: Cueing | None = None
+    cues: int = 0  # How many there have been, with the sham and the dropped.
 
 
 @dataclass(frozen=True)

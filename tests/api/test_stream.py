@@ -16,7 +16,7 @@ from brainsong.api import server as api_server
 from brainsong.api.server import listen
 from brainsong.api.service import Service
 from brainsong.engine.overview import Overview
-from brainsong.events import TOPICS, Dropped, Midi, Port, Speaker, Tone, to_json
+from brainsong.events import TOPICS, Cue, Dropped, Midi, Port, Speaker, Tone, to_json
 from brainsong.live.bus import MAX_BACKLOG, Bus
 from brainsong.live.settings import ServeSettings
 from brainsong.schema import from_json
@@ -108,10 +108,10 @@ def test_every_event_fits_the_published_schema(server):
     server.ask("POST", "sessions", id="schema", source="lsl:absent")
     with server.client(session="schema") as client:
         server.change("schema", source="demo")
-        server.change("schema", mode="feedback", record=True)
+        server.change("schema", mode="feedback", record=True, cues="rem")
         at = server.ask("POST", "sessions/schema/markers", label="a").json()["at"]
         server.ask("POST", "sessions/schema/markers/remove", at=at, label="a")
-        for topic in TOPICS - {"dropped", "port", "tone", "bedtime", "theme", "speaker"}:
+        for topic in TOPICS - {"dropped", "port", "tone", "bedtime", "theme", "speaker", "cue"}:
             if not client.of(topic):
                 client.until(topic)
         server.change("schema", mode="nocturne")
@@ -121,7 +121,8 @@ def test_every_event_fits_the_published_schema(server):
     server.ask("DELETE", "sessions/schema")
     tone = Tone(1, 0, "C", "C", {"C": 1.0}, {"C": {"C": 1}})
     unasked = Dropped(1, 2), Port(1, "off", "Off."), Speaker(1, "open", "On.", "a", 0.02), tone
-    others = [json.loads(to_json(each, 1)) for each in unasked]
+    cue = Cue(1, 1.1, "rem", False, "REM", "Fz", -30, "chime", (60,))
+    others = [json.loads(to_json(each, 1)) for each in (*unasked, cue)]
     validator = jsonschema.Draft202012Validator(schema)
     latest = {event["type"]: event for event in client.events + others}
     assert latest.keys() == TOPICS

@@ -27,7 +27,7 @@ from brainsong.api.sleep import sleep_routes
 from brainsong.api.sound import sound_routes
 from brainsong.api.stream import stream_events
 from brainsong.api.uploads.routes import upload_routes
-from brainsong.api.viewers import HideFileNames
+from brainsong.api.viewers import HideFromViewers
 from brainsong.core.version import __version__
 from brainsong.core.views import MidiPorts, PartView, SourceView
 from brainsong.formats.catalogue import FORMATS
@@ -51,7 +51,7 @@ def create_app(
     origins = settings.allow_origin
     # A request meets the last of these first.
     app.add_middleware(service.relay)
-    app.add_middleware(HideFileNames)
+    app.add_middleware(HideFromViewers)
     app.add_middleware(BodyLimit)
     app.add_middleware(Access, tokens=tokens, admit_own_account=admit_own_account)
     app.add_middleware(

@@ -1,4 +1,4 @@
-"""Keeps the name of a file that is played from viewers, since it is often a patient's."""
+"""Keeps from viewers a played file's name, which is often a patient's, and which cues are sham."""
 
 import json
 import re
@@ -9,7 +9,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 _FILE = "file:recording"
 _SESSIONS = re.compile(r"/api/v1/sessions(/[^/]+)?")
-_NAMING_EVENTS = tuple(f'{{"type":"{name}"' for name in ("hello", "status", "settings"))
+_REWRITTEN = tuple(f'{{"type":"{n}"' for n in ("hello", "status", "settings", "cue", "cueing"))
 # Whole messages are replaced, since they may name the file's folder or the files beside it.
 _MESSAGES = {
     "waiting": "Starting.",
@@ -19,9 +19,11 @@ _MESSAGES = {
     "stopped": "Stopped.",
     "error": "The session has failed. Whoever runs the server can see why.",
 }
+# Only a played cue moves on to the next sound, and none is played while the polarity is in doubt.
+_BLIND_CUE = dict.fromkeys(["sham", "dropped", "reason", "polarity"]) | {"sound": "", "notes": []}
 
 
-class HideFileNames:
+class HideFromViewers:
     """Rewrites what a viewer is sent. It runs in the server, so it covers the workers too."""
 
     def __init__(self, app: ASGIApp) -> None:
@@ -29,34 +31,58 @@ class HideFileNames:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["role"] == "viewer" and scope["type"] == "websocket":
-            send = _events_through(send)
+            send = _Events(send)
         elif scope["role"] == "viewer" and _SESSIONS.fullmatch(scope["path"]):
             send = _sessions_through(send)
         await self._app(scope, receive, send)
 
 
-def _events_through(send: Send) -> Send:
-    plays_file = True
+class _Events:
+    """One viewer's stream."""
 
-    def hidden(text: str) -> str:
-        nonlocal plays_file
-        event = json.loads(text)
-        if event["type"] == "hello":  # Each new source begins with one.
-            plays_file = _hide_source(event)
-            _hide_message(event["state"]["status"], plays_file)
-        if event["type"] == "status":
-            _hide_message(event, plays_file)
-        else:
-            _hide_source(event["settings"])
-        return json.dumps(event, separators=(",", ":"))
+    def __init__(self, send: Send) -> None:
+        self._send = send
+        self._plays_file = True
+        self._settings: dict[str, Any] = {}
+        self._cueing: tuple[str, str | None] | None = None
 
-    async def send_hidden(message: Message) -> None:
-        if texts := message.get("texts"):
-            texts = [hidden(text) if text.startswith(_NAMING_EVENTS) else text for text in texts]
-            message = {**message, "texts": texts}
-        await send(message)
+    async def __call__(self, message: Message) -> None:
+        if "texts" in message:
+            texts = (self._hidden(t) if t.startswith(_REWRITTEN) else t for t in message["texts"])
+            message = {**message, "texts": list(filter(None, texts))}
+        await self._send(message)
 
-    return send_hidden
+    def _hidden(self, text: str) -> str | None:
+        """None for an event whose only news is hidden, since its coming would give that away."""
+        event, is_news = json.loads(text), True
+        match event["type"]:
+            case "hello":  # Each new source begins with one.
+                self._plays_file = _hide_source(event)
+                _hide_message(event["state"]["status"], self._plays_file)
+                self._take_settings(event["settings"])
+                self._take_cueing(event["state"]["cueing"])
+            case "status":
+                _hide_message(event, self._plays_file)
+            case "settings":
+                is_news = self._take_settings(event["settings"])
+            case "cueing":
+                is_news = self._take_cueing(event)
+            case "cue":  # Its own level rises only if it is played.
+                event |= _BLIND_CUE | {"level_db": self._settings["cue_level"]}
+        return json.dumps(event, separators=(",", ":")) if is_news else None
+
+    def _take_settings(self, settings: dict[str, Any]) -> bool:
+        _hide_source(settings)
+        before, self._settings = self._settings, settings
+        return settings != before
+
+    def _take_cueing(self, cueing: dict[str, Any] | None) -> bool:
+        if cueing:
+            cueing["polarity"] = None
+            if cueing["state"] == "cueing":
+                cueing["message"] = "Cues are being given."
+        before, self._cueing = self._cueing, cueing and (cueing["message"], cueing["stopped_by"])
+        return self._cueing != before
 
 
 def _sessions_through(send: Send) -> Send:

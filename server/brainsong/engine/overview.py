@@ -14,6 +14,7 @@ from brainsong.engine.settings import Settings
 from brainsong.events import (
     PROTOCOL_VERSION,
     Bedtime,
+    Cue,
     Cueing,
     Event,
     Feedback,
@@ -87,6 +88,7 @@ class Overview:
         self.tone: Tone | None = None
         self.bedtime: Bedtime | None = None
         self.cueing: Cueing | None = None
+        self.cues = 0
         self.markers: deque[Marker] = deque(maxlen=MAX_MARKERS)
         self.synth = SynthState()
         self._settings = settings.shown()
@@ -131,6 +133,8 @@ class Overview:
                 self.speaker = event
             case Bedtime():
                 self.bedtime = event
+            case Cue():
+                self.cues += 1
             case Cueing():
                 self.cueing = event
             case Status():
@@ -166,6 +170,7 @@ class Overview:
             bedtime=self.bedtime,
             theme=self._theme,
             cueing=self.cueing,
+            cues=self.cues,
         )
         return Hello(
             t=self.t,

@@ -8,7 +8,7 @@ import { colour } from "./frame.js";
 /** @typedef {{type: "cue", at: number, kind: string, sham: boolean | null, dropped: boolean | null}} Cue */
 
 const KEPT_S = 15;
-// The trace's high-pass filter draws a slow wave's peak so much early, and its cue goes with it.
+// The trace's high-pass filter draws a slow wave about 50° early, so its cue must move with it.
 const SLOW_WAVE_LEAD_S = 0.14;
 
 export class CueMarks {
