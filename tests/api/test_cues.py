@@ -1,6 +1,7 @@
 import contextlib
 import itertools
 import json
+import os
 
 import httpx
 import pytest
@@ -23,6 +24,8 @@ def server():
         (folder / "torn.toml").write_text("kind = ")
         (folder / "mute.toml").write_text('kind = "rem"\nstages = "REM"\nsounds = "gone.wav"')
         (folder / "empty").mkdir()
+        with contextlib.suppress(OSError, UnicodeError):  # Not every system allows such a name.
+            (folder / os.fsdecode(b"caf\xe9")).mkdir()
         yield running
 
 

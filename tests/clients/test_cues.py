@@ -26,15 +26,15 @@ def settings_of(server):
 
 
 def played_by(page):
-    """Gets the name of each sound that the page has had played."""
-    names = []
+    """Gets an entry for each cue that the page has had played."""
+    played = []
 
     def note(answer):
         if answer.url.endswith("/cues/test") and answer.status == 204:
-            names.append(answer.request.post_data_json["sound"])
+            played.append(answer)
 
     page.on("response", note)
-    return names
+    return played
 
 
 def until(page, condition):
@@ -58,6 +58,8 @@ def test_the_panel_follows_a_second_tab_a_reload_and_a_restart(
         page.locator("[name=cue_sounds]").select_option("Dupont")
         page.get_by_label("Cue level").fill("-40")
         page.get_by_label("Delay, ms").fill("35")
+        server.change(key="D")  # It must leave alone what is being typed.
+        expect(page.locator("[name=key]")).to_have_value("D")
         page.get_by_label("Delay, ms").blur()
         page.get_by_label("Polarity").select_option("inverted")
         page.get_by_text("Blinding").click()
@@ -161,7 +163,7 @@ def test_the_sleep_page_sets_the_level_by_ear_and_practises(jack, visit):
         assert "sham" not in page.content().lower()
         page.clock.fast_forward(15_000)
         until(page, lambda: len(played) >= 3)
-        assert (played[0], sorted(played[1:3])) == ("pink-noise", ["apple.wav", "pear.wav"])
+        assert len(played) == 3  # Each double click counted once.
         page.locator("#sound .primary").click()
         expect(page.locator("#alarm")).to_be_visible()
         before = len(played)

@@ -21,6 +21,7 @@ export class Controls {
   #speakers = { names: [] };
   #stale = true; // Whether the lists may be those of an earlier server.
   #changes = new Changes();
+  #typedIn; // An event must not wipe out a number that is half typed.
 
   /** `change` sends a field's change, unless the page refuses it. */
   constructor(session, change) {
@@ -33,6 +34,8 @@ export class Controls {
     };
     $("#files").onclose = () => this.#sources.find().then(() => this.#showWiring(), () => {});
     $("#controls").onchange = ({ target }) => target.name && this.#changeField(target);
+    $("#controls").oninput = ({ target }) => (this.#typedIn = target.type === "number" && target);
+    $("#controls").addEventListener("focusout", () => (this.#typedIn = null));
     $("#use").onclick = once(() => this.#useSource());
     $("#run").onclick = once(() => (session.halted ? this.#start() : session.post("stop")));
     $("#panic").onclick = once(() => session.post("all-notes-off"));
@@ -90,6 +93,7 @@ export class Controls {
 
   #changeField(input) {
     if (!input.reportValidity()) return;
+    this.#typedIn = null;
     const { name, type } = input;
     const numeric = typeof this.#session.settings?.[name] === "number";
     const value = type === "checkbox" ? input.checked : numeric && input.value ? Number(input.value) : input.value || null;
@@ -136,7 +140,7 @@ export class Controls {
     };
     for (const input of document.querySelectorAll("#controls [name]")) {
       const value = input.name === "record" ? (settings.record ?? recording) : settings[input.name];
-      if (this.#changes.pending(input.name)) continue;
+      if (this.#changes.pending(input.name) || input === this.#typedIn) continue;
       if (input.name in choices) setOptions(input, choices[input.name], value ?? "");
       else if (input.type === "checkbox") input.checked = value;
       else if (input.options) setOptions(input, [...input.options].map((each) => [each.value, each.text]), String(value ?? ""));

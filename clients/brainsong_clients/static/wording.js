@@ -38,10 +38,7 @@ const STEPS = {
     practice: "Choose another protocol, or change its sites under Protocols.",
     other: "Choose another protocol or mode on the Live page.",
   },
-  no_speaker: {
-    live: "Choose one under “Server's speaker”.",
-    other: "On the Live page, choose one under “Server's speaker”.",
-  },
+  no_speaker: { sleep: "The Live page has the server's speakers.", other: "" },
   wrong_model: "Choose another.",
   not_installed: ASK_THE_OWNER,
   fixed_at_start: ASK_THE_OWNER,

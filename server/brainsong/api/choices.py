@@ -82,9 +82,10 @@ class Choices:
             protocols.append(view)
         return CueMenu(
             protocols=protocols,
-            folders=list(self._named("cue_sounds")),
+            # JSON cannot carry a name that is not UTF-8.
+            folders=list(filter(str.isprintable, self._named("cue_sounds"))),
             kind=now.cues.kind if now.cues else None,
-            sounds=list(map(name_of, now.sounds)),
+            sounds=list(filter(str.isprintable, map(name_of, now.sounds))),
             cue_sham=now.cue_sham,
             osc=bool(now.osc),
         )

@@ -11,7 +11,6 @@ import { ask } from "../question.js";
  * @property {{name: string, title: string | null, problem: string | null}[]} protocols
  * @property {string[]} folders
  * @property {string | null} kind
- * @property {string[]} sounds
  * @property {boolean} cue_sham
  * @property {boolean} osc
  */
@@ -33,11 +32,10 @@ export class CueSound {
   #level = Object.assign(element("input"), { type: "range", min: -70, max: -6 });
   #reading = element("span");
   #practise = button("Practise");
-  #unheard = element("p", `Nothing sounds the cues. ${WHY}`, "trouble");
+  #warning = element("p", `Nothing sounds the cues. ${WHY}`, "trouble");
   #changes = new Changes();
   #chosen = "";
   #asked = 0;
-  #played = 0;
   #timer = 0;
 
   /**
@@ -49,8 +47,8 @@ export class CueSound {
     this.#onMenu = onMenu;
     const [play, offer] = [button("Play the cue"), button(OFFER)];
     const level = element("label", ["Cue level", this.#level, this.#reading], "setting");
-    this.#unheard.append(offer);
-    $("#cue-sound").append(this.#unheard, level, element("div", [play, this.#practise], "row"));
+    this.#warning.append(offer);
+    $("#cue-sound").append(this.#warning, level, element("div", [play, this.#practise], "row"));
     play.onclick = once(() => this.#play());
     offer.onclick = once(() => session.change(SPEAKER));
     this.#practise.onclick = once(() => (this.#timer ? this.stop() : this.#beginPractice()));
@@ -61,6 +59,11 @@ export class CueSound {
       await sent;
       this.#show();
     };
+  }
+
+  /** Whether cues are on with nothing to sound them. */
+  get unheard() {
+    return this.#isUnheard({});
   }
 
   /** @param {{type: string}} event */
@@ -90,14 +93,14 @@ export class CueSound {
    * @param {object} changes
    */
   async change(changes) {
-    const unheard = this.#isUnheard(changes) && ("cues" in changes || !this.#isUnheard({}));
+    const unheard = this.#isUnheard(changes) && ("cues" in changes || !this.unheard);
     await (unheard ? this.#offerSpeaker(changes) : this.#session.change(changes));
   }
 
   /** Says why, if so. The music alone would pass for a night with cues. */
   refusesListening() {
-    if (this.#isUnheard({})) attempt(() => this.#offerSpeaker({}));
-    return this.#isUnheard({});
+    if (this.unheard) attempt(() => this.#offerSpeaker({}));
+    return this.unheard;
   }
 
   /** Ends any practice. */
@@ -117,7 +120,7 @@ export class CueSound {
 
   /** @param {object} changes */
   async #offerSpeaker(changes) {
-    const text = `${WHY} Cues need the server's speaker, a MIDI port, OSC or LSL. To do without them, leave the cues off.`;
+    const text = `${WHY} Cues need the server's speaker, a MIDI port, OSC or LSL. For music alone, turn the cues off.`;
     if (await ask({ title: "This page cannot play cues", text, yes: OFFER })) {
       // The speaker that was about to be turned off stays as it is.
       await this.#session.change("speaker" in changes ? {} : { ...changes, ...SPEAKER });
@@ -126,8 +129,7 @@ export class CueSound {
 
   async #play() {
     await this.#changes.send("turn", () => {}); // So that a level on its way comes first.
-    const sounds = this.menu?.sounds ?? [];
-    await this.#session.post("cues/test", { sound: sounds[this.#played++ % sounds.length] });
+    await this.#session.post("cues/test");
   }
 
   #beginPractice() {
@@ -146,6 +148,6 @@ export class CueSound {
     setText(this.#reading, `${this.#level.value} dB`.replace("-", "−"));
     setText(this.#practise, this.#timer ? "Stop practising" : "Practise");
     this.#practise.hidden = !PRACTISED.includes(this.menu?.kind ?? "");
-    this.#unheard.hidden = !this.#isUnheard({});
+    this.#warning.hidden = !this.unheard;
   }
 }

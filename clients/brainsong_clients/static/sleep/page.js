@@ -207,6 +207,7 @@ function showLastStep() {
     streaming &&
       recorder?.state !== "recording" &&
       "This night is not being recorded, so it will not be kept under Nights.",
+    cueSound.unheard && "Nothing sounds the cues. Go back to step 3.",
     !navigator.wakeLock && "This browser cannot keep the screen on. Turn off its automatic lock.",
     skewMin >= GREAT_SKEW_MIN &&
       `The server's clock is ${lengthText(skewMin)} from this one. The alarm goes by this one.`,
