@@ -6,16 +6,22 @@ import time
 from collections.abc import AsyncGenerator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated
+from weakref import WeakKeyDictionary
 
 from fastapi import APIRouter, Depends, Path, Response
 from fastapi.responses import StreamingResponse
+from pydantic import BaseModel, ConfigDict
 from starlette.types import Receive, Scope, Send
 
 from brainsong.api.refusals import file_route, problem_fields
 from brainsong.api.service import Service
 from brainsong.api.sessions import session_finder
-from brainsong.core.errors import BrainsongError, Busy, as_conflict
+from brainsong.core.errors import BrainsongError, Busy, Conflict, FieldError, as_conflict
+from brainsong.core.settings import Name
+from brainsong.core.stages import STAGES
 from brainsong.core.views import Speakers
+from brainsong.cues.sounds import name_of
+from brainsong.live.cue_player import speaker_of
 from brainsong.live.session import Session
 from brainsong.outputs.sound.instruments import DRUMS, instruments_of
 from brainsong.outputs.sound.mp3 import Mp3
@@ -31,9 +37,18 @@ _HEAD_START_S = 3.0
 _GIVEN_UP_S = 10.0
 
 
+class CueTest(BaseModel):
+    """By default it is the next of the session's sounds in turn."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    sound: Name | None = None
+
+
 def sound_routes(service: Service) -> APIRouter:
     router, soundfont = APIRouter(tags=["Sound"]), service.settings.soundfont
     Found = Annotated[Session, Depends(session_finder(service.sessions))]
+    turns = WeakKeyDictionary[Session, int]()
 
     @router.get("/speakers")
     def read_speakers() -> Speakers:
@@ -53,6 +68,26 @@ def sound_routes(service: Service) -> APIRouter:
         with as_conflict("no_instrument"):
             packed = packed_instrument(instruments_of(soundfont).get(number))
         return Response(packed, media_type="application/octet-stream")
+
+    @router.post("/sessions/{session_id}/cues/test", status_code=204)
+    async def test_cue(session: Found, asked: CueTest | None = None) -> None:
+        """Play one cue on the session's speaker at `cue_level`, to set that by ear or practise."""
+        settings, overview = session.settings, session.bus.overview
+        if not (names := [name_of(each) for each in settings.sounds]):
+            raise Conflict("no_cues", "This session has no cues. Choose a protocol first.")
+        if not (speaker := speaker_of(session.playback)):
+            raise Conflict("no_speaker", "No speaker is playing. Choose one, or plug it in again.")
+        if session.state == "streaming" and overview.stage and overview.stage.stage in STAGES[1:]:
+            raise Conflict("asleep", "The wearer seems to be asleep. Try it when they are awake.")
+        if not (sound := asked and asked.sound):
+            turns[session] = turns.get(session, -1) + 1
+            sound = names[turns[session] % len(names)]
+        elif sound not in names:
+            raise FieldError("sound", f"There is no such sound. Use {', '.join(names[:10])}.")
+        with as_conflict("no_speaker"):
+            await asyncio.to_thread(speaker.try_sound, sound, settings.cue_level)
+        if overview.recorder and overview.recorder.state == "recording":
+            session.run.mark_at("cue test")
 
     # Left out of the schema, since a tool that tries each route would wait for its end.
     @router.get("/sessions/{session_id}/sound.mp3", include_in_schema=False)

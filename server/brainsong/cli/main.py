@@ -5,6 +5,8 @@ from typing import Annotated
 import typer
 
 from brainsong.cli import console, listen, model
+from brainsong.cli.cues import cues
+from brainsong.cli.delay import delay
 from brainsong.cli.doctor import doctor
 from brainsong.cli.inspect import inspect
 from brainsong.cli.options import listing
@@ -25,6 +27,8 @@ app.command()(watch)
 app.command(epilog=listing(Formats=FORMATS, Modes=MODES, Outputs=FILE_OUTPUTS))(render)
 app.command(epilog=listing(Formats=FORMATS))(inspect)
 app.command()(doctor)
+app.command()(cues)
+app.command()(delay)
 app.command()(token)
 app.add_typer(listen.app, name="listen")
 app.add_typer(model.app, name="model")

@@ -30,13 +30,18 @@ def serve(
     **flags: Any,
 ) -> None:
     """Stage live EEG and play it: in a browser, over MIDI and over WebSocket."""
-    added = _pairs(flags.pop("board_options") or [])  # These add to the file's.
+    added = flags.pop("board_options")
     settings = load_settings(ServeSettings, flags | {"source": source}, config)
     options.warn_of_unused(flags, settings)
     _warn_of_idle_clock(flags, settings)
-    if added:
-        settings = settings.model_copy(update={"board_options": settings.board_options | added})
-    _serve(settings, config)
+    _serve(with_board_options(settings, added), config)
+
+
+def with_board_options(settings: ServeSettings, texts: list[str] | None) -> ServeSettings:
+    """Those of the flags add to the file's."""
+    if not texts:
+        return settings
+    return settings.model_copy(update={"board_options": settings.board_options | _pairs(texts)})
 
 
 def _serve(settings: ServeSettings, config: Path | None) -> None:

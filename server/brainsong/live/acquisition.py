@@ -146,9 +146,8 @@ class Acquisition:
                     self.run.dispatcher.reading_late = meter.late
                     blocks = self._suspends.place(blocks, info.rate_hz, stale=woke)
                 for block in blocks:
-                    self.run.take(
-                        replace(block, doubt=meter.doubt) if meter.doubt else block, arrived
-                    )
+                    doubted = replace(block, doubt=meter.doubt) if meter.doubt else block
+                    self.run.take(doubted, arrived, self.source.age_s)
                 self._markers.note_samples()
             elif time.monotonic() - arrived > SILENCE_S:
                 self._wait(

@@ -10,7 +10,7 @@ from brainsong.core.stream import Block
 from brainsong.engine.pipeline import MAX_MARKERS_A_TICK, Pipeline
 from brainsong.engine.settings import LIVE_SETTINGS
 from brainsong.engine.setup import Setup
-from brainsong.events import Event, Marker, Stage
+from brainsong.events import Cue, Event, Marker, Stage
 from brainsong.live.turns import TURN
 from brainsong.music.controllers import Reading
 from brainsong.music.mapping import Controller
@@ -89,13 +89,19 @@ class Analysis:
         return events
 
     def push(
-        self, block: Block, position: Position, topics: Container[str], pace: float
+        self,
+        block: Block,
+        position: Position,
+        topics: Container[str],
+        pace: float,
+        cue_lead_s: float | None = None,
     ) -> list[Event]:
         def analyse(pipeline: Pipeline) -> list[Event]:
             pipeline.want(topics, fixed=self._winding)
             pipeline.provisional = not self._winding
             pipeline.fast.metered = time.monotonic() < self._metered_until
             pipeline.conductor.set_speed(pace)
+            pipeline.cue_lead_s = cue_lead_s or pipeline.cue_lead_s
             with TURN:
                 return pipeline.push(block)
 
@@ -112,7 +118,8 @@ class Analysis:
     def wind(self, block: Block, position: Position) -> list[Event]:
         """Give only the final stages and the markers, so that the stager knows the night so far."""
         self._winding = True
-        return self.begin_at(position) + self.push(block, position, {"stage"}, 1.0)
+        events = self.begin_at(position) + self.push(block, position, {"stage"}, 1.0)
+        return [each for each in events if not isinstance(each, Cue)]
 
     def stop_winding(self) -> None:
         """The mode begins here, and so does any change that was made meanwhile."""

@@ -30,6 +30,7 @@ from brainsong.events import (
 from brainsong.live.analysis import Analysis
 from brainsong.live.bus import Outlet
 from brainsong.live.capacity import Usage
+from brainsong.live.cue_player import CuePlayer
 from brainsong.live.playback import Playback
 from brainsong.live.settings import ServeSettings
 from brainsong.live.summaries import Summaries
@@ -59,7 +60,7 @@ class Dispatcher:
         self.recorder: Recorder | None = None
         self.stored: threading.Event | None = None  # Set once a closed recording is on the disk.
         self.reading_late = False  # Whether samples pile up at the source.
-        self.usage = Usage()
+        self.usage, self.cues = Usage(), CuePlayer()
         self._synth, self._closed = midi.SynthState(), False
         self._reset()
 
@@ -91,7 +92,15 @@ class Dispatcher:
         if events and not self._closed:
             self._outlet.publish(events)
 
-    def analyse(self, block: Block, position: Position, pace: float, arrived: float) -> None:
+    def analyse(
+        self,
+        block: Block,
+        position: Position,
+        pace: float,
+        arrived: float,
+        cue_lead_s: float | None = None,
+    ) -> None:
+        """Only a device's cues come with a lead, and only they can be dropped."""
         analysis = self.analysis
         self.usage.count()
         analysis.stop_winding()
@@ -110,15 +119,18 @@ class Dispatcher:
         topics -= {"signal", "scalogram"} if self._speed > MAX_DRAWN_SPEED else set()
         due_s = analysis.pipeline.next_t if analysis.pipeline else math.inf
         tick = analysis.t // TICK_S
-        events = analysis.push(block, position, topics, pace)
+        events = analysis.push(block, position, topics, pace, cue_lead_s)
+        length_s = block.samples.shape[1] / position.rate_hz
+        late_s = max(length_s / self._speed, time.monotonic() - arrived)
+        backlog = arrived < self._catching_up_until or late_s > _BACKLOG_S
+        if analysis.setup and analysis.setup.settings.cues and analysis.t >= due_s:
+            delay_s, live = analysis.setup.settings.cue_delay / 1000, cue_lead_s is not None
+            if live and not (backlog or block.gap_s):
+                self.cues.measure(due_s, analysis.t, self.playback)
+            events = self.cues.play(events, self.playback, delay_s, backlog, live)
         # A step with nothing to say does not wake the players. They keep time by the ticks.
         if analysis.pipeline and analysis.t >= due_s and (events or analysis.t // TICK_S > tick):
-            length_s, end_s = (
-                block.samples.shape[1] / position.rate_hz,
-                analysis.pipeline.received_s,
-            )
-            late_s = max(length_s / self._speed, time.monotonic() - arrived)
-            backlog = arrived < self._catching_up_until or late_s > _BACKLOG_S
+            end_s = analysis.pipeline.received_s
             self._play(events, None if backlog else max(due_s, end_s - length_s), end_s)
             self.lag_s = time.monotonic() - arrived + (end_s - due_s - block.gap_s) / self._speed
         else:

@@ -43,6 +43,7 @@ class Outputs:
         An output that the settings in `restored` ask for is waited for, if it is missing.
         """
         changes = {}
+        self._warn_of_silent_cues(settings)
         for name, output in LIVE_OUTPUTS.items():
             try:
                 self.playback.swap({name: self.playback.open(name, settings)})
@@ -80,6 +81,8 @@ class Outputs:
         with contextlib.ExitStack() as undo:
             for name, output in LIVE_OUTPUTS.items():
                 how = {option.change for each, option in output.options.items() if each in changed}
+                if name == "speaker" and settings.sounds != before.sounds:
+                    how.add("live")
                 if "restart" in how:
                     if sink := opened.setdefault(name, self.playback.open(name, settings)):
                         undo.callback(sink.close)
@@ -91,10 +94,19 @@ class Outputs:
         self.playback.settings = settings
         self.playback.swap(opened)
         self._start(list(opened), {"midi": _MIDI_OFF, "speaker": _NO_SPEAKER})
+        if changed & {"cues", "speaker"}:
+            self._warn_of_silent_cues(settings)
 
     def close(self) -> None:
         self._closed = True
         self.playback.close()
+
+    def _warn_of_silent_cues(self, settings: ServeSettings) -> None:
+        if settings.cues and not settings.has_speaker:
+            self._log.warning(
+                "Nothing on this computer sounds the cues: they go only to MIDI, OSC, LSL and the "
+                "stream of events. To hear them, choose a speaker, as with --speaker default."
+            )
 
     def _start(self, names: list[str], if_missing: dict[str, Port | Speaker]) -> None:
         self.playback.start(names)

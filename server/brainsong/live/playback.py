@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from brainsong.core.errors import for_field
 from brainsong.core.settings import PartSettings
-from brainsong.events import Event
+from brainsong.events import Cue, Event
 from brainsong.music.fader import Fader
 from brainsong.music.midi import Message, SynthState, Timed, all_off
 from brainsong.outputs.base import Host, Player, Sink
@@ -112,6 +112,9 @@ class Playback:
 
     def stop_clock(self) -> None:
         self._tell([], lambda player: player.stop_clock())
+
+    def cue(self, cue: Cue, moment: float) -> None:
+        self._each(lambda sink: sink.cue(cue, moment))
 
     def write(self, events: Sequence[Event]) -> None:
         self._each(lambda sink: sink.write(events))

@@ -11,6 +11,7 @@ from concurrent.futures import Future, wait
 from dataclasses import asdict, replace
 from datetime import datetime, timedelta
 from pathlib import Path
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -149,7 +150,7 @@ class Run:
                     action = Action("stream", asdict(info)) if before else None
                     self._put(action, self.dispatcher.connect, setup, fault)
 
-    def take(self, block: Block, arrived: float) -> None:
+    def take(self, block: Block, arrived: float, age_s: float | None = None) -> None:
         tempo, lost = self.dispatcher.playback.tempo, _all_lost(block)
         with self._order:
             if not (self._analysis_thread and (setup := self._setup)):
@@ -173,11 +174,16 @@ class Run:
                 span = timedelta(seconds=self._position.seconds / self.settings.speed)
                 self._put(None, self.dispatcher.set_began, datetime.now().astimezone() - span)
             pace = self.settings.speed * BPM / tempo if tempo else 1.0
+            cues, paused = self.dispatcher.cues, self._state[0] != "streaming" and not self.is_live
+            afresh = first or paused or bool(block.gap_s)
+            cues.clock.observe(self._position, perf_counter(), age_s, self.settings.speed, afresh)
+            in_real_time = self.is_live and self.settings.speed == 1
+            lead_s = cues.lead_s if self.settings.cues and in_real_time else None
             if self._recorder:
                 analysis, now = self.dispatcher.analysis, datetime.now().astimezone()
                 channel, staged = (None, ()) if first else (analysis.channel, analysis.staged)
                 what = setup.info, channel or setup.channel.label, staged
-                how = self.settings, setup.models, position.seconds, pace, now
+                how = self.settings, setup.models, position.seconds, pace, now, lead_s
                 self._recorder.put(Arrival._make((block, self._source, *what, *how)))
             block = replace(block, others=None) if block.others else block
             self.has_streamed, self._state = True, ("streaming", "", None, "")
@@ -187,7 +193,7 @@ class Run:
             room = min(MOST_BLOCKS_WAITING, _MOST_BYTES_WAITING / (block.samples.nbytes + 1) + 100)
             self._behind = waiting > (0 if self._behind else room)
             if not self._behind:
-                self._put(None, self.dispatcher.analyse, block, position, pace, arrived)
+                self._put(None, self.dispatcher.analyse, block, position, pace, arrived, lead_s)
                 return
             for place, label in block.markers[:MAX_MARKERS_A_TICK]:
                 at = self._position.seconds - (block.samples.shape[1] - place) / position.rate_hz

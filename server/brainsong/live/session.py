@@ -297,7 +297,7 @@ class Session:
             await asyncio.to_thread(stored.wait, _STORE_S)
 
     def _log_changes(self, settings: ServeSettings, changed: set[str]) -> None:
-        shown = settings.shown()
+        shown, changed = settings.shown(), changed - {"cue_sham"}  # The sleeper may read the log.
         told = (f"{n} to {shown[n]}" if n in shown.keys() - {"mapping"} else n for n in changed)
         if changed:
             self.log.info("Changed %s.", ", ".join(sorted(told)))

@@ -8,7 +8,7 @@ from brainsong.core.frames import Frame
 from brainsong.core.parts import Part
 from brainsong.core.summary import Summary
 from brainsong.dsp.conditioning import Tick
-from brainsong.events import ChannelQuality, Event, Port, Speaker
+from brainsong.events import ChannelQuality, Cue, Event, Port, Speaker
 from brainsong.formats.base import Recording
 from brainsong.measures.night import StagedNight
 from brainsong.music.midi import Message, Timed
@@ -48,6 +48,9 @@ class Sink:
 
     def write(self, events: Sequence[Event]) -> None:
         """Called with the session's events, in order."""
+
+    def cue(self, cue: Cue, moment: float) -> None:
+        """Called ahead of each cue, sham or dropped too, with its moment by `time.perf_counter`."""
 
     def adjust(self, settings: Any) -> None:
         """Called when a `live` setting of its own changes. It may refuse."""

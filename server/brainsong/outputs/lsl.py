@@ -2,6 +2,7 @@
 
 import math
 import socket
+import time
 from collections.abc import Sequence
 from typing import Annotated, Any
 
@@ -10,7 +11,7 @@ from brainsong.core.liblsl import OWN_STREAM_PREFIX, load_pylsl
 from brainsong.core.settings import Option, PartSettings
 from brainsong.core.stages import STAGES
 from brainsong.dsp.spectrum import BANDS_HZ
-from brainsong.events import Bands, Detection, Event, Marker, Stage
+from brainsong.events import Bands, Cue, Detection, Event, Marker, Stage
 from brainsong.outputs.base import Host, LiveOutput, Sink
 
 # Fields of the event, with their units. The kind is first, since some programs read no further.
@@ -67,6 +68,11 @@ class LslOutput(Sink):
                 fields = vars(event) | {"final": int(event.final)}
                 texts = ["" if fields[name] is None else str(fields[name]) for name in _DETECTION]
                 self._detections.push_sample(texts, stamp)
+
+    def cue(self, cue: Cue, moment: float) -> None:
+        outcome = "dropped" if cue.dropped else "sham" if cue.sham else "played"
+        stamp = self._lsl.local_clock() + moment - time.perf_counter()
+        self._markers.push_sample([f"cue/{cue.kind}/{outcome}/{cue.sound}"], stamp)
 
     def _outlet(self, end: str, kind: str, units: dict[str, str], rate_hz: float, form: str) -> Any:
         name = f"{self._name}-{end}"

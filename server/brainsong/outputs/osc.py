@@ -3,6 +3,7 @@
 import contextlib
 import socket
 from collections.abc import Sequence
+from functools import partial
 from typing import Annotated, Any
 
 from pydantic import AfterValidator
@@ -15,6 +16,7 @@ from brainsong.dsp.traces import MAX_CHANNELS
 from brainsong.events import (
     Bands,
     ChannelBands,
+    Cue,
     Detection,
     Event,
     Feedback,
@@ -117,6 +119,11 @@ class OscOutput(Sink):
                     self._send("marker", event.label)
                 case Status():
                     self._send("status", event.state)
+
+    def cue(self, cue: Cue, moment: float) -> None:
+        flags = int(cue.played), int(bool(cue.sham)), int(bool(cue.dropped))
+        values = cue.kind, *flags, cue.sound, float(cue.level_db), *cue.notes
+        self.player.call_at(moment, partial(self._send, "cue", *values))
 
     def close(self) -> None:
         self.player.close()

@@ -24,6 +24,7 @@ _ANSWER_S = 40.0
 _PRIORITY = 5  # Below that of JACK's own threads.
 # On Windows, closing a shared console would end the worker before it released the notes.
 _OWN_CONSOLE: int = getattr(subprocess, "CREATE_NO_WINDOW", 0)
+_reporting = threading.Lock()
 
 
 class WorkerProcess:
@@ -69,9 +70,9 @@ class WorkerProcess:
             self._commands.write(f"{json.dumps(command)}\n".encode())
             self._commands.flush()
 
-    def ask(self, *command: object) -> None:
+    def ask(self, *command: object) -> Any:
         self.tell(*command)
-        self._answer()
+        return self._answer()
 
     def kill(self) -> None:
         self._process.kill()
@@ -109,11 +110,16 @@ class WorkerProcess:
 
 
 def send_news(*fields: object) -> None:
-    print(json.dumps(["news", *fields]), flush=True)
+    _report("news", *fields)
 
 
 def answer(value: object) -> None:
-    print(json.dumps(["answer", pickle.dumps(value).hex()]), flush=True)
+    _report("answer", pickle.dumps(value).hex())
+
+
+def _report(*fields: object) -> None:
+    with _reporting:  # Or the lines of two threads could mix.
+        print(json.dumps(fields), flush=True)
 
 
 @contextlib.contextmanager

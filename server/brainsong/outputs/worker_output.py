@@ -11,6 +11,7 @@ from brainsong.outputs.worker import WorkerProcess
 
 CHECK_S = 1.0
 _MAX_RETRY_S = 5.0
+MAX_CUE_SPEED = 4  # In a faster replay, cues would be a rattle.
 
 
 class WorkerOutput(Sink, ABC):

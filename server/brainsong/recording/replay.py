@@ -63,6 +63,8 @@ def replay(
                     pipeline.pause(lost_s)
                 case ("pace", speed) if "speed" not in fixed and speed > 0:
                     pipeline.conductor.set_speed(speed)
+                case ("cue_lead", lead_s) if lead_s and 0 < lead_s < 1:
+                    pipeline.cue_lead_s = lead_s
                 case ("mark", [at, label]):
                     yield [Marker(pipeline.t, float(at) + shift_s, str(label))]
     except (ValueError, KeyError, TypeError):

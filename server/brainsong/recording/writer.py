@@ -48,6 +48,7 @@ class Arrival(NamedTuple):
     start_s: float  # Before the block's gap.
     pace: float  # The conductor's speed.
     arrived: datetime
+    cue_lead_s: float | None = None  # If the session has measured it.
 
 
 class Action(NamedTuple):
@@ -146,9 +147,10 @@ class RecordingWriter:
             "poor_contact": sorted(block.poor_contact),
             "doubt": block.doubt,
             "pace": arrival.pace,
+            "cue_lead": arrival.cue_lead_s,
         }
         for kind, value in now.items():
-            if value != self._state[kind]:
+            if value != self._state.get(kind):
                 self.write_action(Action(kind, value))
         self._state = now
         lost = block.lost(rate_hz)

@@ -68,7 +68,8 @@ class Alarm:
 
     def _back_up(self, session: Session) -> None:
         """Ring on the computer's own speaker, once neither a page nor the session's does."""
-        settings, warned = session.settings.model_copy(update={"speaker": "default"}), False
+        settings = session.settings.model_copy(update={"speaker": "default", "cues": None})
+        warned = False
         while not self._stopped.wait(_CHECK_S):
             heard = has_speaker(session) or time.monotonic() < self._confirmed + _CONFIRMED_S
             if heard or not _default_speaker.acquire(blocking=False):

@@ -64,6 +64,8 @@ class Source:
     # For an LSL stream, the computer that sends it, and its latest stamp on this one's LSL clock.
     lsl_host: str | None = None
     lsl_stamp: float | None = None
+    # How old the last sample was when it was read, if its stamp tells.
+    age_s: float | None = None
 
     def open(self) -> StreamInfo:
         """Connect, or reconnect after `close`. A user's mistake raises `BrainsongError`."""

@@ -35,6 +35,7 @@ log = logging.getLogger(__name__)
 
 _ALIASES = {"playback": "playback_file", "daisy": "cyton_daisy"}
 _POLL_S = 0.005  # BrainFlow has no blocking read.
+_PACKET_S = 0.05
 _RECONNECT_S = 10.0
 _BUFFER_S = 60
 # BrainFlow's lists of rows, each with the label of its channels.
@@ -148,8 +149,8 @@ class BoardSource(Source):
             while (count := self._board.get_board_data_count()) < wanted:
                 if time.monotonic() > give_up:
                     break
-                # Half the wait at a time, because samples come in packets.
-                time.sleep(max(_POLL_S, (wanted - count) / self._info.rate_hz / 2))
+                # A packet may bring a step's samples at any moment, and a cue waits for them.
+                time.sleep(max(_POLL_S, ((wanted - count) / self._info.rate_hz - _PACKET_S) / 2))
             self._note_any_stall()
             if not count:
                 self._check_silence()

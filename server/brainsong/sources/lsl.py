@@ -97,6 +97,7 @@ class LslSource(Source):
         blocks = self._timeline.place(eeg, stamps, counts, markers, others)
         self.lsl_stamp = local_stamp(self._inlet, self.lsl_host, float(stamps[-1]))
         poor = self._contact.poor() if self._contact else None
+        self.age_s = self._lsl.local_clock() - self.lsl_stamp
         return [replace(block, poor_contact=poor) for block in blocks] if poor else blocks
 
     def accept_another(self) -> None:

@@ -16,13 +16,14 @@ from pydantic import Field
 from brainsong.core.errors import BrainsongError, for_field
 from brainsong.core.settings import ANY_CASE, Name, Option, PartSettings
 from brainsong.core.views import DEFAULT_SESSION
-from brainsong.events import Port
+from brainsong.cues.sounds import midi_of
+from brainsong.events import Cue, Port
 from brainsong.music.mapping import Controller
 from brainsong.outputs.base import Host, LiveOutput
 from brainsong.outputs.midi import worker
 from brainsong.outputs.midi.port import VIRTUAL, NoMidi, match_port
 from brainsong.outputs.worker import WorkerProcess
-from brainsong.outputs.worker_output import WorkerOutput
+from brainsong.outputs.worker_output import MAX_CUE_SPEED, WorkerOutput
 
 _clock_option = partial(Option, change="live", label=None)
 _SILENT = "The MIDI system does not answer. Restart it, then choose the port again."
@@ -95,6 +96,10 @@ class MidiOutput(WorkerOutput):
                 raise
             self._settings = settings
             self.tempo = settings.bpm if settings.clock == "send" else None
+
+    def cue(self, cue: Cue, moment: float) -> None:
+        if cue.played and self._speed <= MAX_CUE_SPEED:
+            self._worker.tell("play_at", [(moment + (at - cue.at), m) for at, m in midi_of(cue)])
 
     def resend_setup(self) -> None:
         self._worker.tell("resend_setup")

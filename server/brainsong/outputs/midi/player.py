@@ -1,5 +1,6 @@
 """Sends MIDI at absolute deadlines, and never leaves a note sounding."""
 
+import bisect
 import heapq
 import itertools
 import math
@@ -7,6 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from brainsong.music import midi
 from brainsong.music.midi import Timed
@@ -17,6 +19,7 @@ from brainsong.outputs.midi.playout import PlayoutClock
 WINDOWS_TICK_S = 0.02  # With some to spare.
 _COARSE_S = WINDOWS_TICK_S if sys.platform == "win32" else 0.0
 _NAP_S = 0.002
+_OVERDUE_S = 0.1
 
 
 class Schedule:
@@ -134,9 +137,27 @@ class MidiPlayer(Sequencer):
     def __init__(self, send: Callable[[midi.Message], None], speed: float) -> None:
         super().__init__(send, PlayoutClock(speed))
         self._thread = threading.Thread(target=self._run, name="midi", daemon=True)
+        self._calls: list[tuple[float, Callable[[], None]]] = []
 
     def start(self) -> None:
         self._thread.start()
+
+    def call_at(self, moment: float, call: Callable[[], None]) -> None:
+        """At a moment of `time.perf_counter`, past the playout clock. `silence` cancels it."""
+        with self._changed:
+            bisect.insort(self._calls, (moment, call), key=lambda each: each[0])
+            self._changed.notify()
+
+    def play_at(self, messages: Sequence[Timed]) -> None:
+        """Send a cue's notes at their moments, whatever a subclass holds back of the music."""
+        if messages and messages[0][0] > self._now() - _OVERDUE_S:  # The port may have hung.
+            for moment, message in messages:
+                self.call_at(moment, partial(Sequencer._send, self, [message]))
+
+    def silence(self) -> None:
+        with self._changed:
+            self._calls.clear()
+            super().silence()
 
     def close(self) -> None:
         with self._changed:
@@ -158,8 +179,11 @@ class MidiPlayer(Sequencer):
         with self._changed:
             while not self._closed:
                 (deadline, advance), now = self._next(), time.perf_counter()
-                if deadline > now:
-                    self._wait(deadline - now)
+                moment = self._calls[0][0] if self._calls else math.inf
+                if moment <= now:
+                    self._calls.pop(0)[1]()
+                elif deadline > now:
+                    self._wait(min(deadline, moment) - now)
                 else:
                     self._send(advance(now))
 

@@ -2,6 +2,7 @@
 
 import gc
 import json
+import math
 import os
 import sys
 import threading
@@ -12,6 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from brainsong.core.errors import BrainsongError
+from brainsong.events import Cue
+from brainsong.outputs.sound.cue_mixer import CueMixer
 from brainsong.outputs.sound.instruments import USUAL_PROGRAMS, Instruments
 from brainsong.outputs.sound.performer import Performer
 from brainsong.outputs.sound.portaudio import find_device, load_portaudio, name_of
@@ -24,6 +27,8 @@ _CHECK_S, _STALLED_CHECKS = 0.5, 4
 # The buffer begins short enough for a reward, and doubles if this computer cannot keep it full.
 _SHORTEST_BUFFER_S, _LONGEST_BUFFER_S = 0.015, 0.24
 _TOO_MANY_DROPOUTS, _WITHIN_S = 3, 600
+_TIMED_BUFFERS = 16
+_STOPPED_S = 0.25  # A device that is so far behind has stopped asking for sound.
 
 
 class _Speaker:
@@ -46,9 +51,10 @@ class _Speaker:
         for number in USUAL_PROGRAMS:
             instruments.get(number)
         self._performer = Performer(Synth(instruments, self._rate_hz), speed)
+        self._cues, self._cues_lock = CueMixer(instruments, self._rate_hz), threading.Lock()
         self.set_ceiling(ceiling_db)
         self._dropouts, self._recent_dropouts = 0, deque[float](maxlen=_TOO_MANY_DROPOUTS)
-        self._leads_s = deque([0.0], maxlen=64)
+        self._leads_s, self._buffer_frames = deque([0.0], maxlen=64), 0
         gc.freeze()
         take_priority()
         self._open(_SHORTEST_BUFFER_S)
@@ -56,17 +62,46 @@ class _Speaker:
     def set_ceiling(self, ceiling_db: float) -> None:
         self._gain = 10 ** (ceiling_db / 20) / PEAK
 
+    def load(self, sounds: list[str]) -> None:
+        """On a thread of its own, so that the music and the alarm do not wait for the disk."""
+        threading.Thread(target=lambda: answer(self._cues.load(sounds)), daemon=True).start()
+
+    def play_cue(self, fields: dict[str, Any], moment: float, latest: float, by: float) -> None:
+        """Replies with the moment at which it will leave the sound card, or why it will not.
+
+        The server waits for that only until `by`, and then takes the cue for dropped.
+        """
+        cue, outcome = Cue(**fields), "late"
+        with self._cues_lock:
+            zero, now = min(self._zeros, default=-math.inf), time.perf_counter()
+            soonest = zero + self._cues.frames / self._rate_hz
+            if soonest < now - _STOPPED_S or not self._cues.has(cue.sound):
+                outcome = "no_speaker"
+            elif now <= by and now <= soonest <= latest:
+                moment, outcome = max(moment, soonest), ""
+                self._cues.add(cue, round((moment - zero) * self._rate_hz))
+        send_news("cue", by, outcome or moment)
+
     def run(self, commands: Iterable[bytes]) -> None:
         threading.Thread(target=self._watch, daemon=True).start()
         for line in commands:
             name, *arguments = json.loads(line)
-            getattr(self if name == "set_ceiling" else self._performer, name)(*arguments)
+            if name in ("silence", "interrupt"):
+                self._cancel_cues()
+            getattr(self if hasattr(self, name) else self._performer, name)(*arguments)
+        self._cancel_cues()
         self._performer.silence()
         time.sleep(0.2)  # To cut the sound off would click.
         self._stream.close()
 
+    def _cancel_cues(self) -> None:
+        with self._cues_lock:
+            self._cues.cancel()
+
     def _open(self, buffer_s: float) -> None:
-        self._buffer_s = buffer_s
+        self._buffer_s = self._latency_s = buffer_s
+        # When frame 0 left the sound card, by each recent buffer. A callback is never early.
+        self._zeros = deque[float](maxlen=_TIMED_BUFFERS)
         try:
             self._stream = self._library.OutputStream(
                 self._rate_hz,
@@ -75,6 +110,7 @@ class _Speaker:
                 latency=buffer_s,
                 callback=self._fill,
             )
+            self._latency_s = self._stream.latency
             self._stream.start()
         except self._library.PortAudioError as error:
             raise BrainsongError(
@@ -83,12 +119,23 @@ class _Speaker:
             ) from None
 
     def _fill(self, buffer: Audio, frames: int, times: Any, flags: Any) -> None:
+        now, lead_s = time.perf_counter(), times.outputBufferDacTime - times.currentTime
+        # Some drivers give no times, and JACK gives no latency.
+        lead_s = lead_s if 0 < lead_s < 2 else self._latency_s
         # A stream may stumble as it starts.
         if flags.output_underflow and self._performer.frames > self._rate_hz:
             self._dropouts += 1
             self._recent_dropouts.append(time.monotonic())
-        self._leads_s.append(times.outputBufferDacTime - times.currentTime)
-        sound = self._performer.render(frames)
+        self._leads_s.append(lead_s)
+        sound, self._buffer_frames = self._performer.render(frames), frames
+        with self._cues_lock:
+            zero = now + lead_s - self._cues.frames / self._rate_hz
+            if self._zeros and zero > self._zeros[-1] + _STOPPED_S:  # They would come far too late.
+                self._cues.cancel()
+            if flags.output_underflow:
+                self._zeros.clear()
+            self._zeros.append(zero)
+            self._cues.add_to(sound)
         buffer[:] = (sound.T if self._channels == 2 else sound.mean(axis=0)[:, None]) * self._gain
 
     def _watch(self) -> None:
@@ -99,9 +146,8 @@ class _Speaker:
                 time.sleep(_CHECK_S)
                 stalled = stalled + 1 if frames == self._performer.frames else 0
                 frames, leads_s = self._performer.frames, sorted(self._leads_s.copy())
-                # Some drivers give no times, and JACK gives no latency.
-                lead_s = leads_s[len(leads_s) // 2]
-                send_news(lead_s if 0 < lead_s < 2 else self._stream.latency, self._dropouts)
+                buffer_s = self._buffer_frames / self._rate_hz
+                send_news("state", leads_s[len(leads_s) // 2], buffer_s, self._dropouts)
                 self._lengthen_buffer()
         finally:
             os._exit(1)

@@ -2,21 +2,26 @@
 
 import heapq
 import itertools
+import logging
 import math
 from collections.abc import Callable, Iterable, Iterator
 from statistics import fmean
 from typing import Annotated, BinaryIO
 
 from brainsong.core.settings import Option
-from brainsong.events import Event, Midi
+from brainsong.cues.sounds import name_of
+from brainsong.events import Cue, Event, Midi
 from brainsong.music.midi import Message
 from brainsong.outputs.base import FileOutput, Job, Writer
 from brainsong.outputs.sound.audification import USUAL_SPEED, Audification
+from brainsong.outputs.sound.cue_mixer import CueMixer
 from brainsong.outputs.sound.instruments import SoundSettings, instruments_of
 from brainsong.outputs.sound.room import Limiter
 from brainsong.outputs.sound.synth import RATE_HZ, Synth
 from brainsong.outputs.sound.voice import Audio
 from brainsong.outputs.sound.wav import WavFile
+
+log = logging.getLogger(__name__)
 
 TAIL_S = 4
 # A file is brought most of the way to this RMS, which is about -15 LUFS. Not all the way, so that a
@@ -74,17 +79,32 @@ class Sound(Writer):
         while self._waiting and self._waiting[0][0] < self._done + frames:
             frame, _, message = heapq.heappop(self._waiting)
             timed.append((frame - self._done, message))
-        self._keep(sound := self._synth.play(timed, frames))
+        sound = self._synth.play(timed, frames)
         if (power := float((sound**2).mean())) > _SILENT_POWER:
             self._powers.append(power)
+        self._keep(sound)
         self._done += frames
 
 
 class _Wav(Sound):
+    """It has the cues too. They keep their balance with the music, which alone sets the gain."""
+
     def __init__(self, file: BinaryIO, job: Job) -> None:
         synth = Synth(instruments_of(job.settings.soundfont))
         self._wav = WavFile(file, RATE_HZ, 2, job.seconds / job.speed + TAIL_S)
-        super().__init__(synth, job.speed, self._wav.write)
+        self._cues = CueMixer(synth.instruments, RATE_HZ)
+        self._paths = {name_of(each): each for each in job.settings.sounds}
+        self._tried: set[str] = set()
+        super().__init__(synth, job.speed, self._mix)
+
+    def write(self, event: Event) -> None:
+        if isinstance(event, Cue) and event.played:
+            if event.sound not in self._tried:
+                self._tried.add(event.sound)
+                for problem in self._cues.load([self._paths.get(event.sound, event.sound)]):
+                    log.warning("%s The sound file lacks its cues.", problem)
+            self._cues.add(event, round(event.at * self._frames_per_s))
+        super().write(event)
 
     def finish(self) -> None:
         super().finish()
@@ -92,6 +112,10 @@ class _Wav(Sound):
 
     def close(self) -> None:
         self._wav.close()
+
+    def _mix(self, sound: Audio) -> None:
+        self._cues.add_to(sound)
+        self._wav.write(sound)
 
 
 def _open(file: BinaryIO, job: Job) -> Writer:

@@ -1,25 +1,36 @@
 """A session's music from this computer's own speaker."""
 
 import contextlib
+import logging
+import math
+import queue
+import threading
 import time
 from collections.abc import Callable
-from typing import Annotated
+from dataclasses import replace
+from typing import Annotated, Any
 
 from pydantic import Field
 
 from brainsong.core.errors import BrainsongError
 from brainsong.core.settings import Name, Option
-from brainsong.events import Speaker
+from brainsong.cues.settings import CueSettings
+from brainsong.cues.sounds import name_of
+from brainsong.events import Cue, CueReason, Speaker
 from brainsong.music import midi
 from brainsong.outputs.base import Host, LiveOutput
 from brainsong.outputs.sound import device, portaudio
 from brainsong.outputs.sound.instruments import SoundSettings
 from brainsong.outputs.worker import WorkerProcess
-from brainsong.outputs.worker_output import WorkerOutput
+from brainsong.outputs.worker_output import MAX_CUE_SPEED, WorkerOutput
+
+log = logging.getLogger(__name__)
 
 _SILENT = "The sound system has failed. Check that another program can play, and try again."
 _HUNG_CHECKS = 5
 _NOTABLE_S = 0.005
+_REPLY_S, _TRIALS = 0.1, 5
+_TRIAL_AHEAD_S, _TRIAL_PITCH, _TRIAL_NOTE_S = 0.1, 72, 1.5
 
 
 class SpeakerSettings(SoundSettings):
@@ -45,34 +56,89 @@ class SpeakerSettings(SoundSettings):
         ),
     ] = -3.0
 
+    @property
+    def has_speaker(self) -> bool:
+        return self.speaker.lower() != "off"
+
 
 class SpeakerOutput(WorkerOutput):
-    """`report` gets each new state, on any thread."""
+    """`report` gets each new state, on any thread. It has the sounds of the settings' cues.
+
+    `ahead_s` is how long before its moment it must have a cue.
+    """
 
     def __init__(
         self, settings: SpeakerSettings, report: Callable[[Speaker], None], speed: float = 1.0
     ) -> None:
         self._settings, self._report = settings, report
         self._name = None if settings.speaker.lower() == "default" else settings.speaker
+        self._cueing, self._replies = threading.Lock(), queue.SimpleQueue[Any]()
         super().__init__(speed)
         # If it is unplugged, the computer's next choice may be silent, or wake somebody else.
         self._name = self._worker.greeting
 
     def adjust(self, settings: SpeakerSettings) -> None:
         with self._lock:
-            self._settings = settings
+            before, self._settings = self._settings, settings
             self._worker.tell("set_ceiling", settings.speaker_ceiling)
+            if _sounds(settings) != _sounds(before):
+                self._load(self._worker)
+
+    def play_cue(self, cue: Cue, moment: float, latest: float) -> float | CueReason:
+        """Gives when it will leave the sound card, by `time.perf_counter`, or why it will not.
+
+        Only the speaker's process can know that. A sham cue is judged alike, and stays silent.
+        """
+        return moment if self._speed > MAX_CUE_SPEED else self._ask_for(cue, moment, latest)
+
+    def _ask_for(self, cue: Cue, moment: float, latest: float) -> float | CueReason:
+        with self._cueing:
+            by = time.perf_counter() + _REPLY_S
+            self._worker.tell("play_cue", vars(cue), moment, latest, by)
+            with contextlib.suppress(queue.Empty):
+                while self._worker.alive:
+                    outcome: float | CueReason
+                    asked, outcome = self._replies.get(timeout=2 * _REPLY_S)
+                    if asked == by:
+                        return outcome
+        return "late" if self._worker.alive else "no_speaker"
+
+    def try_sound(self, sound: str, level_db: float, moment: float | None = None) -> float:
+        """Plays one of the cues' sounds, by default at once. Gives when it leaves the card."""
+        cue = Cue(0, 0, "memory", False, "", "", level_db, name_of(sound))
+        cue = replace(cue, notes=(_TRIAL_PITCH,), notes_s=_TRIAL_NOTE_S)
+        moment = moment or time.perf_counter() + _TRIAL_AHEAD_S
+        for _ in range(_TRIALS):
+            if not isinstance(outcome := self._ask_for(cue, moment, math.inf), str):
+                return outcome
+            time.sleep(_REPLY_S)  # It may have only just begun.
+        raise BrainsongError(
+            f"The speaker cannot play {cue.sound}. Check that it is plugged in, and see the log.",
+            "no_speaker",
+        )
+
+    def _load(self, worker: WorkerProcess) -> None:
+        with contextlib.suppress(BrainsongError):  # Its loss is reported apart.
+            for problem in worker.ask("load", _sounds(self._settings)):
+                log.warning("%s Its cues are dropped.", problem)
 
     def _open(self) -> WorkerProcess:
         self._delay_s: float | None = None
         self._dropouts = self._unanswered = 0
+        self.ahead_s = 0.0
         self._announced: Speaker | None = None
         own = self._settings
         arguments = self._name, own.soundfont, self._speed, own.speaker_ceiling
         silent = BrainsongError(_SILENT)
-        return WorkerProcess(device.main, *arguments, silent=silent, on_news=self._on_news)
+        worker = WorkerProcess(device.main, *arguments, silent=silent, on_news=self._on_news)
+        self._load(worker)
+        return worker
 
-    def _on_news(self, delay_s: float, dropouts: int) -> None:
+    def _on_news(self, kind: str, *fields: Any) -> None:
+        if kind == "cue":
+            return self._replies.put(fields)
+        delay_s, buffer_s, dropouts = fields
+        self.ahead_s = delay_s + buffer_s
         if self._delay_s is None or abs(delay_s - self._delay_s) > _NOTABLE_S:
             self._delay_s = round(delay_s, 4)
         self._dropouts, self._unanswered = dropouts, 0
@@ -97,6 +163,10 @@ class SpeakerOutput(WorkerOutput):
         self._report(Speaker(0, "lost", message, name))
 
 
+def _sounds(settings: SpeakerSettings) -> tuple[str, ...]:
+    return settings.sounds if isinstance(settings, CueSettings) else ()
+
+
 def list_speakers() -> list[str]:
     """The first is what `default` means."""
     process = WorkerProcess(portaudio.list_names, silent=BrainsongError(_SILENT))
@@ -118,8 +188,7 @@ def play_test_sound(settings: SpeakerSettings) -> Speaker:
 
 
 def _open(settings: SpeakerSettings, host: Host) -> SpeakerOutput | None:
-    off = settings.speaker.lower() == "off"
-    return None if off else SpeakerOutput(settings, host.report, host.clock()[1])
+    return SpeakerOutput(settings, host.report, host.clock()[1]) if settings.has_speaker else None
 
 
 SPEAKER = LiveOutput(
