@@ -1,10 +1,12 @@
 import contextlib
+import io
 import itertools
 import json
 import os
 
 import httpx
 import pytest
+import soundfile
 from websockets.sync.client import connect
 
 import brainsong_clients
@@ -89,6 +91,29 @@ def test_the_python_client_gets_cues_as_classes(write_edf, simulated):
             assert isinstance(next(events), Cueing)
             cue = next(each for each in events if isinstance(each, Cue))
     assert (cue.reason, cue.played, cue.sound[-4:]) == ("sham_night", False, ".wav")
+
+
+def test_the_python_client_is_told_why_a_cue_cannot_be_tried(server):
+    for sound in (None, "chime"):
+        with pytest.raises(brainsong_clients.Refused) as refused:
+            brainsong_clients.Client(server.url).play_cue(sound)
+        assert refused.value.code == "no_speaker"
+
+
+def test_the_stream_of_sound_has_no_cues(write_edf, simulated):
+    with Server(write_edf({"Fz": deep_sleep(simulated)}), "--volume", 0) as server:
+        add_cues(server.data_dir)
+        url = f"{server.url}/api/v1/sessions/default/sound.mp3"
+        with server.client("cue") as client, httpx.stream("GET", url, trust_env=False) as answer:
+            server.change(cues="words", cue_level=-6, speed=30)
+            client.until("cue")
+            server.ask("POST", "sessions/default/player", speed=1)
+            for _ in range(3):
+                client.until("cue", sham=False)
+            server.ask("DELETE", "sessions/default")
+            sound, _ = soundfile.read(io.BytesIO(answer.read()))
+    assert len(sound) > 200_000
+    assert abs(sound).max() < 1e-4
 
 
 @contextlib.contextmanager

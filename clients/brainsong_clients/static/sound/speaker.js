@@ -15,7 +15,7 @@ export class Speaker {
   #ringing;
 
   /** `refused` is asked before the sound is turned on. */
-  constructor(refused) {
+  constructor(refused = () => false) {
     const stop = Object.assign(element("a", "Stop or snooze it", "acts"), { href: `sleep${location.search}` });
     this.#ringing = Object.assign(element("p", ["The alarm is ringing. ", stop]), { id: "alarm-rings", role: "alert", hidden: true });
     $("header").after(this.#ringing);
