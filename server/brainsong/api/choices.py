@@ -96,7 +96,7 @@ class Choices:
 
     def changes(self, asked: SessionChange, now: ServeSettings) -> dict[str, Any]:
         """The request, in the terms of the settings."""
-        before, changes = now.model_dump(), {}
+        before, changes = now.model_dump(), dict[str, Any]()
         for name, value in asked.model_dump(
             include=asked.model_fields_set & OPTIONS.keys()
         ).items():

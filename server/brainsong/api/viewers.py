@@ -44,7 +44,7 @@ class _Events:
         self._send = send
         self._plays_file = True
         self._settings: dict[str, Any] = {}
-        self._cueing: tuple[str, str | None] | None = None
+        self._cueing: str | None = None  # Its message.
 
     async def __call__(self, message: Message) -> None:
         if "texts" in message:
@@ -81,7 +81,7 @@ class _Events:
             cueing["polarity"] = None
             if cueing["state"] == "cueing":
                 cueing["message"] = "Cues are being given."
-        before, self._cueing = self._cueing, cueing and (cueing["message"], cueing["stopped_by"])
+        before, self._cueing = self._cueing, cueing["message"] if cueing else None
         return self._cueing != before
 
 
