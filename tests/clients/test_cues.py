@@ -124,6 +124,17 @@ def test_a_page_is_refused_as_the_only_sound_and_offers_the_speaker(jack, visit)
         page.close()
 
 
+def test_the_usual_virtual_port_is_enough_only_while_the_page_is_silent(jack, visit):
+    with Server("--midi", "virtual") as server:
+        page = visit(server.url)
+        page.locator("[name=cues]").select_option("slow-wave")
+        wait_for(lambda: settings_of(server)["cues"] == "slow-wave")
+        expect(page.locator("#with-cues")).to_be_visible()
+        page.locator("#listen").click()
+        expect(page.get_by_role("dialog")).to_contain_text("too late")
+        page.close()
+
+
 def test_osc_is_enough_for_cues_and_a_viewer_has_no_controls(visit):
     with socket.socket(type=socket.SOCK_DGRAM) as patch:
         patch.bind(("127.0.0.1", 0))

@@ -93,14 +93,16 @@ export class CueSound {
    * @param {object} changes
    */
   async change(changes) {
-    const unheard = this.#isUnheard(changes) && ("cues" in changes || !this.unheard);
+    const listening = $("#listen")?.textContent === "Mute";
+    const unheard = this.#isUnheard(changes, listening) && ("cues" in changes || !this.unheard);
     await (unheard ? this.#offerSpeaker(changes) : this.#session.change(changes));
   }
 
   /** Says why, if so. The music alone would pass for a night with cues. */
   refusesListening() {
-    if (this.unheard) attempt(() => this.#offerSpeaker({}));
-    return this.unheard;
+    const unheard = this.#isUnheard({}, true);
+    if (unheard) attempt(() => this.#offerSpeaker({}));
+    return unheard;
   }
 
   /** Ends any practice. */
@@ -110,11 +112,15 @@ export class CueSound {
     this.#show();
   }
 
-  /** @param {object} changes */
-  #isUnheard(changes) {
+  /**
+   * @param {object} changes
+   * @param {boolean} [listening] If so, the virtual port that every server has is no sign of a synth.
+   */
+  #isUnheard(changes, listening) {
     /** @type {Record<string, unknown>} */
     const { cues, speaker, midi, lsl_out } = { ...this.#session.settings, ...changes };
-    const sent = speaker !== "off" || midi !== "off" || lsl_out || this.menu?.osc;
+    const port = midi !== "off" && !(listening && midi === "virtual");
+    const sent = speaker !== "off" || port || lsl_out || this.menu?.osc;
     return Boolean(this.menu && cues && !sent);
   }
 
