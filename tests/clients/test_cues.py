@@ -128,7 +128,7 @@ def test_the_usual_virtual_port_is_enough_only_while_the_page_is_silent(jack, vi
     with Server("--midi", "virtual") as server:
         page = visit(server.url)
         page.locator("[name=cues]").select_option("slow-wave")
-        wait_for(lambda: settings_of(server)["cues"] == "slow-wave")
+        wait_for(lambda: settings_of(server)["cues"] == "slow-wave", "the cues")
         expect(page.locator("#with-cues")).to_be_visible()
         page.locator("#listen").click()
         expect(page.get_by_role("dialog")).to_contain_text("too late")
