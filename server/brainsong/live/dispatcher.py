@@ -125,9 +125,10 @@ class Dispatcher:
         backlog = arrived < self._catching_up_until or late_s > _BACKLOG_S
         if analysis.setup and analysis.setup.settings.cues and analysis.t >= due_s:
             delay_s, live = analysis.setup.settings.cue_delay / 1000, cue_lead_s is not None
-            if live and not (backlog or block.gap_s):
+            overdue = backlog or (live and self.cues.clock.is_rushing)
+            if live and not (overdue or block.gap_s):
                 self.cues.measure(due_s, analysis.t, self.playback)
-            events = self.cues.play(events, self.playback, delay_s, backlog, live)
+            events = self.cues.play(events, self.playback, delay_s, overdue, live)
         # A step with nothing to say does not wake the players. They keep time by the ticks.
         if analysis.pipeline and analysis.t >= due_s and (events or analysis.t // TICK_S > tick):
             end_s = analysis.pipeline.received_s

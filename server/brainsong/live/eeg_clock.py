@@ -7,6 +7,7 @@ from brainsong.core.frames import Position
 
 _WINDOW_S = 10.0
 _MOST_BLOCKS = 500
+_RUSH_S = 1.0
 _MOST_AGE_S = 0.5  # A sample that seems older has a stamp from another clock.
 
 
@@ -41,6 +42,12 @@ class EegClock:
         self._recent.append(arrival)
         while self._recent[0].sample_s < sample_s - _WINDOW_S:
             self._recent.popleft()
+
+    @property
+    def is_rushing(self) -> bool:
+        """Whether samples come much faster than they can be taken, so that the newest is old."""
+        zeros = [each.zero for each in self._recent.copy()]
+        return min(zeros[: (len(zeros) + 1) // 2]) - zeros[-1] > _RUSH_S
 
     def moment_of(self, t: float) -> float:
         recent = self._recent.copy()

@@ -3,10 +3,11 @@
 import contextlib
 import time
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
 from brainsong.core.arrays import Floats
 from brainsong.core.errors import BrainsongError
@@ -85,7 +86,7 @@ def find(burst: Floats, samples: Floats, rate_hz: float) -> tuple[Floats, Floats
     return np.array(onsets_s), np.array(fits)
 
 
-def _in_band(hz: Floats) -> Floats:
+def _in_band(hz: NDArray[Any]) -> Floats:
     return ((hz >= _BAND_HZ[0]) & (hz <= _BAND_HZ[1])).astype(float)
 
 

@@ -107,8 +107,9 @@ def _blame(error: ValidationError | BrainsongError, restored: Set[str]) -> tuple
         named, cause = set(first["loc"][:1]), in_plain_words(first)
     else:
         named, cause = {getattr(error, "field", "")}, str(error)
-    others = restored - OF_THE_SOURCE - {"volume"}
-    return {each for each in restored if each in named} or others or restored, cause
+    suspects = restored - {"cue_sham"}  # Without it, a sham night would sound.
+    others = suspects - OF_THE_SOURCE - {"volume"}
+    return {each for each in restored if each in named} or others or suspects, cause
 
 
 def free_name(wanted: str | None, taken: Collection[str]) -> str:

@@ -72,7 +72,10 @@ class SpeakerOutput(WorkerOutput):
     ) -> None:
         self._settings, self._report = settings, report
         self._name = None if settings.speaker.lower() == "default" else settings.speaker
-        self._cueing, self._replies = threading.Lock(), queue.SimpleQueue[Any]()
+        self._cueing, self._replies = (
+            threading.Lock(),
+            queue.SimpleQueue[tuple[float, float | CueReason]](),
+        )
         super().__init__(speed)
         # If it is unplugged, the computer's next choice may be silent, or wake somebody else.
         self._name = self._worker.greeting
@@ -97,7 +100,6 @@ class SpeakerOutput(WorkerOutput):
             self._worker.tell("play_cue", vars(cue), moment, latest, by)
             with contextlib.suppress(queue.Empty):
                 while self._worker.alive:
-                    outcome: float | CueReason
                     asked, outcome = self._replies.get(timeout=2 * _REPLY_S)
                     if asked == by:
                         return outcome
