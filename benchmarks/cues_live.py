@@ -1,8 +1,6 @@
 """Cues from real sleep over LSL, as a JACK recorder hears them from the speaker."""
 
 import contextlib
-import re
-import subprocess
 import time
 
 import numpy as np
@@ -15,7 +13,7 @@ from brainsong.schema import from_json
 from tests.harness.cues import mean_and_sd, phases
 from tests.harness.data import DATA, load
 from tests.harness.jack import jack_server
-from tests.harness.rig import Amplifier, onsets
+from tests.harness.rig import Amplifier, card_delay_s, onsets
 from tests.harness.server import Server, wait_for
 from tests.harness.sound import SPEAKER, speaker_port, timed_recording
 
@@ -44,7 +42,7 @@ def live(folder):
         with contextlib.suppress(TimeoutError):
             while True:
                 cues.append(from_json(client.socket.recv(1)))
-        card_s = _card_frames() / 48_000
+        card_s = card_delay_s()
     # On the EEG's true clock, which the server does not know.
     at_ear = onsets(blocks) + card_s + DELAY_S - amplifier.zero
     at_ear = at_ear[(at_ear > FIRST_S) & (at_ear < LAST_S)]
@@ -73,12 +71,6 @@ def live(folder):
 def _without_off_blocks():
     protocol = find_cues("slow-wave").model_dump(mode="json") | {"off_s": 0}
     return "\n".join(f"{key} = {value!r}" for key, value in protocol.items())
-
-
-def _card_frames():
-    """From a JACK cycle to the output of its device, by JACK's own account."""
-    said = subprocess.run(["jack_lsp", "-l", "system:playback_1"], capture_output=True, text=True)
-    return int(re.search(r"playback latency = \[ (\d+)", said.stdout)[1])
 
 
 def _rendered(samples, protocol):

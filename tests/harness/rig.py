@@ -1,5 +1,7 @@
 """A simulated amplifier on real LSL, and the moments of what a JACK recorder has heard."""
 
+import re
+import subprocess
 import time
 
 import numpy as np
@@ -24,14 +26,21 @@ class Amplifier:
         """In real time. Each chunk is sent so long after its last sample was taken."""
         import pylsl
 
-        assert self.outlet.wait_for_consumers(60)
-        self.zero = self.zero or time.monotonic() - self.sent / self.rate_hz
+        if self.zero is None:
+            assert self.outlet.wait_for_consumers(60)
+            self.zero = time.monotonic() - self.sent / self.rate_hz
         for first in range(0, samples.shape[1], self.chunk):
             part = samples[:, first : first + self.chunk].T.astype("float32", order="C")
             self.sent += len(part)
             taken = self.zero + (self.sent - 1) / self.rate_hz
             time.sleep(max(0, taken + held_s - time.monotonic()))
             self.outlet.push_chunk(part, taken + pylsl.local_clock() - time.monotonic())
+
+
+def card_delay_s():
+    """From a JACK cycle to the output of its device, by JACK's own account."""
+    said = subprocess.run(["jack_lsp", "-l", "system:playback_1"], capture_output=True, text=True)
+    return int(re.search(r"playback latency = \[ (\d+)", said.stdout)[1]) / RATE_HZ
 
 
 def onsets(blocks, quiet_s=0.2):

@@ -50,7 +50,7 @@ def delay(
         bursts = write_bursts(Path(stack.enter_context(tempfile.TemporaryDirectory())))
         cued = settings.model_copy(update={"cues": find_cues("memory"), "cue_sounds": bursts})
         speaker_output = stack.enter_context(contextlib.closing(open_speaker(cued)))
-        log.info("Playing %d bursts of a low rumble, which takes about 40 s.", BURSTS)
+        log.info("Playing %d bursts of a low rumble, which takes about 30 s.", BURSTS)
         try:
             heard = measure(device, speaker_output, bursts, settings.cue_level)
         except SourceUnavailable as error:

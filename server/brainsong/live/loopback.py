@@ -23,7 +23,7 @@ BURSTS = 10
 _BAND_HZ = 12, 38  # Above a sound card's high-pass, and under an amplifier's low-pass and notch.
 _RATE_HZ, _BURST_S = 4000, 1.0
 _BEFORE_S, _AFTER_S = 0.5, 1.2  # How early or late a burst is looked for.
-_SETTLING_S, _AHEAD_S, _FINDING_S = 3.0, 1.0, 10.0
+_SETTLING_S, _FINDING_S = 3.0, 10.0
 _LEAST_FIT = 0.65  # Noise fits so well in about one search of 10,000.
 
 
@@ -52,9 +52,7 @@ def measure(
     listener.listen(_SETTLING_S)
     found: list[tuple[Floats, Floats]] = []
     for burst in bursts:
-        listener.forget()
-        moment = listener.clock.moment_of(at := listener.end.seconds + _AHEAD_S)
-        at += speaker.try_sound(burst, level_db, moment) - moment
+        at = speaker.try_sound(burst, level_db) - listener.clock.moment_of(0)
         listener.listen(at + _BURST_S + _AFTER_S - listener.end.seconds)
         samples, first_s = listener.since(at - _BEFORE_S)
         onsets_s, fit = find(samples_of(burst, _RATE_HZ), samples, listener.info.rate_hz)
@@ -112,12 +110,10 @@ class _Listener:
                     f"{self.info.name} sends no samples. Turn it on and try again."
                 )
 
-    def forget(self) -> None:
-        self._parts = []
-
     def since(self, t: float) -> tuple[Floats, float]:
-        """The samples from about that time, and the time of the first."""
+        """The samples from about that time, and the time of the first. Older ones are let go."""
         samples = np.hstack(self._parts)[:, -round((self.end.seconds - t) * self.info.rate_hz) :]
+        self._parts = [samples]
         return samples, self.end.seconds - samples.shape[1] / self.info.rate_hz
 
 
