@@ -71,6 +71,12 @@ def test_the_nocturnes_cue_is_its_note_on_the_piano(mixer):
     assert abs(np.fft.rfft(sound)).argmax() == pytest.approx(440, abs=3)
 
 
+@pytest.mark.parametrize("level_db", [-6, -24, -70])
+def test_the_nocturnes_chord_comes_near_its_level_and_does_not_pass_it(mixer, level_db):
+    mixer.add(replace(CUE, sound="nocturne", notes=(48, 60, 67), level_db=level_db), 0)
+    assert 0.4 < abs(mixed(mixer, RATE_HZ)).max() / PEAK / 10 ** (level_db / 20) <= 1.0001
+
+
 @pytest.mark.parametrize("sound", ["chime", "nocturne"])
 def test_a_cancel_ends_the_cue_that_sounds_and_the_one_that_waits(mixer, sound):
     for frame in (0, 30_000):

@@ -77,7 +77,7 @@ def sound_routes(service: Service) -> APIRouter:
             raise Conflict("no_cues", "This session has no cues. Choose a protocol first.")
         if not (speaker := speaker_of(session.playback)):
             raise Conflict("no_speaker", "No speaker is playing. Choose one, or plug it in again.")
-        if session.state == "streaming" and overview.stage and overview.stage.stage in STAGES[1:]:
+        if _is_asleep(session):
             raise Conflict("asleep", "The wearer seems to be asleep. Try it when they are awake.")
         if not (sound := asked and asked.sound):
             turns[session] = turns.get(session, -1) + 1
@@ -99,6 +99,13 @@ def sound_routes(service: Service) -> APIRouter:
         return _Stream(session, synth)
 
     return router
+
+
+def _is_asleep(session: Session) -> bool:
+    """The last stage of a headset that is away still counts while its night goes on."""
+    stage, bedtime = session.bus.overview.stage, session.bus.overview.bedtime
+    in_night = session.state == "lost" and bedtime and bedtime.phase == "asleep"
+    return bool((session.state == "streaming" or in_night) and stage and stage.stage in STAGES[1:])
 
 
 class _Stream(StreamingResponse):

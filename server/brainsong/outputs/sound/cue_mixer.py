@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from brainsong.outputs.sound.voice import Audio
 
 _FADE_S = 0.01  # To cut a sound off would click.
 _NOTE_RINGS_S = 10
+# Velocity is too coarse for a level. So the piano is played gently but turned up, which brings it
+# near its own limiter's `PEAK`, and is then scaled as any other sound is.
+_TOUCH_DB, _PIANO = -12, {midi.VOLUME: 127, midi.REVERB: 0}
 
 
 class CueMixer:
@@ -26,8 +30,10 @@ class CueMixer:
         self._sounds: dict[str, Audio] = {}
         self._playing: list[tuple[int, float, Audio]] = []  # The first frame, and the gain.
         self._notes: list[tuple[int, midi.Message]] = []
-        self._piano, self._piano_until = Synth(instruments, rate_hz), 0
-        self._piano.play([(0, midi.control_change(CUE_CHANNEL, midi.REVERB, 0))], 1)
+        self._piano, self._piano_until, self._piano_gain = Synth(instruments, rate_hz), 0, 0.0
+        self._piano.play(
+            [(0, midi.control_change(CUE_CHANNEL, *each)) for each in _PIANO.items()], 1
+        )
         self._limiter = Limiter(rate_hz)
 
     def load(self, sounds: Iterable[str]) -> list[str]:
@@ -46,13 +52,15 @@ class CueMixer:
 
     def add(self, cue: Cue, frame: int) -> None:
         """It begins at that frame, unless it is sham or dropped."""
-        if cue.sound == NOCTURNE:
-            for at, message in midi_of(cue):
+        gain = 10 ** (cue.level_db / 20)
+        if cue.played and cue.sound == NOCTURNE:
+            self._piano_gain = gain
+            for at, message in midi_of(replace(cue, level_db=_TOUCH_DB)):
                 self._notes.append((due := frame + round((at - cue.at) * self._rate_hz), message))
                 self._piano_until = max(self._piano_until, due + _NOTE_RINGS_S * self._rate_hz)
             self._notes.sort(key=lambda note: note[0])
         elif cue.played and (samples := self._sounds.get(cue.sound)) is not None:
-            self._playing.append((frame, PEAK * 10 ** (cue.level_db / 20), samples))
+            self._playing.append((frame, PEAK * gain, samples))
 
     def cancel(self) -> None:
         """Forget the cues that wait, and fade those that sound."""
@@ -73,6 +81,6 @@ class CueMixer:
         if start < self._piano_until:
             due = [(frame - start, message) for frame, message in self._notes if frame < end]
             del self._notes[: len(due)]
-            sound += self._piano.play(due, end - start)
+            sound += self._piano_gain * self._piano.play(due, end - start)
         self._limiter.apply(sound)
         self.frames = end
