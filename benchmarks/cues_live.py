@@ -54,6 +54,7 @@ def live(folder):
     render_mean, render_sd = mean_and_sd(phases(samples, RATE_HZ, np.array(rendered)))
 
     yield Figure("Cues", len(cues))
+    yield Figure("Those of `render`", len(rendered))
     yield Figure("Dropped as late", 100 * np.mean([cue.dropped for cue in cues]), "%", most=10)
     yield Figure("Sounds and played cues differ by", abs(len(at_ear) - len(played)), most=0)
     yield Figure("An onset's error, median", np.median(errors_ms), "ms", -2, 2)

@@ -69,7 +69,7 @@ def test_the_lead_is_what_the_rig_needs_and_stays(monkeypatch, chunk, delay_s, l
         monkeypatch.setattr(cue_player, "time", SimpleNamespace(perf_counter=lambda now=now: now))
         player.clock.observe(end, now, age_s, 1, False)
         if (steps := end.samples * 20 // 250) > done:
-            player.measure((done + 1) / 20, steps / 20, SimpleNamespace(sinks={}))
+            player.measure((done + 1) / 20, steps / 20, SimpleNamespace(sinks={}), False)
             done = steps
         leads.append(player.lead_s)
     (lead_s,) = set(leads[len(leads) // 4 :])

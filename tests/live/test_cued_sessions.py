@@ -61,6 +61,7 @@ def test_a_headsets_cues_reach_the_speaker_and_the_port_and_render_alike(
     rushed = [cue for cue in cues if cue["t"] < 170]
     assert {(cue["dropped"], cue["reason"]) for cue in rushed} == {(True, "late")}
     assert {cue["sham"] for cue in rushed} == {False, True}
+    assert max(cue["at"] - cue["t"] for cue in rushed) < 0.226  # A rush does not raise the lead.
 
     played = [cue for cue in cues if not (cue["sham"] or cue["dropped"])]
     moments = amplifier.zero + np.array([cue["at"] for cue in played]) - 0.2

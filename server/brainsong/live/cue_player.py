@@ -20,7 +20,7 @@ _TOLERANCES_S = {"slow_wave": 0.01, "spindle": 0.25}
 _USUAL_TOLERANCE_S = 0.5
 _MOST_LEAD_S, _LEAD_STEP_S = 0.4, 0.01
 _TO_SPEAKER_S = 0.001
-_STEPS_KEPT, _STEPS_BETWEEN_CHECKS = round(30 / STEP_S), round(2 / STEP_S)
+_STEPS_KEPT, _LEAST_STEPS, _STEPS_BETWEEN_CHECKS = (round(s / STEP_S) for s in (30, 6, 2))
 
 
 class CuePlayer:
@@ -31,13 +31,15 @@ class CuePlayer:
         self._late_s: deque[float] = deque(maxlen=_STEPS_KEPT)
         self._unchecked = 0
 
-    def measure(self, first_s: float, last_s: float, playback: Playback) -> None:
+    def measure(self, first_s: float, last_s: float, playback: Playback, backlog: bool) -> None:
         """The steps from the first to the last have just been decided."""
+        if backlog:  # It says nothing of the rig, and nor do its first steps, which passed as live.
+            return self._late_s.clear()
         late_s = time.perf_counter() - self.clock.moment_of(last_s)
         steps = min(round((last_s - first_s) / STEP_S) + 1, _STEPS_KEPT)
         self._late_s.extend(late_s + step * STEP_S for step in range(steps))
         self._unchecked += steps
-        if self._unchecked < _STEPS_BETWEEN_CHECKS:
+        if self._unchecked < _STEPS_BETWEEN_CHECKS or len(self._late_s) < _LEAST_STEPS:
             return
         self._unchecked, speaker = 0, speaker_of(playback)
         needed_s = float(np.percentile(self._late_s, 90))

@@ -126,8 +126,8 @@ class Dispatcher:
         if analysis.setup and analysis.setup.settings.cues and analysis.t >= due_s:
             delay_s, live = analysis.setup.settings.cue_delay / 1000, cue_lead_s is not None
             overdue = backlog or (live and self.cues.clock.is_rushing)
-            if live and not (overdue or block.gap_s):
-                self.cues.measure(due_s, analysis.t, self.playback)
+            if live and not block.gap_s:
+                self.cues.measure(due_s, analysis.t, self.playback, overdue)
             events = self.cues.play(events, self.playback, delay_s, overdue, live)
         # A step with nothing to say does not wake the players. They keep time by the ticks.
         if analysis.pipeline and analysis.t >= due_s and (events or analysis.t // TICK_S > tick):
