@@ -49,6 +49,7 @@ PUBLISHED = {
     "false-detections": detections.waking,
     "cues": cues.nights,
     "cue-patients": cues.patients,
+    "cue-delays": cues.delays,
     "cue-kinds": cues.kinds,
     "cues-live": cues_live.live,
     "cue-waking": cues.waking,

@@ -107,6 +107,18 @@ def patients(folder):
         yield Figure(f"Polarity {polarity}", polarities.count(polarity), column="People")
 
 
+def delays(folder):
+    nights = [scored(name) for name in NIGHTS]
+    for delay_ms in (0, 50, 100, 200, 400):
+        column, missed = f"{delay_ms} ms", []
+        for info, samples, _ in nights:
+            missed += list(
+                errors(samples, info.rate_hz, cues_of(info, samples, cue_delay=delay_ms))
+            )
+        yield Figure("Circular SD", mean_and_sd(missed)[1], "°", column=column)
+        yield Figure("Within 90° of the aim", 100 * np.mean(np.cos(missed) > 0), "%", column=column)
+
+
 def kinds(folder):
     for kind in ("spindle", "memory", "rem"):
         wanted, in_stage, minutes = find_cues(kind).stages, [], 0

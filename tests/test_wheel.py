@@ -32,7 +32,7 @@ def test_the_wheel_runs_from_another_folder_without_torch(tmp_path):
     for options in (["tonal"], ["performance"], ["ensemble"]):
         run(bin_dir / "brainsong", "render", "demo", "-o", "a.mid", "--mode", *options)
     run(bin_dir / "brainsong", "render", "demo", "--audify", "-o", "a.wav", "-o", "a.html")
-    run(bin_dir / "brainsong", "render", "demo", "--speed", "50", "-o", "b.wav")
+    run(bin_dir / "brainsong", "render", "demo", "--speed", "50", "-o", "b.wav", "--cues", "rem")
     with Server(bin_dir=bin_dir, **apart) as server, server.client() as client:
         client.until_note()
         for path in (

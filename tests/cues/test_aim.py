@@ -99,6 +99,17 @@ def test_neither_the_cuts_nor_the_topics_change_a_cue(deep, cues):
     assert cues_in(event for block in blocks for event in pipeline.push(Block(block))) == whole
 
 
+def test_a_spell_with_a_long_lead_does_not_make_small_waves_seem_large(deep):
+    usual, upset = cued(INFO, ["N3"] * 42), cued(INFO, ["N3"] * 42)
+    counts = []
+    for pipeline, lead_s in ((usual, usual.cue_lead_s), (upset, 0.4)):
+        pipeline.cue_lead_s = lead_s
+        pipeline.push(Block(deep[None, :80_000]))
+        pipeline.cue_lead_s = 0.025
+        counts.append(len(cues_in(pipeline.push(Block(deep[None, 80_000:])))))
+    assert counts[1] < 1.2 * counts[0]
+
+
 def test_a_longer_lead_decides_sooner_for_the_same_phase(deep):
     pipeline = cued(INFO)
     pipeline.cue_lead_s = 0.06

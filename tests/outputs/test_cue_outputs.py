@@ -148,7 +148,7 @@ def test_lsl_stamps_a_cue_with_its_moment(stream_name):
         before = pylsl.local_clock()
         output.cue(cue, time.perf_counter() + 3)
         (label,), stamp = inlet.pull_sample(30)
-        assert label == f"cue/slow_wave/{outcome}/pink-noise"
+        assert label == f"cue/{outcome}/slow_wave/pink-noise"
         assert stamp == pytest.approx(before + 3, abs=0.1)
 
 

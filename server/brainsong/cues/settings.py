@@ -24,6 +24,8 @@ def _folders_in(folder: Path) -> dict[str, str]:
 
 def _load_sounds(given: object) -> object:
     """A folder becomes its files. A stored list is not checked, so that its night still opens."""
+    if isinstance(given, list) and not all(Path(str(each)).is_absolute() for each in given):
+        return find_sounds(map(str, given), Path())
     return find_sounds([str(given)], Path()) if isinstance(given, str | Path) else given
 
 

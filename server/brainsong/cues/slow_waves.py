@@ -27,7 +27,7 @@ class SlowWaveAim:
         self._recent, self._predictor = recent, PhasePredictor(recent)
         self._waves: deque[tuple[float, float, float]] = deque(maxlen=_WAVES_KEPT)
         self._weight = 0.01
-        self._crossed_s = -math.inf
+        self._crossed_s, self._ahead_s = -math.inf, 0.0
         self._aim = complex(1)
         self._unchecked: deque[float] = deque(maxlen=64)  # The cues whose true phase is to come.
         self._correction, self._checked = 0.0, 0
@@ -56,6 +56,9 @@ class SlowWaveAim:
         if aim != self._aim:
             self._aim, self._correction, self._checked = aim, 0.0, 0
             self._unchecked.clear()
+        if abs(ahead_s - self._ahead_s) > STEP_S:  # From further ahead, every wave looks smaller.
+            self._ahead_s = ahead_s
+            self._waves.clear()
         # The newest sample's age varies by a few milliseconds, which the taps need not follow.
         predicted = self._predictor.predict(ahead_s + 1 / self._recent.rate_hz)
         if not predicted or t - self._crossed_s < _SHORTEST_WAVE_S:

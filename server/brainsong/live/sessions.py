@@ -107,7 +107,7 @@ def _blame(error: ValidationError | BrainsongError, restored: Set[str]) -> tuple
         named, cause = set(first["loc"][:1]), in_plain_words(first)
     else:
         named, cause = {getattr(error, "field", "")}, str(error)
-    suspects = restored - {"cue_sham"}  # Without it, a sham night would sound.
+    suspects = restored - {"cue_sham", "cue_level"}  # Without them, a night would be louder.
     others = suspects - OF_THE_SOURCE - {"volume"}
     return {each for each in restored if each in named} or others or suspects, cause
 

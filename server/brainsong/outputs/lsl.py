@@ -12,6 +12,7 @@ from brainsong.core.settings import Option, PartSettings
 from brainsong.core.stages import STAGES
 from brainsong.dsp.spectrum import BANDS_HZ
 from brainsong.events import Bands, Cue, Detection, Event, Marker, Stage
+from brainsong.formats.edf.cues import annotation_of
 from brainsong.outputs.base import Host, LiveOutput, Sink
 
 # Fields of the event, with their units. The kind is first, since some programs read no further.
@@ -70,9 +71,8 @@ class LslOutput(Sink):
                 self._detections.push_sample(texts, stamp)
 
     def cue(self, cue: Cue, moment: float) -> None:
-        outcome = "dropped" if cue.dropped else "sham" if cue.sham else "played"
         stamp = self._lsl.local_clock() + moment - time.perf_counter()
-        self._markers.push_sample([f"cue/{cue.kind}/{outcome}/{cue.sound}"], stamp)
+        self._markers.push_sample([annotation_of(cue).text], stamp)
 
     def _outlet(self, end: str, kind: str, units: dict[str, str], rate_hz: float, form: str) -> Any:
         name = f"{self._name}-{end}"
