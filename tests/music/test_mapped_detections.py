@@ -5,6 +5,7 @@ import pytest
 
 from brainsong import Settings, StreamInfo
 from brainsong.core.frames import Frame, Montage
+from brainsong.engine.conductor import Conductor
 from brainsong.engine.fast_path import FastPath
 from brainsong.engine.setup import prepare
 from brainsong.events import Detection
@@ -19,7 +20,7 @@ class Rig:
     def __init__(self, *mapping, **settings):
         self.setup = prepare(StreamInfo(("Cz",), 100), Settings(mapping=mapping, **settings))
         self.montage = Montage(self.setup.info, self.setup.channel, "both")
-        self.path, self.t = FastPath(self.setup), 0
+        self.path, self.t = FastPath(self.setup, Conductor(self.setup.settings, 1)), 0
 
     def step(self, *detections, lost=False, midi=True):
         self.t += 0.05
