@@ -75,11 +75,12 @@ def test_the_nocturne_leaves_its_notes_to_the_up_states_in_key(deep):
     assert {(pitch - key.tonic) % 12 for pitch in pitches} <= set(key.steps)
     assert len(set(pitches)) > 8
     assert mean_and_sd(errors(deep, 100, cues))[1] < 45
-    channels = np.array([(note.at, note.bytes[0] & 15) for note in notes(events)])
-    assert 0 in channels[channels[:, 0] < cues[0].t, 1]
-    # Only the pad goes on, apart from pauses in the cues.
-    assert np.mean(channels[channels[:, 0] > 900, 1] == 2) > 0.5
-    assert 2 in channels[channels[:, 0] > 900, 1]
+    others = np.array([note.at for note in notes(events)])
+    assert np.any(others < cues[0].t)
+    heard = np.array([cue.at for cue in cues if cue.played])
+    # A bar that has begun is played to its end.
+    since_s = np.subtract.outer(others, heard)
+    assert not np.any((since_s > 9) & (since_s < 30))
 
 
 def test_a_sound_begins_at_once_and_is_as_loud_as_any_other(tmp_path):

@@ -58,7 +58,8 @@ class Cuer:
 
     def leads_music(self, t: float) -> bool:
         """Whether the music should leave its notes to the cues."""
-        return t < self._heard_s + _LEADS_MUSIC_S and self.takes_notes
+        goes_on = self._heard_s >= (self._gate.opened_s or math.inf)
+        return (goes_on or t < self._heard_s + _LEADS_MUSIC_S) and self.takes_notes
 
     def on_stage(self, stage: Stage) -> None:
         self._gate.on_stage(stage)

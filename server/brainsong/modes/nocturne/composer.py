@@ -16,7 +16,7 @@ from brainsong.modes.nocturne.arc import LINE_BARS, LINE_S, Place, intensity, pl
 from brainsong.modes.nocturne.arrangement import Arranger
 from brainsong.modes.nocturne.detections import DetectionSounds
 from brainsong.modes.nocturne.motifs import Theme, theme_of, varied
-from brainsong.modes.nocturne.parts import PAD, PARTS, SOFTEST, TUNE
+from brainsong.modes.nocturne.parts import PARTS, SOFTEST, TUNE
 from brainsong.modes.nocturne.phrases import Line, Writer, introduction
 from brainsong.modes.nocturne.wearer import Wearer
 from brainsong.music import midi
@@ -144,7 +144,8 @@ class Nocturne(Composer):
         notes = list(self._arranger.bar(bar, line, mood, level, end_s if self._over else None))
         if self.cued:
             self._held_back += (note.pitch for note in notes if note.channel == TUNE.channel)
-            notes = [note for note in notes if note.channel == PAD.channel]
+            mood.soften()
+            return  # Even the pad would hide notes that are as quiet as a cue.
         for note in notes:
             note.velocity = max(note.velocity, SOFTEST)
         # The music's first tick is the second of its bar.
