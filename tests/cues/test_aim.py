@@ -79,6 +79,11 @@ def test_while_the_polarity_is_in_doubt_cues_are_marked_and_silent(deep):
     assert any(cue.played for cue in cues_of(INFO, samples, ["N3"] * 42, polarity="normal"))
 
 
+def test_signs_that_disagree_leave_the_polarity_in_doubt(data):
+    info, samples, stages = scored("sc4001_onset")
+    assert {cue.reason for cue in cues_of(info, samples, stages)} == {"polarity"}
+
+
 def test_a_channel_that_stands_in_for_a_loose_one_has_its_own_polarity(deep):
     samples = np.array([deep, -deep])
     samples[0, 30_000:] = 0

@@ -107,6 +107,14 @@ def test_a_headset_on_the_table_gets_none(seed):
     assert not cues_of(INFO, on_the_table(1800, seed), cues="memory")
 
 
+@pytest.mark.parametrize("seed", [1, 3])
+def test_disturbances_set_back_the_wait_in_noise_that_is_staged_as_sleep(seed):
+    random, size = np.random.default_rng(seed), 180_000
+    drift = signal.lfilter([5], [1, -0.98], random.normal(size=size))
+    swell = np.interp(np.arange(size), np.arange(0, size, 200), random.normal(size=size // 200))
+    assert not cues_of(INFO, drift * np.exp(0.35 * swell), cues="memory")
+
+
 def test_rem_cues_need_other_sleep_first(cycle):
     rem = cycle[-24 * 3000 :]
     assert not cues_of(INFO, rem, ["REM"] * 24, cues="rem")

@@ -31,7 +31,7 @@ class Cuer:
         self._next_notes = next_notes
         self._signal: object = None
         self._told = Cueing(0, "off", "")
-        self._disturbed_s = self._cued_s = self._heard_s = -math.inf
+        self._cued_s = self._heard_s = -math.inf
         self._spindle_cues: deque[float] = deque()  # When each is due.
         self._settings, self._protocol = CueSettings.of(settings), settings.cues
         self._gate = Gate(settings.cues)
@@ -63,12 +63,11 @@ class Cuer:
 
     def on_stage(self, stage: Stage) -> None:
         self._gate.on_stage(stage)
-        undisturbed = self._signal and stage.t > self._disturbed_s + KEPT_S
+        undisturbed = self._signal and stage.t > self._gate.disturbed_s + KEPT_S
         if self._protocol.kind == "slow_wave" and self._gate.in_stage and undisturbed:
             self._aim.learn(stage.probabilities["N3"])
 
     def stop(self, t: float, why: CueStop) -> None:
-        self._disturbed_s = t
         self._spindle_cues.clear()
         self._gate.stop(t, why)
 

@@ -12,6 +12,10 @@ _LEFT, _STABLE, _SURE = 0.5, 0.7, 0.85
 _NREM_BEFORE_REM_S = 600
 _MOST_BACK_OFF_DB = 12  # Under the level at the start.
 _LONGEST_RISE_S = 30
+_APART_S = 3  # Disturbances that are nearer count as one.
+_SETBACK_S = (
+    60  # For each disturbance before the first cue, since restless noise can pass for sleep.
+)
 _STOPPED = {
     "arousal": "There was an arousal.",
     "movement": "There was a movement.",
@@ -29,7 +33,7 @@ class Gate:
         self.opened_s: float | None = None  # Since when cues are allowed, if they are.
         self.stopped_by: CueStop | None = None
         self._stable_s = self._nrem_s = self._unsure_s = 0
-        self._wait_until = self._stopped_s = 0.0
+        self.disturbed_s, self._stopped_s = -math.inf, 0.0
         self.begin_quietly()
 
     def begin_quietly(self) -> None:
@@ -64,7 +68,9 @@ class Gate:
             self._stable_s += UPDATE_S
 
     def stop(self, t: float, why: CueStop) -> None:
-        self._wait_until = t + self._protocol.wait_s
+        is_another, self.disturbed_s = t > self.disturbed_s + _APART_S, t
+        if is_another and self._stable_s <= self._protocol.stable_s:
+            self._stable_s = max(0, self._stable_s - _SETBACK_S)
         if self.opened_s is not None:
             self.opened_s, self.stopped_by, self._stopped_s = None, why, t
         if self._played_s is not None:
@@ -73,7 +79,8 @@ class Gate:
             self._played_s = None
 
     def allows(self, t: float) -> bool:
-        ready = self._stable_s > self._protocol.stable_s and t >= self._wait_until
+        calm = t >= self.disturbed_s + self._protocol.wait_s
+        ready = calm and self._stable_s > self._protocol.stable_s
         if self.opened_s is None and ready and self.is_sure:
             self.opened_s, self.stopped_by = t, None
         return self.opened_s is not None and self.is_sure

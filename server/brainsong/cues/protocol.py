@@ -6,15 +6,14 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from brainsong.core.errors import BrainsongError
+from brainsong.core.settings import Number, Text
 from brainsong.core.validation import about_key, first_mistake
 from brainsong.cues.sounds import MOST_SOUNDS, NOCTURNE, find_sounds
 from brainsong.events import CueKind
-from brainsong.formats.toml import plain_key, read_toml
+from brainsong.formats.toml import plain_key, read_named, shipped_or_own
 
 SHIPPED_CUES = ("slow-wave", "spindle", "memory", "rem", "nocturne")
 
-Number = Annotated[float, Field(strict=True)]
-Text = Annotated[str, Field(min_length=1, max_length=80, pattern=r"^[^\x00-\x1f]*$")]
 SleepStage = Annotated[Literal["N2", "N3", "REM"], BeforeValidator(lambda each: str(each).upper())]
 _ONE_OR_MANY = BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
 
@@ -54,20 +53,11 @@ def find_cues(given: object) -> object:
     """A shipped protocol's name, or a file's path, becomes the protocol. `off` becomes None."""
     if not isinstance(given, str | Path):
         return given
-    if (name := str(given).strip().lower().replace("_", "-")) in SHIPPED_CUES:
-        return read_cues(Path(__file__).with_name("protocols") / f"{name}.toml")
-    if name == "off":
+    if str(given).strip().lower() == "off":
         return None
-    path = Path(given).expanduser()
-    if path.suffix.lower() != ".toml" and not path.is_file():
-        raise ValueError(f"Use {', '.join(SHIPPED_CUES)}, off, or the path of a .toml file")
-    return read_cues(path)
-
-
-def read_cues(path: Path) -> CueProtocol:
-    name = "".join(filter(str.isprintable, path.stem))[:80]
+    path = shipped_or_own(given, SHIPPED_CUES, Path(__file__).with_name("protocols"))
     try:
-        protocol = CueProtocol.model_validate({"name": name} | read_toml(path, "--cues"))
+        protocol = CueProtocol.model_validate(read_named(path, "--cues"))
     except ValidationError as error:
         mistake, known = first_mistake(error), list(CueProtocol.model_fields)
         said = about_key(mistake, mistake["loc"], str(path), known, "docs/cues.md")

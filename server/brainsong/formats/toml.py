@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,21 @@ def read_toml(path: Path, flag: str) -> dict[str, Any]:
         )
     values: dict[str, Any] = _plain_keys(table, path)
     return values
+
+
+def shipped_or_own(given: str | Path, shipped: Sequence[str], folder: Path) -> Path:
+    """The file that a user means: one of those `shipped` in the folder by name, or a path."""
+    if (name := str(given).strip().lower().replace("_", "-")) in shipped:
+        return folder / f"{name}.toml"
+    path = Path(given).expanduser()
+    if path.suffix.lower() != ".toml" and not path.is_file():
+        raise ValueError(f"Use {', '.join(shipped)}, or the path of a .toml file")
+    return path
+
+
+def read_named(path: Path, flag: str) -> dict[str, Any]:
+    """As `read_toml`, with the file's own name unless it has a `name`."""
+    return {"name": "".join(filter(str.isprintable, path.stem))[:80]} | read_toml(path, flag)
 
 
 def parse_toml(text: str) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """What a feedback run rewards, and for how long. docs/practice.md describes the file."""
 
-from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -16,8 +15,9 @@ from pydantic import (
 from pydantic_core import InitErrorDetails
 
 from brainsong.core.errors import BrainsongError
+from brainsong.core.settings import Number, Text
 from brainsong.core.validation import about_key, first_mistake
-from brainsong.formats.toml import read_toml
+from brainsong.formats.toml import read_named, shipped_or_own
 
 SHIPPED_PROTOCOLS = ("alpha-up", "smr", "theta-beta", "alpha-theta", "wind-down")
 ANY_CHANNEL = "auto"
@@ -65,8 +65,6 @@ def _threshold(given: Any) -> object:
 Band = Annotated[str | tuple[float, float], BeforeValidator(_band)]
 Share = Annotated[float, Field(ge=0.05, le=0.95)]
 Level = Annotated[float, Field(ge=_LEAST_THRESHOLD, le=_MOST_THRESHOLD)]
-Text = Annotated[str, Field(min_length=1, max_length=80, pattern=r"^[^\x00-\x1f]*$")]
-Number = Annotated[float, Field(strict=True)]
 
 
 class _Table(BaseModel):
@@ -167,25 +165,16 @@ def find_protocol(given: object) -> object:
     """A shipped protocol's name, or a file's path, becomes the protocol."""
     if not isinstance(given, str | Path):
         return given
-    if (name := str(given).strip().lower().replace("_", "-")) in SHIPPED_PROTOCOLS:
-        return _shipped(name)
-    path = Path(given).expanduser()
-    if path.suffix.lower() != ".toml" and not path.is_file():
-        raise ValueError(f"Use {', '.join(SHIPPED_PROTOCOLS)}, or the path of a .toml file")
-    return read_protocol(path)
+    return read_protocol(
+        shipped_or_own(given, SHIPPED_PROTOCOLS, Path(__file__).with_name("protocols"))
+    )
 
 
 def read_protocol(path: Path) -> Protocol:
-    name = "".join(filter(str.isprintable, path.stem))[:80]
     try:
-        return Protocol.model_validate({"name": name} | read_toml(path, "--protocol"))
+        return Protocol.model_validate(read_named(path, "--protocol"))
     except ValidationError as error:
         raise BrainsongError(_explain(error, path)) from None
-
-
-@cache
-def _shipped(name: str) -> Protocol:
-    return read_protocol(Path(__file__).with_name("protocols") / f"{name}.toml")
 
 
 def _explain(error: ValidationError, path: Path) -> str:

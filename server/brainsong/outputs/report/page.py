@@ -59,9 +59,6 @@ class Report(Writer):
         self._file, self._night, self._cues = file, Night(), Cues()
         self._tune: Tune | None = None
 
-    def on_frame(self, frame: Frame, quality: Sequence[ChannelQuality]) -> None:
-        self._cues.on_frame(frame)
-
     def on_tick(self, tick: Tick) -> None:
         self._night.on_tick(tick)
 
@@ -118,7 +115,14 @@ def _with_lights_of(bed: InBed, markers: list[Marker]) -> list[Marker]:
     return sorted([*others, *own.values()], key=lambda marker: marker.at)
 
 
-class ReportWithSound(Report):
+class ReportWithFrames(Report):
+    """Frames slow the pipeline down, so only a report with cues or with sound takes them."""
+
+    def on_frame(self, frame: Frame, quality: Sequence[ChannelQuality]) -> None:
+        self._cues.on_frame(frame)
+
+
+class ReportWithSound(ReportWithFrames):
     _tune: Tune
 
     def __init__(self, file: BinaryIO, job: Job) -> None:
@@ -142,11 +146,19 @@ class ReportWithSound(Report):
         self._tune.write(event)
 
 
+def _open(file: BinaryIO, job: Job) -> Report:
+    if job.settings.report_sound:
+        return ReportWithSound(file, job)
+    # A recording of ours may turn cues on in mid-run.
+    may_have_cues = job.settings.cues or job.night or stored_in(job.recording)
+    return (ReportWithFrames if may_have_cues else Report)(file, job)
+
+
 REPORT = FileOutput(
     name=".html",
     title="Report",
     description="The night on one page: hypnogram, statistics, detections, spectrogram and sound.",
     settings=ReportSettings,
     topics=("stage", "quality", "detection"),
-    open=lambda file, job: (ReportWithSound if job.settings.report_sound else Report)(file, job),
+    open=_open,
 )
