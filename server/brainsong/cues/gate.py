@@ -69,7 +69,8 @@ class Gate:
 
     def stop(self, t: float, why: CueStop) -> None:
         is_another, self.disturbed_s = t > self.disturbed_s + _APART_S, t
-        if is_another and self._stable_s <= self._protocol.stable_s:
+        # REM has twitches of its own, and has had to follow other sleep.
+        if is_another and self.stage != "REM" and self._stable_s <= self._protocol.stable_s:
             self._stable_s = max(0, self._stable_s - _SETBACK_S)
         if self.opened_s is not None:
             self.opened_s, self.stopped_by, self._stopped_s = None, why, t
