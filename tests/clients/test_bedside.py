@@ -94,6 +94,8 @@ def test_the_bedside_address_shows_the_dim_screen_before_during_and_after_a_nigh
         expect(controls).to_have_text(["Turn off this device's sound", "Full view"])
         examine(watcher, "bedside-viewer")
         ring_soon(client)
+        # A page rings by its own clock, and so may be ahead of a busy server.
+        wait_for(lambda: client.bedtime().phase == "alarm", "the server's alarm")
         expect(watcher.locator("#ringing")).to_be_visible()
         until_it_sounds(watcher)
         press(watcher, "Silence this device")
