@@ -183,6 +183,7 @@ def test_the_speaker_sounds_only_the_cues_that_it_has_taken(jack):
         moment = speaker.try_sound("pink-noise", -20, time.perf_counter() + 0.3)
         (onset,) = wait_for(lambda: list(onsets(blocks.copy())), "the sound")
         time.sleep(0.3)
-    assert onset + card_delay_s() == pytest.approx(moment, abs=0.1)
+    # A busy machine stalls the dummy device, so how late it may be is measured in `cues-live`.
+    assert onset + card_delay_s() > moment - 0.1
     meant = 10 ** (-23 / 20) * abs(samples_of("pink-noise", RATE_HZ)).max()
     assert max(abs(block).max() for _, block in blocks) == pytest.approx(meant, rel=1e-3)
